@@ -1,0 +1,59 @@
+"""θ-schemes for backward SDEs driven by G-Brownian motion, and prices under uncertain volatility.
+
+>>> import gbsde
+>>> problem = gbsde.Problem(T=1, variance=(0.25, 1), terminal="x^3")
+>>> round(gbsde.solve(problem, tol=1e-5).y0, 4)
+0.4994
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from gbsde.model.errors import AccuracyWarning as AccuracyWarning
+    from gbsde.model.errors import ConvergenceError as ConvergenceError
+    from gbsde.model.errors import GbsdeError as GbsdeError
+    from gbsde.model.errors import InputError as InputError
+    from gbsde.model.errors import ToleranceError as ToleranceError
+    from gbsde.model.problem import Problem as Problem
+    from gbsde.model.problem_file import load_problem as load_problem
+    from gbsde.pricing.claim import Claim as Claim
+    from gbsde.pricing.claim import Leg as Leg
+    from gbsde.pricing.claim_file import load_claim as load_claim
+    from gbsde.pricing.hedging import Hedge as Hedge
+    from gbsde.pricing.hedging import hedge as hedge
+    from gbsde.pricing.prices import Bounds as Bounds
+    from gbsde.pricing.prices import Price as Price
+    from gbsde.pricing.prices import bounds as bounds
+    from gbsde.pricing.prices import price as price
+    from gbsde.report.solution import plot as plot
+    from gbsde.scheme.api import solve as solve
+    from gbsde.scheme.solution import Solution as Solution
+
+# Names load on first use, so that a solve job pays for no import that it does not need.
+_MODULES = {
+    "model.errors": "AccuracyWarning ConvergenceError GbsdeError InputError ToleranceError",
+    "model.problem": "Problem",
+    "model.problem_file": "load_problem",
+    "pricing.claim": "Claim Leg",
+    "pricing.claim_file": "load_claim",
+    "pricing.hedging": "Hedge hedge",
+    "pricing.prices": "Bounds Price bounds price",
+    "report.solution": "plot",
+    "scheme.api": "solve",
+    "scheme.solution": "Solution",
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gbsde' has no attribute {name!r}")
+    return getattr(import_module(f"gbsde.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

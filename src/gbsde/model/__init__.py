@@ -1,0 +1,1 @@
+"""What is solved: problems, their formulas, and the law of the uncertain noise."""

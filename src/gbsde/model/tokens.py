@@ -1,0 +1,61 @@
+"""Split a formula into numbers, names and operators, however it was typed."""
+
+import re
+from typing import NamedTuple
+
+from gbsde.model.errors import InputError
+
+MAX_LENGTH = 10_000
+
+_SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_LOOKALIKES = str.maketrans("−–—‐‑×·⋅∗÷（）", "-----****/()")
+_SPELLINGS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "&": "and", "|": "or"}
+_TOKEN = re.compile(
+    r"""(?P<space>[\s\u200b\ufeff]+)
+      | (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+      | (?P<superscript>⁻?[⁰¹²³⁴-⁹]+)
+      | (?P<operator>\*\*|[<>=!]=|[-+*/^()<>,%≤≥≠&|]|and\b|or\b)
+      | (?:np\.|numpy\.|math\.)?(?P<name>[^\W\d⁰¹²³⁴-⁹][^\W⁰¹²³⁴-⁹]*)""",
+    re.VERBOSE,
+)
+_HINTS = {
+    ".": "attribute access is not allowed",
+    "=": "write == to compare, and put named values under 'parameters'",
+    **dict.fromkeys("[]{}", "use round brackets"),
+    **dict.fromkeys("“”‘’", "use straight quotes around a formula, or none"),
+}
+
+
+class Token(NamedTuple):
+    kind: str  # number, name, operator or end
+    text: str
+    source: str
+    column: int
+
+    def error(self, message: str) -> InputError:
+        """An error that shows where this token stands."""
+        start, stop = max(0, self.column - 40), self.column + 40
+        shown = "…" * (start > 0) + self.source[start:stop] + "…" * (stop < len(self.source))
+        return InputError(f"{message} (column {self.column + 1} of {shown!r})")
+
+
+def tokenize(source: str) -> list[Token]:
+    """The tokens of `source`, closed by one of kind `end`."""
+    if len(source) > MAX_LENGTH:
+        raise InputError(f"the formula has {len(source):,} characters; the limit is {MAX_LENGTH:,}")
+    text = source.translate(_LOOKALIKES)
+    tokens = []
+    column = 0
+    while column < len(text):
+        match = _TOKEN.match(text, column)
+        if match is None or match.lastgroup is None:
+            hint = _HINTS.get(text[column], "formulas hold arithmetic, comparisons and functions")
+            raise Token("end", "", source, column).error(f"unexpected {text[column]!r}: {hint}")
+        kind, word = match.lastgroup, match[match.lastgroup]
+        if kind == "superscript":
+            tokens.append(Token("operator", "^", source, column))
+            tokens.append(Token("number", word.translate(_SUPERSCRIPTS), source, column))
+        elif kind != "space":
+            tokens.append(Token(kind, _SPELLINGS.get(word, word), source, column))
+        column = match.end()
+    return [*tokens, Token("end", "", source, column)]
