@@ -1,0 +1,1 @@
+"""How it is solved: grid, lattice, θ-step, and refinement to a tolerance."""

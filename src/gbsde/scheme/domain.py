@@ -1,0 +1,89 @@
+"""How much of space matters at each time."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from gbsde.model.errors import InputError, LimitError
+from gbsde.model.problem import Problem
+
+DEFAULT_WINDOW = {1: 3.0, 2: 1.5, 3: 1.0}  # by dimension, in units of σ̄√T
+MAX_WIDTH = 37  # exp(-z²/2) underflows soon after
+_INTERVALS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """At time t only |x| ≤ window + spread·√t + drift(t) can influence the window."""
+
+    window: np.ndarray  # (d,)
+    spread: np.ndarray  # (d,)
+    times: np.ndarray
+    drift: np.ndarray  # (times, d): how far a + Q:b can have carried a path outward
+
+    def radius(self, t: np.ndarray) -> np.ndarray:
+        """The half-widths at the times `t`, as (times, d)."""
+        drift = np.stack([np.interp(t, self.times, axis) for axis in self.drift.T], axis=1)
+        return self.window + self.spread * np.sqrt(t)[:, None] + drift
+
+
+def make_domain(problem: Problem, window: float, width: float) -> Domain:
+    """Report on `window` standard deviations σ̄√T around 0, and solve on `width` σ̄√t beyond."""
+    times = np.linspace(0, problem.T, _INTERVALS + 1)
+    drift = np.zeros((len(times), problem.dimension))
+    scale = problem.deviations * np.sqrt(problem.T)
+    domain = Domain(window * scale, width * problem.deviations, times, drift)
+    if not problem.drift_uses:
+        drift += np.outer(times, np.abs(problem.drift(0.0, [])).max(axis=(0, 2)))
+        return domain
+    for n in range(_INTERVALS):
+        drift[n + 1] = drift[n]
+        for _ in range(2):  # the second pass looks at the ground that the first has added
+            x = sample_box(domain.radius(times[n + 1 : n + 2])[0])
+            mu = problem.drift((times[n] + times[n + 1]) / 2, list(x))
+            outward = np.where(x == 0, np.abs(mu), mu * np.sign(x)).max(axis=(0, 2))
+            drift[n + 1] = drift[n] + outward * times[1]
+            if np.any(drift[n + 1] > 1e6 * scale):
+                raise LimitError(
+                    "a and b carry paths beyond the limit of a million standard deviations; "
+                    "the theory needs them bounded, so try clip(...)"
+                )
+    return domain
+
+
+def sample_box(radius: np.ndarray) -> np.ndarray:
+    """Points spread over a box, as (d, points)."""
+    half = {1: 64, 2: 12, 3: 5}[len(radius)]
+    ticks = np.arange(-half, half + 1) / half
+    return np.reshape(np.meshgrid(*np.outer(radius, ticks)), (len(radius), -1))
+
+
+def choose_width(problem: Problem, absolute: float = 0.0, relative: float = 0.0) -> float:
+    """The z beyond which (|φ| + T|f| + T|g|)·exp(-z²/2) stays small, z standard deviations out.
+
+    Small means below `absolute`, or below `relative` times its greatest value.
+    """
+    z = np.arange(0, MAX_WIDTH, 0.25)
+    rays = np.array(list(product((-1, 0, 1), repeat=problem.dimension))).T
+    drift = make_domain(problem, 0, 3).drift[-1]
+    reach = np.outer(problem.deviations * np.sqrt(problem.T), z) + drift[:, None]
+    x = list(rays[:, :, None] * reach[:, None, :])
+    size = np.zeros_like(x[0])
+    for payoff in (problem.terminal, *problem.payments.values()):
+        size += np.abs(payoff.unchecked(problem.T, x))
+    for driver in (problem.f, *(term.coefficient for term in problem.g)):
+        source = np.abs(driver.unchecked(problem.T, x, np.zeros_like(size)))
+        size += problem.T * np.nan_to_num(source, posinf=0)
+    size = np.maximum.accumulate(np.where(np.isfinite(size), size, 0).max(axis=0))
+    density = np.exp(-(z**2) / 2)
+    weighted = size * density
+    if weighted.argmax() > 4 * 24:
+        raise InputError(
+            "the terminal value or a driver grows as fast as the Gaussian density falls, "
+            "so Y_0 is not finite"
+        )
+    matters = (weighted > max(absolute, relative * weighted.max())) | (z < 4)
+    if relative:  # Y is not small wherever these are
+        matters |= density > relative
+    return float(z[matters][-1] + 0.25)

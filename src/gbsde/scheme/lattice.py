@@ -1,0 +1,72 @@
+"""The recombining lattice of the substeps within one time step."""
+
+from dataclasses import dataclass
+from math import comb, prod
+
+import numpy as np
+
+from gbsde.model.errors import LimitError
+
+MAX_NODES = 5_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """Nodes are the distinct sums of integer increments after 0 … M substeps, level by level."""
+
+    states: np.ndarray  # (nodes, columns): the sums
+    starts: np.ndarray  # (M + 2,): level m holds the nodes starts[m] … starts[m + 1] - 1
+    children: np.ndarray  # (inner nodes, outcomes): where an outcome leads, within the next level
+
+    @property
+    def inner(self) -> np.ndarray:
+        return self.states[: self.starts[-2]]
+
+    @property
+    def leaves(self) -> np.ndarray:
+        return self.states[self.starts[-2] :]
+
+
+def build_lattice(increments: np.ndarray, substeps: int) -> Lattice:
+    """`increments` has one row per outcome, and one column per sum that the state must hold."""
+    check_size(increments, substeps)
+    levels = [np.zeros_like(increments[:1])]
+    children = []
+    for _ in range(substeps):
+        sums = (levels[-1][:, None] + increments).reshape(-1, increments.shape[1])
+        level, index = distinct_rows(sums)
+        levels.append(level)
+        children.append(index.reshape(-1, len(increments)))
+    starts = np.cumsum([0, *map(len, levels)])
+    return Lattice(np.vstack(levels), starts, np.vstack(children))
+
+
+def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As np.unique(rows, axis=0, return_inverse=True), several times faster."""
+    order = np.lexsort(rows.T[::-1])
+    ordered = rows[order]
+    first = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+    index = np.empty(len(rows), dtype=np.int64)
+    index[order] = np.cumsum(first) - 1
+    return ordered[first], index
+
+
+def level_size(increments: np.ndarray, level: int) -> int:
+    """A bound on a level's nodes: the multisets of outcomes, or the box that the sums lie in."""
+    count = len(increments)
+    box = prod(level * int(span) + 1 for span in np.ptp(increments, axis=0))
+    return min(comb(level + count - 1, count - 1), box)
+
+
+def check_size(increments: np.ndarray, substeps: int) -> int:
+    """An estimate of the number of nodes, which must be within the limit."""
+    sample = range(substeps, 0, -max(1, substeps // 32))
+    nodes = substeps * sum(level_size(increments, level) for level in sample) // len(sample) + 1
+    if nodes > MAX_NODES:
+        memory = min(nodes, 10**300) * 8 * sum(increments.shape) / 2**30
+        raise LimitError(
+            f"the lattice would have about {min(nodes, 10**300):.3g} nodes ({memory:.3g} GiB) and "
+            f"the limit is {MAX_NODES:.3g}; use fewer substeps",
+            "substeps",
+        )
+    return nodes

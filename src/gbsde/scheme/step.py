@@ -1,0 +1,106 @@
+"""A time step over the whole grid.
+
+Grid points are independent of each other, so a step is done in blocks of rows, which bound the
+memory and may run on several threads.
+"""
+
+from collections.abc import Callable, Iterable
+from math import prod
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from gbsde.model.problem import Problem
+from gbsde.scheme import state
+from gbsde.scheme.block import Block, Stencil
+from gbsde.scheme.grid import Grid, resize
+from gbsde.scheme.implicit import Start
+from gbsde.scheme.settings import Scheme
+from gbsde.scheme.weight import Weight, edge_weights
+
+BLOCK_NUMBERS = 2**19  # in a block's largest array
+BLOCK_POINTS = 2**15
+
+Level = tuple[np.ndarray, np.ndarray | None]  # Y, and the worst scenarios if they were asked for
+
+
+class ThetaStep:
+    """Call it for n = N-1, …, 0 in turn. `work` counts the lattice edges swept."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        scheme: Scheme,
+        grid: Grid,
+        backend: ModuleType,
+        map_blocks: Callable[..., Iterable[Any]],
+    ) -> None:
+        self._times, self._grid, self._map = scheme.times, grid, map_blocks
+        self._stencil = Stencil(problem, scheme, grid, backend.sweep)
+        self._start = Start() if state.is_implicit(problem, scheme) else None
+        self.work = 0
+        # Once glibc has freed an array this large it keeps smaller ones for reuse. Otherwise each
+        # block maps fresh pages, which doubles the time of a step.
+        np.empty(30 * 2**20, dtype=np.uint8)
+
+    def __call__(self, n: int, y: np.ndarray, half: np.ndarray, scenarios: bool) -> Level:
+        """Y^n on the half counts `half`, from y = Y^{n+1}."""
+        t, t_next = self._times[n : n + 2].tolist()
+        self._stencil.fit(t_next - t)
+        axes = self._grid.axes(half)
+        prepared = self._stencil.shifts.prepare(y, half)
+        new = np.empty([len(axis) for axis in axes])
+        worst = np.empty(new.shape, dtype=np.int16) if scenarios else None
+        start = self._start.advance(t, t_next, y, half) if self._start else None
+
+        def solve_block(rows: slice) -> int:
+            with np.errstate(all="ignore"):  # each thread has its own setting
+                x = [axes[0][rows], *axes[1:]]
+                block = Block(self._stencil, t, t_next, prepared, rows, x)
+                if start is None:
+                    block.options.max(axis=0, out=new[rows].reshape(-1))
+                else:
+                    new[rows].flat[:], start.slope[rows].flat[:] = block.solve(start.part(rows))
+            if worst is not None:
+                worst[rows].flat[:] = _best_scenario(block.options)
+            return block.swept
+
+        self.work += self._stencil.edges * sum(self._map(solve_block, self._blocks(new.shape)))
+        return new, worst
+
+    def _blocks(self, shape: tuple[int, ...]) -> list[slice]:
+        """Blocks of nearly equal size. They do not depend on the threads, so nor do the results."""
+        points = min(BLOCK_POINTS, max(BLOCK_NUMBERS // self._stencil.numbers_per_point, 1))
+        count = -(-prod(shape) // points)
+        count = min(shape[0], count + (count > 1 and count % 2))  # even, to share out evenly
+        return [slice(shape[0] * i // count, shape[0] * (i + 1) // count) for i in range(count)]
+
+
+class DiffusionStep:
+    """The same step where `state.is_diffusion` holds: M passes of a three-point rule."""
+
+    def __init__(self, problem: Problem, scheme: Scheme, grid: Grid, backend: ModuleType) -> None:
+        self._scheme, self._grid, self._diffuse = scheme, grid, backend.diffuse
+        self._tilts = Weight(problem).tilts(problem.drift(0.0, []), scheme.law)
+        self._order = np.argsort(scheme.law.moves[:, 0])
+        self.work = 0
+
+    def __call__(self, n: int, y: np.ndarray, half: np.ndarray, scenarios: bool) -> Level:
+        scheme, stride = self._scheme, self._grid.stride
+        delta = (scheme.times[n + 1] - scheme.times[n]) / scheme.substeps
+        stretch = self._grid.stretch(scheme.law, delta)
+        z = self._tilts * (stretch * np.sqrt(delta))
+        weights = edge_weights(scheme.law.stretched(stretch), z, scheme.regularised)
+        weights = weights[:, self._order, 0]
+        self.work += weights.size * scheme.substeps * len(y)
+        y = self._diffuse(y, weights[[0, -1]].copy(), stride, scheme.substeps - 1)
+        y = resize(y, half + stride)
+        options = weights @ np.array([y[: -2 * stride], y[stride:-stride], y[2 * stride :]])
+        return options.max(axis=0), _best_scenario(options) if scenarios else None
+
+
+def _best_scenario(options: np.ndarray) -> np.ndarray:
+    """The first scenario that attains the maximum, rounding aside."""
+    best = options.max(axis=0)
+    return (options >= best - 1e-14 * np.abs(best)).argmax(axis=0)

@@ -1,0 +1,77 @@
+"""Ê by backward induction over the lattice, in NumPy. `kernels` has the same sums, compiled."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_CHUNK = 2**16  # numbers gathered at once
+
+
+class Tree(NamedTuple):
+    """What a sweep needs. An axis of points may have length 1 where nothing depends on x.
+
+    A leaf is worth Σ_c sums[leaf, c] · values[c, row[leaf]]. An inner node is worth the greatest
+    over scenarios s of Σ_k weights[s, k] · child_k + discount[node] · reward[s].
+    """
+
+    starts: np.ndarray  # as in Lattice
+    children: np.ndarray  # as in Lattice
+    row: np.ndarray  # (leaves,)
+    sums: np.ndarray  # (leaves, channels)
+    values: np.ndarray  # (channels, shifts, points)
+    weights: np.ndarray  # (scenarios, outcomes, points)
+    discount: np.ndarray  # (inner nodes, points)
+
+
+def sweep(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
+    """The root's value under each first scenario, as (scenarios, columns).
+
+    `columns` lists the points to sweep, in rising order; `reward` is (scenarios, columns).
+    """
+    size = max(16, _CHUNK // (len(tree.row) * tree.children.shape[1]))
+    roots = [
+        _sweep_chunk(tree, columns[start : start + size], reward[:, start : start + size])
+        for start in range(0, len(columns), size)
+    ]
+    return roots[0] if len(roots) == 1 else np.hstack(roots)
+
+
+def _sweep_chunk(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
+    first, last = columns[0], columns[-1]
+    part = slice(first, last + 1) if last - first < len(columns) else columns
+    values, weights, discount = (
+        array[..., part] if array.shape[-1] > 1 else array
+        for array in (tree.values, tree.weights, tree.discount)
+    )
+    level = values[0][tree.row]
+    for channel in range(1, len(values)):
+        level += tree.sums[:, channel, None] * values[channel][tree.row]
+    rewarded = reward.any()
+    for m in reversed(range(len(tree.starts) - 2)):
+        nodes = slice(tree.starts[m], tree.starts[m + 1])
+        children = level.take(tree.children[nodes].T, axis=0)  # (outcomes, nodes, points)
+        if weights.shape[2] == 1:
+            options = weights[:, :, 0] @ children.reshape(len(children), -1)
+            options = options.reshape(-1, *children.shape[1:])
+        else:
+            options = np.einsum("skp,knp->snp", weights, children)
+        if rewarded:
+            options += discount[nodes] * reward[:, None]
+        level = options.max(axis=0)
+    return options[:, 0]
+
+
+def diffuse(y: np.ndarray, weights: np.ndarray, stride: int, passes: int) -> np.ndarray:
+    """Repeat y ← max_s weights[s]·(y left, y, y right) along a line whose two ends stay fixed.
+
+    This is the sweep when all points share their nodes: no driver, and an aligned grid.
+    """
+    y = y.copy()
+    neighbours = np.empty((3, len(y) - 2 * stride))
+    for _ in range(passes):
+        neighbours[0] = y[: -2 * stride]
+        neighbours[1] = y[stride:-stride]
+        neighbours[2] = y[2 * stride :]
+        options = weights @ neighbours
+        np.maximum(options[0], options[1], out=y[stride:-stride])
+    return y
