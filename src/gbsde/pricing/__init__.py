@@ -1,0 +1,1 @@
+"""Claims under uncertain volatility as G-BSDEs: bounds, Greeks and hedges."""

@@ -1,0 +1,102 @@
+"""A claim as a G-BSDE.
+
+With S_t = S_0 exp((r - dividend) t + σ_high x), the upper price has variance in
+[(σ_low/σ_high)², 1], b = -σ_high/2 and f = -r y. Solving for exp(-r t) Y removes f exactly, so the
+payoffs are discounted instead. The lower price is minus the upper price of minus the claim.
+"""
+
+from itertools import pairwise, product
+from typing import Any
+
+import numpy as np
+
+from gbsde.model.problem import Problem
+from gbsde.pricing.claim import Claim
+from gbsde.scheme.domain import choose_width, make_domain
+from gbsde.scheme.ladder import Ladder
+from gbsde.scheme.march import march
+
+MAX_PIECES = 64
+
+
+def to_problem(claim: Claim, sign: int = 1, pieces: int = 1, enclose: bool = False) -> Problem:
+    """The equation of the upper price of `sign` times the claim, in today's money.
+
+    `pieces` and `enclose` are as in `covariances`.
+    """
+
+    def payoff(date: float) -> Any:
+        return lambda x: sign * claim.due(date, [x] if claim.assets == 1 else x)
+
+    high = claim.volatility[:, 1]
+    b = np.zeros((claim.assets,) * 3)
+    np.fill_diagonal(b, -high / 2)
+    return Problem(
+        T=claim.maturity,
+        covariances=covariances(claim, pieces, enclose),
+        terminal=payoff(claim.maturity),
+        b=b.tolist(),
+        payments={
+            leg.maturity: payoff(leg.maturity)
+            for leg in claim.legs
+            if leg.maturity < claim.maturity
+        },
+    )
+
+
+def covariances(claim: Claim, pieces: int, enclose: bool) -> np.ndarray:
+    """Scenarios for x, whose volatilities are those of the assets over their upper ends.
+
+    For two assets tr(QH) is linear in the correlation and homogeneous in the volatilities, so it
+    is greatest at an end of the one and on an edge of the box of the others. Along an edge Q is a
+    parabola. It is cut into `pieces`, whose ends span a set within the true one. With `enclose`,
+    the points where their tangents meet are added, and the set lies around the true one.
+    """
+    low = claim.volatility[:, 0] / claim.volatility[:, 1]
+    if claim.assets == 1:
+        return np.array([low[0] ** 2, 1]).reshape(2, 1, 1)
+    matrices = []
+    for axis, rho, end in product((0, 1), claim.correlation, (0, 1)):
+        other = 1 if end else low[1 - axis]
+        cuts = np.linspace(low[axis], 1, pieces + 1 if rho else 2)
+        entries = [(v * v, rho * v * other) for v in cuts]
+        for u, v in pairwise(cuts if enclose else ()):
+            covariance = rho * (u + v) / 2
+            entries.append((max(u * v, _least_variance(covariance, rho)), covariance * other))
+        for variance, covariance in entries:
+            q = np.array([[variance, covariance], [covariance, other**2]])
+            matrices.append(q[::-1, ::-1] if axis else q)
+    return np.unique(np.round(matrices, 15), axis=0)
+
+
+def _least_variance(covariance: float, rho: float) -> float:
+    """The variance that, beside a variance of 1, gives a correlation halfway from |ρ| to 1."""
+    return (2 * covariance / (1 + abs(rho))) ** 2
+
+
+@np.errstate(all="ignore")
+def choose_pieces(claim: Claim, sign: int, allowed: float) -> tuple[int, float]:
+    """How finely to cut the edges, and how much of the price that may still miss."""
+    if (
+        claim.assets == 1
+        or not any(claim.correlation)
+        or not np.ptp(claim.volatility, axis=1).any()
+    ):
+        return 1, 0.0
+
+    def coarse_price(problem: Problem) -> float:
+        domain = make_domain(problem, 0.1, choose_width(problem, relative=1e-4))
+        ladder = Ladder(problem, domain, roughness=0)
+        return march(problem, *ladder.setting(max(3, ladder.first_rung), 1), 1).y0
+
+    # Near a volatility of 0 tangents meet outside the positive matrices and are moved in, so the
+    # set falls short of enclosing. Short pieces keep that shortfall out of the price.
+    low = (claim.volatility[:, 0] / claim.volatility[:, 1]).min()
+    rho = max(map(abs, claim.correlation))
+    pieces = 8 if low < _least_variance(rho * (low + 1) / 2, rho) else 1
+    while True:
+        inner, outer = (coarse_price(to_problem(claim, sign, pieces, e)) for e in (False, True))
+        gap = 1.25 * abs(outer - inner)  # a coarse grid knows the gap only roughly
+        if gap <= allowed or pieces == MAX_PIECES:
+            return pieces, gap
+        pieces *= 2

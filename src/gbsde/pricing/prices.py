@@ -1,0 +1,200 @@
+"""The subhedging and superhedging prices of a claim."""
+
+from dataclasses import dataclass, field, fields, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from gbsde.model.errors import ToleranceError
+from gbsde.pricing.claim import Claim
+from gbsde.pricing.equation import choose_pieces, to_problem
+from gbsde.scheme.march import Progress
+from gbsde.scheme.refine import MAX_SECONDS, Refiner
+from gbsde.scheme.roughness import roughness
+from gbsde.scheme.settings import read_count, read_positive
+from gbsde.scheme.solution import Solution
+
+# The default tolerance over the size of the claim, by assets and by whether the equation is rough.
+RELATIVE_TOL = {(1, False): 1e-5, (1, True): 2e-4, (2, False): 3e-4, (2, True): 3e-3}
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """The two prices. Delta and gamma are numbers for one asset, and arrays for two.
+
+    `error_estimate` holds for each price. `solutions` are those of minus the claim and of the
+    claim, in today's money.
+    """
+
+    lower: float
+    upper: float
+    error_estimate: float
+    tol: float
+    delta_lower: Any
+    delta_upper: Any
+    gamma_lower: Any
+    gamma_upper: Any
+    solutions: tuple[Solution, Solution] = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        """The numbers, ready for JSON."""
+        names = [item.name for item in fields(self) if item.repr]
+        return {name: np.asarray(getattr(self, name)).tolist() for name in names}
+
+
+@dataclass(frozen=True, eq=False)
+class Price(Bounds):
+    """The bounds, and what to compare them with.
+
+    `legs_lower` and `legs_upper` are the sums of the legs' own bounds, and the savings are how far
+    the portfolio's bounds lie within them. `black_scholes` takes every interval at its middle.
+    `comparison_error` is the error estimate of these sums and of `black_scholes`.
+    """
+
+    legs_lower: float
+    legs_upper: float
+    saving_lower: float
+    saving_upper: float
+    black_scholes: float
+    comparison_error: float
+
+
+def bounds(
+    claim: Claim | str | PathLike[str],
+    tol: float | None = None,
+    *,
+    window: float | None = None,
+    max_seconds: float = MAX_SECONDS,
+    threads: int = 1,
+    progress: Progress | None = None,
+) -> Bounds:
+    """The lower and upper price with their Greeks, and nothing else. See `price`."""
+    claim = as_claim(claim)
+    tol = default_tol(claim) if tol is None else read_positive(tol, "tol")
+    options = {
+        "window": 0.25 if window is None else read_positive(window, "window"),
+        "keep_frames": window is not None,
+        "max_seconds": read_positive(max_seconds, "max_seconds"),
+        "threads": read_count(threads, "threads"),
+        "progress": progress,
+    }
+    upper, obstacle = _upper_solution(claim, 1, tol, **options)
+    if len(np.unique(upper.covariances, axis=0)) == 1:  # no uncertainty: the price is linear
+        short = replace(upper, y=-upper.y, z=-upper.z, hessian0=-upper.hessian0)
+    else:
+        short, short_obstacle = _upper_solution(claim, -1, tol, **options)
+        obstacle = obstacle or short_obstacle
+    # Within their errors the two can cross; the true prices cannot.
+    lower = min(0.0 - short.y0, upper.y0)
+    error = max(upper.error_estimate or 0.0, short.error_estimate or 0.0)
+    (delta_short, gamma_short), (delta, gamma) = _greeks(claim, short), _greeks(claim, upper)
+    result = Bounds(
+        lower, upper.y0, error, tol, 0 - delta_short, delta, 0 - gamma_short, gamma, (short, upper)
+    )
+    if error > tol:
+        raise ToleranceError(
+            f"the tolerance {tol:.3g} was not reached: {obstacle}. The best prices are "
+            f"{lower:.10g} and {upper.y0:.10g}, with the error estimate {error:.2g}",
+            result,
+        )
+    return result
+
+
+def price(
+    claim: Claim | str | PathLike[str],
+    tol: float | None = None,
+    *,
+    window: float | None = None,
+    max_seconds: float = MAX_SECONDS,
+    threads: int = 1,
+    progress: Progress | None = None,
+) -> Price:
+    """Price a claim under uncertain volatility.
+
+    Args:
+        claim: a Claim, or the path of a claim file.
+        tol: the absolute tolerance on each price. The default is 1e-5 of the claim's size for one
+            asset and 3e-4 for two, and more where a payoff jumps or a volatility may be 0.
+        window: also keep the solutions over time, within this many standard deviations of spot.
+        max_seconds, threads, progress: as in `gbsde.solve`.
+
+    Raises:
+        InputError: for bad input.
+        ToleranceError: if `tol` is out of reach. Its `best` holds the best Bounds found.
+    """
+    claim = as_claim(claim)
+    options: dict[str, Any] = {"max_seconds": max_seconds, "threads": threads, "progress": progress}
+    whole = bounds(claim, tol, window=window, **options)
+
+    def compared(other: Claim) -> Bounds:
+        try:
+            return bounds(other, max(whole.tol, default_tol(other)), **options)
+        except ToleranceError as error:  # only a comparison, and its error is reported
+            return error.best
+
+    legs = [whole] if len(claim.legs) == 1 else [compared(claim.only(leg)) for leg in claim.legs]
+    certain = whole if whole.lower == whole.upper else compared(claim.at_mid_volatility())
+    legs_lower, legs_upper = sum(leg.lower for leg in legs), sum(leg.upper for leg in legs)
+    return Price(
+        **vars(whole),
+        legs_lower=legs_lower,
+        legs_upper=legs_upper,
+        saving_lower=max(0.0, whole.lower - legs_lower),
+        saving_upper=max(0.0, legs_upper - whole.upper),
+        black_scholes=certain.upper,
+        comparison_error=max(certain.error_estimate, sum(leg.error_estimate for leg in legs)),
+    )
+
+
+def as_claim(claim: Claim | str | PathLike[str]) -> Claim:
+    if isinstance(claim, Claim):
+        return claim
+    from gbsde.pricing.claim_file import load_claim
+
+    return load_claim(claim)
+
+
+def _upper_solution(claim: Claim, sign: int, tol: float, **options: Any) -> tuple[Solution, str]:
+    """The best solution for `sign` times the claim, and what kept it from `tol`, if anything."""
+    pieces, gap = choose_pieces(claim, sign, tol / 2)
+    obstacle = "the volatility box cannot be cut finer" if gap > tol / 2 else ""
+    refiner = Refiner(to_problem(claim, sign, pieces), max(tol - gap, gap), **options)
+    try:
+        solution = refiner.run()
+    except ToleranceError as error:
+        solution, obstacle = error.best, refiner.obstacle
+    return replace(solution, error_estimate=(solution.error_estimate or 0.0) + gap), obstacle
+
+
+@np.errstate(all="ignore")
+def default_tol(claim: Claim) -> float:
+    """A tolerance in proportion to the claim's size: its mean absolute payoff at high volatility.
+
+    Payoffs far out count a little, so that a nearly worthless claim is not asked for many digits.
+    """
+    z = np.meshgrid(*[np.linspace(-8, 8, 641 if claim.assets == 1 else 81)] * claim.assets)
+    radius = np.sqrt(sum(axis**2 for axis in z))
+    density = np.exp(-(radius**2) / 2)
+    paid = np.zeros_like(radius)
+    for date in {leg.maturity for leg in claim.legs}:
+        drift = -claim.volatility[:, 1] * date / 2
+        paid += np.abs(
+            claim.due(date, [u * np.sqrt(date) + m for u, m in zip(z, drift, strict=True)])
+        )
+    paid = np.nan_to_num(paid, posinf=0)
+    size = max(
+        np.average(paid, weights=density),
+        1e-2 * paid[radius <= 3].max(),
+        1e-9 * paid.max(),
+        1e-9 * min(1, claim.spot.min()),
+    )
+    return float(size * RELATIVE_TOL[claim.assets, roughness(to_problem(claim)) > 0])
+
+
+def _greeks(claim: Claim, solution: Solution) -> tuple[Any, Any]:
+    """∂/∂S and ∂²/∂S² from the derivatives in x = log(S/S_0)/σ_high."""
+    scale = claim.volatility[:, 1] * claim.spot
+    delta = np.atleast_1d(solution.z0) / scale
+    gamma = solution.hessian0 / np.outer(scale, scale) - np.diag(delta / claim.spot)
+    return (delta.item(), gamma.item()) if claim.assets == 1 else (delta, gamma)
