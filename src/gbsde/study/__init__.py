@@ -1,0 +1,1 @@
+"""Convergence studies: cases, stored fields, errors, rates, and the comparison with print."""

@@ -1,0 +1,149 @@
+"""The config: a named list of studies and of claims."""
+
+import re
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
+
+from gbsde.model.errors import InputError
+from gbsde.model.formula import is_list
+from gbsde.model.reader import Model, Positive, Real, Whole, as_list
+from gbsde.scheme.settings import read_theta
+
+MAX_CASES = 20_000
+NAME = "[A-Za-z0-9][A-Za-z0-9_-]{0,63}"
+
+T = TypeVar("T")
+
+
+def _name(value: Any) -> str:
+    if not re.fullmatch(NAME, str(value)):
+        raise InputError(
+            f"{value!r:.80} cannot name files: use up to 64 letters, digits, '-' and '_', starting "
+            "with a letter or digit, and put free text under 'title'"
+        )
+    return str(value)
+
+
+def _distinct(values: list[T]) -> list[T]:
+    if not values:
+        raise InputError("the list is empty; give at least one value")
+    return list(dict.fromkeys(values))
+
+
+def _pairs(value: Any) -> Any:
+    """One pair may stand without a list around it."""
+    return value if is_list(value) and all(map(is_list, value)) else [value]
+
+
+Name = Annotated[str, BeforeValidator(_name), Field(pattern=f"^{NAME}$")]
+Text = Annotated[str, BeforeValidator(lambda value: " ".join(str(value or "").split()))]
+Several = Annotated[list[T], BeforeValidator(as_list), AfterValidator(_distinct)]
+Theta = Annotated[tuple[Real, Real], BeforeValidator(read_theta)]
+Figure = Literal["by-theta", "by-sigma2", "by-substeps", "work", "field", "worst-case"]
+
+
+class GridSettings(Model):
+    """The grid in space."""
+
+    dx: Positive | None = None
+    """The spacing for cubic splines. The default is the grid that the lattice lands on."""
+    window: Positive | None = None
+    """Store the fields within this many standard deviations of x = 0."""
+    width: Positive | None = None
+    """Solve this many standard deviations beyond the window."""
+
+
+class Study(Model):
+    """One problem, solved for every combination of sigma2, theta, M and N."""
+
+    name: Name
+    """Names the study's files."""
+    problem: str
+    """The path of a problem file."""
+    N: Several[Whole]
+    """Numbers of time steps."""
+    title: Text = ""
+    """Free text for tables and the report."""
+    sigma2: Several[Real] | None = None
+    """Values that replace the lower end of the problem's variance."""
+    theta: Annotated[list[Theta], BeforeValidator(_pairs), AfterValidator(_distinct)] = [(0.0, 0.0)]
+    """Pairs [θ1, θ2]."""
+    M: Several[Whole] = [1]
+    """Numbers of lattice substeps."""
+    grid: GridSettings = GridSettings()
+    """The grid in space."""
+    figures: Several[Figure] = ["by-theta", "field"]
+    """The figures to draw."""
+    order: Positive | None = None
+    """The order to expect, where the theorem does not apply or more is known."""
+    reference_tol: Positive | None = None
+    """Without an exact solution, the tolerance of the solve that errors are measured against."""
+    published: str | None = None
+    """A CSV file of printed errors and rates to compare with."""
+    published_decimals: Whole | None = None
+    """The decimals to which printed errors of two or more digits may have been rounded."""
+    independent: str | None = None
+    """A CSV file of signed errors from another implementation."""
+
+    @property
+    def heading(self) -> str:
+        return self.title or self.name
+
+
+class ClaimEntry(Model):
+    """One claim to price."""
+
+    name: Name
+    """Names the claim's files."""
+    claim: str
+    """The path of a claim file."""
+    title: Text = ""
+    """Free text for tables and the report."""
+    tol: Positive | None = None
+    """The absolute tolerance on each price."""
+    known_lower: Real | None = None
+    """A known lower price to compare with."""
+    known_upper: Real | None = None
+    """A known upper price to compare with."""
+    known_tol: Positive | None = None
+    """How far the known prices themselves may be off, such as half their last digit."""
+    hedge: Annotated[bool, WithJsonSchema({"type": "boolean"})] = False
+    """Whether to simulate the hedge of the upper price."""
+
+    @property
+    def heading(self) -> str:
+        return self.title or self.name
+
+
+class Config(Model):
+    """What the workflow builds under results/<name>/."""
+
+    name: Name = "paper"
+    """Names the folder of results. In a file given by --configfile, the default is its stem."""
+    title: Text = ""
+    """The heading of the report."""
+    studies: list[Study] = Field(default_factory=list)
+    """Convergence studies."""
+    claims: list[ClaimEntry] = Field(default_factory=list)
+    """Claims to price."""
+
+    @model_validator(mode="after")
+    def _check_whole(self) -> "Config":
+        if not self.studies and not self.claims:
+            raise InputError("there is nothing to do: list 'studies' or 'claims'")
+        _check_names("studies", (study.name for study in self.studies))
+        _check_names("claims", (claim.name for claim in self.claims))
+        count = sum(len(s.sigma2 or [0]) * len(s.theta) * len(s.M) * len(s.N) for s in self.studies)
+        if count > MAX_CASES:
+            raise InputError(f"there are {count:,} cases; the limit is {MAX_CASES:,}", "studies")
+        return self
+
+
+def _check_names(key: str, names: Iterable[str]) -> None:
+    seen = set()
+    for index, name in enumerate(names):
+        if name.lower() in seen:  # some file systems ignore letter case
+            raise InputError(f"the name {name} is used twice", key, index, "name")
+        seen.add(name.lower())

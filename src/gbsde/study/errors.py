@@ -1,0 +1,81 @@
+"""The errors of stored fields. One field is in memory at a time."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gbsde.model.problem import Problem
+from gbsde.scheme.extrapolation import resample
+from gbsde.scheme.grid import open_mesh
+from gbsde.scheme.solution import Solution
+from gbsde.study.cases import Case, cases, field_path, reference_path
+from gbsde.study.config import Study
+from gbsde.study.grids import stored_problem
+from gbsde.study.store import read_solution
+
+
+class Truth:
+    """What the fields of one study and σ² are measured against. `kind` says which."""
+
+    def __init__(self, folder: Path, study: Study, case: Case, problem: Problem) -> None:
+        self.problem = problem
+        self._reference = None
+        if problem.exact_y0 is None:
+            self._reference = read_solution(folder / reference_path(study, case.sigma2))[0]
+            self.kind, self.y0 = "finer solve", self._reference.y0
+            self.uncertainty = float(self._reference.error_estimate or 0)
+        else:
+            self.kind, self.y0, self.uncertainty = "exact", problem.exact_y0, 0.0
+
+    @np.errstate(all="ignore")
+    def field_error(self, solution: Solution) -> tuple[np.ndarray, np.ndarray] | None:
+        """The times before T at which u is known, and Y - u at them."""
+        times, y, exact = solution.times[:-1], solution.y[:-1], self.problem.exact
+        if exact is not None:
+            t, *x = open_mesh([times, *solution.axes])
+            return times, y - exact(t, x)
+        if self._reference is None:
+            return None
+        reference = self._reference
+        ours, theirs = np.nonzero(np.abs(times[:, None] - reference.times) < 1e-12 * self.problem.T)
+        error = y[ours] - resample(reference.y[theirs], reference.axes, solution.axes)
+        for axis, known in zip(open_mesh(list(solution.axes)), reference.axes, strict=True):
+            error = np.where(np.abs(axis) <= known[-1], error, np.nan)  # no extrapolation
+        return times[ours], error
+
+
+def theorem_order(problem: Problem, theta2: float) -> float:
+    """The order that Jiang and Hu prove: 1 with g explicit and a, b not random, and else ½."""
+    return 0.5 if (theta2 and problem.g) or "x" in problem.drift_uses else 1.0
+
+
+def measure(folder: Path, study: Study) -> Iterator[dict[str, Any]]:
+    """The rows of errors.csv."""
+    truths: dict[float | None, Truth] = {}
+    for case in cases(study):
+        solution, attributes = read_solution(folder / field_path(study, case))
+        if case.sigma2 not in truths:
+            truths[case.sigma2] = Truth(folder, study, case, stored_problem(attributes))
+        truth = truths[case.sigma2]
+        field = truth.field_error(solution)
+        rounding = 1e-15 * case.N * case.M * float(np.abs(solution.y[0]).max())
+        yield {
+            "study": study.name,
+            "problem": attributes["problem"],
+            "sigma2": attributes.get("sigma2", np.nan),
+            "theta1": case.theta[0],
+            "theta2": case.theta[1],
+            "M": case.M,
+            "N": case.N,
+            "y0": solution.y0,
+            "error": abs(solution.y0 - truth.y0),
+            "signed_error": solution.y0 - truth.y0,
+            "max_error": np.nan if field is None else float(np.nanmax(np.abs(field[1]))),
+            "against": truth.kind,
+            "resolution": truth.uncertainty + rounding,
+            "predicted_order": study.order or theorem_order(truth.problem, case.theta[1]),
+            "work": solution.work,
+            "warnings": "; ".join(solution.warnings),
+        }

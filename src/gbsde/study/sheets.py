@@ -1,0 +1,65 @@
+"""CSV files that read back exactly, and whose text stays text in a spreadsheet."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from gbsde.model.document import read_text
+from gbsde.model.errors import InputError
+from gbsde.study.files import write_text
+
+_TEXT = ("study", "problem", "claim", "note", "warnings")
+_RISKY = r"[=+\-@\t\r']"  # a spreadsheet takes such text for a formula, unless ' stands before it
+
+
+def write_sheet(path: Path, frame: pd.DataFrame) -> None:
+    frame = frame.copy()
+    for column in frame.columns.intersection(_TEXT):
+        frame[column] = [re.sub(f"^(?={_RISKY})", "'", text) for text in frame[column]]
+    write_text(path, frame.to_csv(index=False, lineterminator="\n"))
+
+
+def read_sheet(path: Path) -> pd.DataFrame:
+    """The inverse of `write_sheet`."""
+    try:
+        frame = pd.read_csv(
+            path, converters=dict.fromkeys(_TEXT, str), float_precision="round_trip"
+        )
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"cannot be read: {cause}", source=str(path)) from None
+    for column in frame.columns.intersection(_TEXT):
+        frame[column] = [text.removeprefix("'") for text in frame[column].fillna("")]
+    return frame
+
+
+def read_given(path: Path, columns: Sequence[str]) -> pd.DataFrame:
+    """A user's table: `problem`, and the numeric `columns`, each also as typed in `<name>_text`.
+
+    Lines that start with # are comments.
+    """
+    lines = [line for line in read_text(path).split("\n") if not line.startswith(("#", "sep="))]
+    text = "\n".join(lines).strip()
+    delimiter = max(",;\t", key=text.partition("\n")[0].count)
+    header, *rows = list(csv.reader(io.StringIO(text), delimiter=delimiter)) or [[]]
+    header = [name.strip().lower() for name in header]
+    rows = [row + [""] * len(header) for row in rows if "".join(row).strip()]
+    frame = pd.DataFrame()
+    for name in ("problem", *columns):
+        if name.lower() not in header:
+            message = f"has no column {name}; it needs problem, {', '.join(columns)}"
+            raise InputError(message, source=str(path))
+        cells = [row[header.index(name.lower())].strip() for row in rows]
+        if name == "problem":
+            frame[name] = pd.Series(cells, dtype=str)
+            continue
+        frame[f"{name}_text"] = cells = [c.replace(",", ".").replace("−", "-") for c in cells]
+        try:
+            frame[name] = [float(cell or "nan") for cell in cells]
+        except ValueError as error:
+            raise InputError(str(error), name, source=str(path)) from None
+    return frame
