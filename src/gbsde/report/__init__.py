@@ -1,0 +1,1 @@
+"""Tables, figures and the HTML page. No solve depends on this package."""

@@ -1,0 +1,114 @@
+"""Figures of errors on logarithmic axes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from gbsde.report.labels import groups, order
+from gbsde.report.style import line_style, panels
+
+MAX_PANELS = MAX_LINES = 12
+_THETA = ("theta1", "theta2")
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class Layout(NamedTuple):
+    x: str
+    x_label: str
+    panel: Sequence[str]
+    line: Sequence[str]
+
+
+LAYOUTS = {
+    "by-theta": Layout("N", "steps N", ("sigma2", "M"), _THETA),
+    "by-sigma2": Layout("N", "steps N", (*_THETA, "M"), ("sigma2",)),
+    "by-substeps": Layout("M", "substeps M", ("sigma2", "N"), _THETA),
+    "work": Layout("work", "lattice edges swept", ("sigma2", *_THETA), ("M",)),
+}
+
+
+def draw(kind: str, errors: pd.DataFrame, printed: pd.DataFrame | None) -> Figure:
+    layout = LAYOUTS[kind]
+    if kind == "by-substeps":
+        errors = errors[errors.N.max() == errors.N]
+    parts = list(groups(errors, layout.panel))
+    lines = [label for label, _ in groups(errors, layout.line)]
+    height = 3.0 if len(parts) <= 3 else 2.3
+    figure, all_axes = panels(min(len(parts), MAX_PANELS), height, sharex=True, sharey=True)
+    in_print = {} if printed is None or layout.x != "N" else dict(groups(printed, layout.panel))
+    handles = {}
+    for axes, (title, part) in zip(all_axes, parts, strict=False):
+        axes.set_title(title)
+        part = part[part.error > 0].sort_values(layout.x)
+        if part.empty:
+            axes.text(0.5, 0.5, "every error is 0", ha="center", transform=axes.transAxes)
+        for label, rows in groups(part, layout.line):
+            if (index := lines.index(label)) < MAX_LINES:
+                (handles[label],) = axes.loglog(rows[layout.x], rows.error, **line_style(index))
+        if title in in_print:
+            cells = in_print[title]
+            (handles["printed"],) = axes.loglog(cells.N, cells.printed, "kx", ms=3.5, mew=0.8)
+        if layout.x == "N" and part.N.nunique() > 1:
+            _slope_guides(axes, part)
+        _label(axes, layout, errors)
+    shown = [label for label in (*lines, "printed") if label and label in handles]
+    cut = len(parts) > MAX_PANELS or len(lines) > MAX_LINES
+    if shown:
+        figure.legend(
+            [handles[label] for label in shown],
+            shown,
+            loc="outside lower center",
+            ncols=3 if len(all_axes) == 1 else 4,
+            handlelength=3,
+            title=f"Only the first {MAX_PANELS} panels and lines are shown" if cut else None,
+        )
+    return figure
+
+
+def _slope_guides(axes: Axes, part: pd.DataFrame) -> None:
+    """Slope ½ above all lines and slope 1 below them."""
+    steps = np.array([part.N.min(), part.N.max()], dtype=float)
+    for slope, side in ((0.5, 1), (1.0, -1)):
+        levels = part.error * part.N**slope
+        guide = (levels.max() if side > 0 else levels.min()) * 1.5**side / steps**slope
+        axes.loglog(steps, guide, color="0.55", linewidth=0.8)
+        axes.annotate(
+            f"slope {order(slope)}",
+            (np.sqrt(steps.prod()), np.sqrt(guide.prod())),
+            (2 * side, 2 * side),
+            textcoords="offset points",
+            ha="left" if side > 0 else "right",
+            va="bottom" if side > 0 else "top",
+            color="0.3",
+            fontsize=8,
+        )
+
+
+def _label(axes: Axes, layout: Layout, errors: pd.DataFrame) -> None:
+    axes.set(xlabel=layout.x_label, ylabel="error |Y₀ − Y⁰|")
+    axes.label_outer()
+    axes.grid(color="0.9", linewidth=0.5)
+    positive = errors.error[errors.error > 0]
+    if positive.empty:
+        axes.set(xticks=[], yticks=[])
+        return
+    narrow = positive.max() < 12 * positive.min()
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(FuncFormatter(_power_of_ten))
+        axis.set_minor_locator(NullLocator())
+    if layout.x != "work":
+        values = sorted(set(errors[layout.x]))
+        values = values[:: -(-len(values) // 7)]
+        axes.set_xticks(values, [str(value) for value in values])
+
+
+def _power_of_ten(value: float, _: int) -> str:
+    mantissa, exponent = f"{value:.2e}".split("e")
+    factor = f"{float(mantissa):g}×" * (float(mantissa) != 1)
+    return f"{factor}10{str(int(exponent)).translate(_RAISED)}"

@@ -1,0 +1,91 @@
+"""One look for all figures. Lines differ in marker and dash as well as in colour."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter, MaxNLocator
+
+from gbsde.model.errors import InputError
+from gbsde.study.files import atomic
+
+FORMATS = (".png", ".pdf", ".svg")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe-Ito
+_MARKERS = "os^Dvph<>"
+_DASHES = ("-", "--", "-.", ":")
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 6,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "svg.hashsalt": "gbsde",
+    "text.parse_math": False,  # labels are plain text, so a user's $ is too
+}
+_UNDATED: dict[str, Any] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw and save within this block. A user's matplotlibrc has no say."""
+    with matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_SETTINGS)
+        yield
+
+
+def panels(count: int, height: float = 2.7, **options: Any) -> tuple[Figure, list[Axes]]:
+    """Up to three panels across a journal's page. No display is needed."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = -(-count // columns)
+    figure = Figure((4.8 if count == 1 else 7.4, height * rows + 0.5), layout="constrained")
+    axes = figure.subplots(rows, columns, squeeze=False, **options).ravel().tolist()
+    for index in range(count, len(axes)):
+        axes[index].remove()
+        axes[index - columns].tick_params(labelbottom=True)
+    return figure, axes[:count]
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "markerfacecolor": "none",
+    }
+
+
+def heat_map(axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, **options: Any) -> Any:
+    """`values` is (y, x). cividis keeps its order in grey and for colour-blind readers."""
+    options.setdefault("cmap", "cividis")
+    return axes.pcolormesh(x, y, values, shading="nearest", rasterized=True, **options)
+
+
+def colour_bar(figure: Figure, mesh: Any, axes: Any, **options: Any) -> Any:
+    bar = figure.colorbar(mesh, ax=axes, location="bottom", aspect=16, **options)
+    if "ticks" not in options:
+        bar.locator = MaxNLocator(4)
+        bar.formatter = FormatStrFormatter("%.3g")
+    return bar
+
+
+def check_format(path: Path) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise InputError(f"a figure's name must end in {', '.join(FORMATS)}", source=str(path))
+
+
+def save(figure: Figure, *paths: Path) -> None:
+    """Equal figures give equal bytes."""
+    for path in paths:
+        check_format(path)
+        suffix = path.suffix.lower()
+        with atomic(path) as part:
+            figure.savefig(part, format=suffix[1:], dpi=200, metadata=_UNDATED.get(suffix))
+        if len(paths) > 1:
+            figure.set_layout_engine("none")  # laying out is half the time, and once is enough
