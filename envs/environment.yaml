@@ -1,4 +1,5 @@
-# For `snakemake --sdm conda`, or `conda env create -n gbsde -f envs/environment.yaml`.
+# `conda env create -f envs/environment.yaml` makes the environment that the rules name.
+name: gbsde
 channels:
   - conda-forge
   - nodefaults

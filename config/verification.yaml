@@ -1,0 +1,66 @@
+# What the paper's examples leave untested: they all have K = 0 and constant coefficients.
+name: verification
+title: Known answers, random coefficients, and the choice of settings
+studies:
+  # Problems where the maximum over scenarios matters. No theorem gives these orders.
+  - &known
+    name: convex
+    title: A convex terminal value
+    problem: problems/convex.yaml
+    N: [64, 256, 1024, 4096]
+    grid: {window: 2}
+    order: 1
+    figures: [by-theta]
+  - {<<: *known, name: concave, title: A concave terminal value, problem: problems/concave.yaml}
+  - <<: *known
+    name: cubic
+    title: A cubic terminal value
+    problem: problems/cubic.yaml
+    figures: [by-theta, worst-case]
+  - <<: *known
+    name: digital
+    title: A jump
+    problem: problems/digital.yaml
+    order: 1/2
+    figures: [by-theta, worst-case]
+  - <<: *known
+    name: periodic
+    title: Periodic switching
+    problem: problems/periodic.yaml
+    grid: {window: 6}
+    figures: [by-theta, worst-case, field]
+  - <<: *known
+    name: ridge
+    title: A ridge function in two dimensions
+    problem: problems/ridge.yaml
+    N: [16, 32, 64, 128, 256]
+    grid: {window: 1}
+    figures: [by-theta, worst-case]
+
+  # The theorem's case of random a and b, which the paper does not run.
+  - name: random1d
+    title: Random coefficients in one dimension
+    problem: problems/random1d.yaml
+    theta: [[0, 0], [0.5, 0.5], [1, 1]]
+    M: [1, 4]
+    N: [16, 32, 64, 128, 256]
+    grid: {window: 2}
+    figures: [by-theta, field, worst-case]
+  - name: random2d
+    title: Random coefficients in two dimensions
+    problem: problems/random2d.yaml
+    theta: [[0, 0], [1, 1]]
+    M: [1, 2]
+    N: [8, 16, 32, 64]
+    grid: {window: 1.5, width: 4}
+    figures: [by-theta, field, worst-case]
+
+  # Which θ and M to use.
+  - name: settings
+    title: Example 1 by θ and M
+    problem: problems/example1.yaml
+    theta: [[0, 0], [0.5, 0], [0.5, 0.5], [1, 1]]
+    M: [1, 2, 5, 10, 20]
+    N: [8, 32, 128]
+    grid: {dx: 0.03, window: 2, width: 4}
+    figures: [by-substeps, work]

@@ -1,0 +1,81 @@
+"""Find the workflow, the config, and the files that a config names."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from gbsde.model.document import Document, read_document
+from gbsde.model.errors import InputError, under
+from gbsde.model.reader import located, validate
+from gbsde.study.config import Config
+from gbsde.study.stamps import PACKAGE
+
+DEFAULT_CONFIG = Path("config/config.yaml")
+_PATH_KEYS = {"studies": ("problem", "published", "independent"), "claims": ("claim",)}
+
+
+def workflow_root() -> Path:
+    """The folder of the Snakefile: the checkout, or the copy that a wheel carries."""
+    checkout = PACKAGE.parents[1]
+    is_checkout = PACKAGE.parent.name == "src" and (checkout / "Snakefile").is_file()
+    return checkout if is_checkout else PACKAGE / "_workflow"
+
+
+def default_config() -> Path:
+    return DEFAULT_CONFIG if DEFAULT_CONFIG.is_file() else workflow_root() / DEFAULT_CONFIG
+
+
+def read_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> tuple[Config, Document]:
+    """Merge files and overrides key by key, check the result, and find the files that it names.
+
+    The document tells where a key came from.
+    """
+    documents = [read_document(Path(shortest(file))) for file in files]
+    data: dict[str, Any] = {}
+    for document in documents:
+        if not isinstance(document.data, dict):
+            validate(Config, document)
+        data |= _folded(document.data)
+    given = _folded(overrides)
+    if files and "name" not in given and (listed := given.keys() & _PATH_KEYS):
+        message = "--config changes what is built, so give it a name too, as in name=trial"
+        raise InputError(message, min(listed))
+    data |= given
+    listing = [d for d in documents if _folded(d.data).keys() & _PATH_KEYS] or documents
+    main = listing[-1] if listing else Document(None, "the config")
+    if listing and Path(main.name).resolve() != default_config().resolve():
+        stem = re.sub(r"[^\w-]+", "-", Path(main.name).stem, flags=re.ASCII).strip("-_")
+        data.setdefault("name", stem[:64])
+    document = Document(data, main.name, main.lines)
+    if len(files) == 1 and not overrides:  # keeps keys that differ in case alone, to refuse them
+        validate(Config, main)
+    checked = validate(Config, document).model_dump(exclude_defaults=True)
+    with located(document):
+        for section, keys in _PATH_KEYS.items():
+            for index, entry in enumerate(checked.get(section, ())):
+                for key in entry.keys() & keys:
+                    with under(section, index, key):
+                        entry[key] = _find(entry[key], Path(main.name).parent)
+    return Config.model_validate(checked), document
+
+
+def shortest(path: Path) -> str:
+    """Relative within the working folder, so that moving that folder changes nothing."""
+    path = Path(os.path.normpath(path.absolute()))
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+
+
+def _folded(data: Mapping[str, Any]) -> dict[str, Any]:
+    return {str(key).strip().lower(): value for key, value in data.items()}
+
+
+def _find(name: str, beside: Path) -> str:
+    root = workflow_root()
+    folders = [beside, Path(), DEFAULT_CONFIG.parent, root, root / DEFAULT_CONFIG.parent]
+    for folder in folders:
+        path = folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (never raises)
+        if os.path.isfile(path):  # noqa: PTH113
+            return shortest(path)
+    raise InputError(f"there is no file {name!r} beside the config or in the working folder")
