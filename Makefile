@@ -6,7 +6,7 @@ READY := .venv/.ready
 .PHONY: all setup test test-cluster check benchmark
 
 all: $(READY)
-	$(BIN)/python -m snakemake --cores $(CORES)
+	$(BIN)/python -m snakemake --cores $(CORES) --rerun-incomplete
 
 setup: $(READY)
 

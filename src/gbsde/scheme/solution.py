@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 Variable = tuple[tuple[str, ...], np.ndarray, dict[str, str]]  # dimensions, values, attributes
 
 
+def described(dims: tuple[str, ...], values: np.ndarray, long_name: str) -> Variable:
+    return dims, values, {"long_name": long_name}
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """Y_t = u(t, B_t), Z = ∇u and the worst-case scenario, on a window around x = 0.
@@ -82,10 +86,6 @@ class Solution:
         """The fields and their coordinates, with names and dimensions."""
         names = axis_names(len(self.axes))
         dims = ("t", *names)
-
-        def described(dims: tuple[str, ...], values: np.ndarray, long_name: str) -> Variable:
-            return dims, values, {"long_name": long_name}
-
         variables = {"t": described(("t",), self.times, "time")}
         for name, axis in zip(names, self.axes, strict=True):
             variables[name] = described((name,), axis, f"position {name} of B")
@@ -94,6 +94,7 @@ class Solution:
             variables[f"Z{name[1:]}"] = described(dims, self.z[..., index], f"du/d{name}")
         variables["scenario"] = described(dims, self.scenario, "worst-case scenario (-1 at T)")
         variables["covariance"] = described(("s", "i", "j"), self.covariances, "Q of scenario s")
+        variables["hessian0"] = described(("i", "j"), self.hessian0, "Hessian of u at (0, 0)")
         return variables
 
     def to_xarray(self) -> "xarray.Dataset":

@@ -1,0 +1,7 @@
+"""python -m gbsde"""
+
+import sys
+
+from gbsde.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,41 @@
+"""Run the workflow in the current folder. All flags go to Snakemake.
+
+It builds config/config.yaml if the folder has one, and else the paper, under results/.
+
+examples:
+  gbsde run --cores 8
+  gbsde run --configfile verification    a ready config, by its name; also: pricing
+  gbsde run --profile slurm              a ready cluster profile, by its name; also: generic
+"""
+
+import argparse
+import os
+import sys
+from itertools import pairwise
+from pathlib import Path
+
+# flag: where its ready values lie
+_READY = {"--configfile": "config/{}.yaml", "--profile": "workflow/profiles/{}"}
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("flags", nargs="*", help="see snakemake --help; the default is --cores all")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    command = snakemake_command(arguments.flags)
+    os.execv(command[0], command)  # so that signals reach Snakemake
+
+
+def snakemake_command(flags: list[str]) -> list[str]:
+    from gbsde.pipeline.sources import workflow_root
+
+    root, flags = workflow_root(), list(flags)
+    for index, (flag, value) in enumerate(pairwise(flags[:]), start=1):
+        if flag in _READY and not Path(value).exists():
+            candidates = (root / _READY[flag].format(value), root / value)
+            flags[index] = next((str(path) for path in candidates if path.exists()), value)
+    limited = any(f.startswith(("-c", "--cores", "-j", "--jobs", "--profile")) for f in flags)
+    cores = [] if limited or "SNAKEMAKE_PROFILE" in os.environ else ["--cores", "all"]
+    snakemake = [sys.executable, "-m", "snakemake", "--snakefile", str(root / "Snakefile")]
+    return [*snakemake, *cores, "--rerun-incomplete", *flags]

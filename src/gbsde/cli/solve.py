@@ -1,0 +1,116 @@
+"""Solve a problem file, to a tolerance or with given steps.
+
+examples:
+  gbsde solve problem.yaml --tol 1e-6 --plot solution.png
+  gbsde solve problem.yaml --steps 64 --theta 0.5 0 --substeps 20 -o solution.nc
+
+a problem file:
+  T: 1
+  variance: [0.25, 1]
+  terminal: max(x, 0)
+  f: -y / 10
+"""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gbsde.cli import terminal
+from gbsde.model.errors import InputError, ToleranceError
+from gbsde.study.files import check_writable
+
+if TYPE_CHECKING:
+    from gbsde.scheme.solution import Solution
+
+_OPTIONS = "tol theta substeps dx width frames window max_seconds threads"
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", type=Path, help="a problem in YAML")
+    add("--tol", metavar="EPS", help="refine until the error of Y_0 is below this (1e-5 in 1-D)")
+    add("--window", metavar="W", help="report fields within W standard deviations of x = 0")
+    add("-o", "--output", type=Path, metavar="FILE", help="store Y, Z and the scenario as NetCDF")
+    add("--plot", type=Path, metavar="FILE", help="draw them, as .png, .pdf or .svg")
+    terminal.declare_common(parser)
+    group = parser.add_argument_group("the paper's scheme, in place of --tol")
+    steps = group.add_mutually_exclusive_group()
+    steps.add_argument("--steps", type=int, metavar="N", help="equal time steps")
+    steps.add_argument("--times", nargs="+", metavar="t", help="or the times, from 0 to T")
+    add = group.add_argument
+    add("--theta", nargs=2, metavar=("T1", "T2"), help="how implicit f and g are (0 0)")
+    add("--substeps", type=int, metavar="M", help="lattice substeps in a step (1)")
+    add("--dx", help="cubic splines at this spacing (default: the lattice's own grid)")
+    add("--width", metavar="W", help="solve W standard deviations beyond the window")
+    add("--frames", type=int, metavar="K", help="keep at most K time levels after t = 0")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from gbsde.model.problem_file import read_problem
+    from gbsde.scheme.api import solve
+
+    problem, equation = read_problem(arguments.file)
+    _check_outputs(arguments)
+    options = {name: getattr(arguments, name) for name in _OPTIONS.split()}
+    steps = arguments.times or arguments.steps
+    try:
+        with terminal.progress() as progress:
+            solution = solve(problem, steps=steps, progress=progress, **options)
+    except ToleranceError as error:
+        _report(error.best, problem.exact_y0, arguments.json, converged=False)
+        raise
+    except InputError as error:
+        if error.key and error.key[0] in (*options, "steps"):
+            error.key = (f"--{error.key[0]}".replace("_", "-"),)
+        else:
+            error.source = str(arguments.file)
+        raise
+    _report(solution, problem.exact_y0, arguments.json, converged=True)
+    _save(solution, equation, arguments)
+    return 0
+
+
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    """Before the solve, so that no work is lost."""
+    paths = [path for path in (arguments.output, arguments.plot) if path]
+    if len({path.resolve() for path in (arguments.file, *paths)}) <= len(paths):
+        raise InputError("the problem, --output and --plot must be different files")
+    if arguments.plot:
+        from gbsde.report.style import check_format
+
+        check_format(arguments.plot)
+    for path in paths:
+        check_writable(path)
+
+
+def _report(solution: "Solution", exact: float | None, as_json: bool, converged: bool) -> None:
+    summary = solution.summary()
+    if exact is not None:
+        summary["error"] = abs(solution.y0 - exact)
+    for warning in solution.warnings:
+        print(f"gbsde: warning: {warning}", file=sys.stderr)
+    if as_json:
+        terminal.print_json(summary | {"converged": converged})
+        return
+    rows = [["Y_0", f"{solution.y0:.10g}"], ["Z_0", terminal.numbers(summary["z0"], ".7g")]]
+    for key, label in (("error_estimate", "error estimate"), ("error", "error against exact")):
+        rows += [[label, f"{summary[key]:.1e}"]] if key in summary else []
+    scheme = "N = {N}, M = {M}, theta = ({theta1:g}, {theta2:g})".format(**summary)
+    extrapolated = f", extrapolated from order {solution.order:g}" if solution.order else ""
+    terminal.print_rows([*rows, ["scheme", scheme + extrapolated]])
+
+
+def _save(solution: "Solution", equation: dict[str, Any], arguments: argparse.Namespace) -> None:
+    if arguments.output:
+        from gbsde.study import store
+        from gbsde.study.stamps import software
+
+        origin = {"problem": arguments.file.stem, "equation": json.dumps(equation)}
+        attributes = origin | software("solver") | solution.summary()
+        store.write(arguments.output, solution.variables(), attributes)
+    if arguments.plot:
+        from gbsde.report.solution import plot
+
+        plot(solution, arguments.plot)

@@ -1,0 +1,53 @@
+"""What the commands that compute share: flags, progress, and printing numbers."""
+
+import argparse
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+
+def declare_common(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--max-seconds", metavar="S", help="with a tolerance, start no solve longer than this (30)")
+    add("--threads", type=int, default=1, metavar="K", help="threads for large grids (1)")
+    add("--json", action="store_true", help="print one JSON object and nothing else")
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[int, int], None] | None]:
+    """On a terminal, a bar for each solve once the work has taken a second."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(unit="step", delay=1, leave=False, miniters=1) as bar:
+
+        def advance(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield advance
+
+
+def print_json(values: Mapping[str, Any]) -> None:
+    """JSON has no infinity, so an error that could not be estimated is null."""
+    finite = {key: None if value == math.inf else value for key, value in values.items()}
+    print(json.dumps(finite, allow_nan=False))
+
+
+def numbers(value: Any, form: str) -> str:
+    """A number, or nested lists of them."""
+    if isinstance(value, list):
+        return f"[{', '.join(numbers(entry, form) for entry in value)}]"
+    return format(value, form)
+
+
+def print_rows(rows: list[list[str]]) -> None:
+    """Columns, aligned to the left."""
+    widths = [max(len(row[i]) for row in rows if len(row) > i) for i in range(max(map(len, rows)))]
+    for row in rows:
+        print("   ".join(text.ljust(n) for text, n in zip(row, widths, strict=False)).rstrip())
