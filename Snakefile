@@ -1,4 +1,4 @@
-"""Convergence studies and prices for G-BSDEs. With no config given, the paper's numerical section."""
+# Convergence studies and prices for G-BSDEs; with no config given, those of the paper.
 
 import sys
 from pathlib import Path

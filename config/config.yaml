@@ -35,7 +35,7 @@ studies:
     theta: [[0, 0], [0.5, 0], [1, 0], [0, 0.5], [0.5, 1], [1, 1]]
     M: [6, 4] # the paper states 6; its table needs 4
     N: [8, 16, 32, 64, 128]
-    grid: {dx: 0.1, window: 1, width: 3.5}
+    grid: {dx: 0.42 * sqrt(M / N), window: 1, width: 3.5}
     figures: [by-theta, field]
     published: reference/published.csv
     independent: reference/independent.csv

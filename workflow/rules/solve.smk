@@ -11,11 +11,11 @@ rule solve:
         stamped=SOLVE.target,
     log:
         SOLVE.log,
-    conda:
-        pipeline.conda
     priority: SOLVE.priority
     group:
         SOLVE.group
+    conda:
+        pipeline.conda
     threads: SOLVE.threads
     resources:
         mem_mb=SOLVE.mem_mb,

@@ -133,7 +133,7 @@ def read_law(value: Any, covariances: np.ndarray, scope: Scope) -> Law:
                 _check_moments(p, outcomes, q, deviations(covariances))
     with under("outcomes"):
         unit = np.array([_common_unit(column) for column in outcomes.T])
-    moving = outcomes.any(axis=1)
+    moving = outcomes.any(axis=1) & probabilities.any(axis=0)  # an impossible move needs no nodes
     moves = np.vstack([np.zeros(d), outcomes[moving] / unit]).round().astype(int)
     rest = probabilities[:, ~moving].sum(axis=1, keepdims=True)
     return Law(moves, unit, np.hstack([rest, probabilities[:, moving]]))

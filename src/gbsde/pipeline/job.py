@@ -3,7 +3,9 @@
 Start-up outweighs most solves, so this module imports next to nothing.
 """
 
+import gc
 import json
+import os
 import resource
 import sys
 import time
@@ -53,7 +55,10 @@ def main(text: str, output: str, log: str, threads: str) -> int:
     try:
         if code_hash(spec["stage"]) != task.stamp["code_hash"]:
             raise changed("the source code")
-        getattr(import_module(f"gbsde.pipeline.{_MODULES[spec['stage']]}"), task.rule)(task)
+        module = import_module(f"gbsde.pipeline.{_MODULES[spec['stage']]}")
+        gc.freeze()
+        gc.enable()
+        getattr(module, task.rule)(task)
     except GbsdeError as error:
         failure = str(error)
     except Exception:
@@ -76,4 +81,7 @@ def _peak_bytes() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    gc.disable()  # collecting during imports, and tearing down at exit, are a tenth of a small job
+    status = main(*sys.argv[1:])
+    sys.stderr.flush()
+    os._exit(status)

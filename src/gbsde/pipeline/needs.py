@@ -50,7 +50,7 @@ def _study_needs(plan: Plan, study: Study) -> dict[str, Needs]:
         try:
             scheme = paper_scheme(problem, case.N, case.theta, case.M)
             if path not in grids:
-                grids[path] = make_grid(problem, scheme, **study.grid.model_dump())
+                grids[path] = make_grid(problem, scheme, **study.grid.at(case.N, case.M))
             cost = check_cost(problem, scheme, grids[path], DEFAULT_FRAMES[problem.dimension])
         except InputError as error:
             raise InputError(f"with {describe(case)}: {error}") from None

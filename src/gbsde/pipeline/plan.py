@@ -91,7 +91,7 @@ class Plan:
 
     def _add_case(self, study: Study, case: Case, known: dict[str, Any]) -> None:
         steps, path = {"M": case.M, "N": case.N}, cases.grid_path(study, case)
-        stamp = known | {"grid": study.grid.model_dump()} | ({} if study.grid.dx else steps)
+        stamp = known | {"grid": study.grid.at(case.N, case.M)} | cases.grid_steps(study, case)
         label = f"the grid of study {study.name}"
         grid = self._add(Job("grid", label, [path], stamp, {"file": study.problem}))
         stamp = {"grid_hash": grid.hash, "theta1": case.theta[0], "theta2": case.theta[1], **steps}

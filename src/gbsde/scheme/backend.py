@@ -5,16 +5,16 @@ from types import ModuleType
 
 from gbsde.scheme import sweep
 
-LOAD_SECONDS = 0.5  # to import Numba and load the cached kernels
+LOAD_SECONDS = 0.05  # to load the cached machine code
 
 _forgone = 0.0
 
 
 def choose(saving: float) -> ModuleType:
-    """`kernels` once this process has enough work to repay loading them, and `sweep` till then.
+    """`compiled` once this process has enough work to repay loading it, and `sweep` till then.
 
     `saving` is a modelled time, not a measured one, so the same job always chooses alike.
     """
     global _forgone
     _forgone += saving
-    return import_module("gbsde.scheme.kernels") if _forgone > LOAD_SECONDS else sweep
+    return import_module("gbsde.scheme.compiled") if _forgone > LOAD_SECONDS else sweep

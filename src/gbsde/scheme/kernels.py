@@ -1,217 +1,131 @@
-"""The two functions of `sweep`, compiled by Numba. They release the GIL.
+"""The loops of `compiled`, for Numba. They take bare pointers, so they need no run-time library.
 
-Numba's cache watches this file alone, so all compiled code must stay in it.
+Matrices lie row by row. Docstrings give their shapes, in which `|` means "or 1".
 """
 
-from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic, models, register_model
 
-from gbsde.scheme.sweep import Tree
+from gbsde.scheme.compiled import LANES
+from gbsde.scheme.lanes import add_product, greater, load, spread, store
 
-# Points are swept LANES at a time, as one vector: a node's sum then stays in registers, and two
-# levels of the lattice stay in cache. Plain loops over the lanes are over twice as slow.
-LANES = 32
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-
-
-class _Lanes(numba.types.Type):
-    """Numba's name for _VECTOR."""
+_TYPES = {
+    "n": numba.int64,
+    "i": numba.types.CPointer(numba.int64),
+    "f": numba.types.CPointer(numba.float64),
+}
 
 
-_lanes = _Lanes("gbsde.lanes")
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-
-
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer())
-
-
-@intrinsic
-def _load(_: Any, array: Any, offset: Any) -> Any:
-    """array.flat[offset : offset + LANES]"""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=8)
-
-    return _lanes(array, numba.int64), emit
-
-
-@intrinsic
-def _store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
-    """array.flat[offset : offset + LANES] = vector"""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values), align=8)
-
-    return numba.void(array, numba.int64, _lanes), emit
-
-
-@intrinsic
-def _spread(_: Any, number: Any) -> Any:
-    """The number in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), values[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-    return _lanes(numba.float64), emit
-
-
-@intrinsic
-def _add_product(_: Any, total: Any, a: Any, b: Any) -> Any:
-    """total + a·b"""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        product = builder.fmul(values[1], values[2], flags=["contract"])
-        return builder.fadd(values[0], product, flags=["contract"])
-
-    return _lanes(_lanes, _lanes, _lanes), emit
-
-
-@intrinsic
-def _greater(_: Any, a: Any, b: Any) -> Any:
-    """max(a, b), and b if either is NaN."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *values), *values)
-
-    return _lanes(_lanes, _lanes), emit
-
-
-def _compiled(signature: str) -> Callable[[Callable[..., Any]], Any]:
-    def compile_now(function: Callable[..., Any]) -> Any:
-        # The cache only saves time: it may be unwritable, damaged, or on a full disk.
-        with suppress(Exception):
-            return numba.njit(signature, nogil=True, cache=True)(function)
-        return numba.njit(signature, nogil=True)(function)
-
-    return compile_now
+def compile_kernel(name: str, arguments: str) -> tuple[str, str]:
+    """LLVM's text for a kernel, and the name of its C function there."""
+    signature = numba.void(*(_TYPES[kind] for kind in arguments))
+    # Inlined into its C wrapper, a kernel visibly cannot fail, and the calls into Numba drop out.
+    function = numba.cfunc(signature, error_model="numpy", forceinline=True)(globals()[name])
+    return function.inspect_llvm(), function.native_name
 
 
 @numba.njit(inline="always")
-def _gather(source: np.ndarray, points: np.ndarray, target: np.ndarray) -> None:
-    """target[:, :len(points)] = source[:, points]"""
-    if len(points) == LANES and points[-1] - points[0] == LANES - 1:
-        for i in range(len(source)):
-            _store(target, i * LANES, _load(source, i * source.shape[1] + points[0]))
-    else:
-        for i in range(len(source)):
-            for p in range(len(points)):
-                target[i, p] = source[i, points[p]]
-
-
-def sweep(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
-    """As `sweep.sweep`."""
-    scenario, outcome = np.nonzero(tree.weights.any(axis=2))  # the edges that carry any weight
-    ends = np.searchsorted(scenario, np.arange(len(reward) + 1))
-    arrays = (
-        tree.starts,
-        tree.children,
-        tree.row,
-        tree.sums,
-        tree.values.reshape(-1, tree.values.shape[2]),
-        ends,
-        outcome,
-        tree.weights[scenario, outcome],
-        tree.discount,
-        columns,
-        reward,
-    )
-    root = np.empty(reward.shape)
-    _sweep(*map(np.ascontiguousarray, arrays), root)
-    return root
-
-
-@_compiled(
-    "void(i8[::1], i8[:, ::1], i8[::1], f8[:, ::1], f8[:, ::1], i8[::1], i8[::1], f8[:, ::1], "
-    "f8[:, ::1], i8[::1], f8[:, ::1], f8[:, ::1])"
-)
-def _sweep(
-    starts: np.ndarray,
-    children: np.ndarray,
-    row: np.ndarray,
-    sums: np.ndarray,
-    values: np.ndarray,
-    ends: np.ndarray,
-    outcome: np.ndarray,
-    weights: np.ndarray,
-    discount: np.ndarray,
-    columns: np.ndarray,
-    reward: np.ndarray,
-    root: np.ndarray,
+def _gather(
+    source: Any, rows: int, width: int, columns: Any, first: int, count: int, to: Any
 ) -> None:
-    scenarios, shifts = len(reward), len(values) // sums.shape[1]
-    weights_vary, discounts_vary = weights.shape[1] > 1, discount.shape[1] > 1
-    lane_values, lane_weights = np.zeros((len(values), LANES)), np.zeros((len(weights), LANES))
-    lane_discounts = np.zeros((len(discount) * discounts_vary, LANES))
-    lane_rewards, lane_roots = np.zeros((scenarios, LANES)), np.zeros((scenarios, LANES))
-    levels = np.empty(2 * len(row) * LANES + 8)  # the level below and the level above
-    below = np.int64(-levels.ctypes.data % 64) // 8  # on a cache line
-    above = below + len(row) * LANES
-    zero = _spread(0.0)
+    """to[:rows, :count] = source[:rows, columns[first : first + count]]"""
+    start = columns[first]
+    if count == LANES and columns[first + LANES - 1] == start + LANES - 1:
+        for i in range(rows):
+            store(to, i * LANES, load(source, i * width + start))
+    else:
+        for i in range(rows):
+            for p in range(count):
+                to[i * LANES + p] = source[i * width + columns[first + p]]
 
-    for first in range(0, len(columns), LANES):
-        points = columns[first : first + LANES]
-        _gather(values, points, lane_values)
-        if weights_vary:
-            _gather(weights, points, lane_weights)
-        if discounts_vary:
-            _gather(discount, points, lane_discounts)
+
+def sweep(
+    substeps: int,
+    outcomes: int,
+    scenarios: int,
+    channels: int,
+    shifts: int,
+    points: int,
+    wanted: int,
+    weights_vary: int,
+    discounts_vary: int,
+    starts: Any,
+    children: Any,
+    row: Any,
+    ends: Any,
+    outcome: Any,
+    columns: Any,
+    sums: Any,
+    values: Any,
+    weights: Any,
+    discount: Any,
+    reward: Any,
+    root: Any,
+    below: Any,
+    above: Any,
+    lane_values: Any,
+    lane_weights: Any,
+    lane_discounts: Any,
+    lane_rewards: Any,
+) -> None:
+    """As `sweep.sweep`, with the edges of scenario s listed in outcome[ends[s] : ends[s + 1]].
+
+    weights is (edges, points|), discount (inner nodes, points|), and reward and root
+    (scenarios, wanted). The rest is room for one vector per row: two levels, and the inputs.
+    """
+    inner = starts[substeps]
+    zero = spread(0.0)
+    for first in range(0, wanted, LANES):
+        count = min(LANES, wanted - first)
+        _gather(values, channels * shifts, points, columns, first, count, lane_values)
+        _gather(
+            weights, ends[scenarios] * weights_vary, points, columns, first, count, lane_weights
+        )
+        _gather(discount, inner * discounts_vary, points, columns, first, count, lane_discounts)
         for s in range(scenarios):
-            for p in range(len(points)):
-                lane_rewards[s, p] = reward[s, first + p]
+            for p in range(count):
+                lane_rewards[s * LANES + p] = reward[s * wanted + first + p]
 
-        for leaf in range(len(row)):
+        for leaf in range(starts[substeps + 1] - inner):
             total = zero
-            for c in range(sums.shape[1]):
-                value = _load(lane_values, (c * shifts + row[leaf]) * LANES)
-                total = _add_product(total, _spread(sums[leaf, c]), value)
-            _store(levels, below + leaf * LANES, total)
+            for c in range(channels):
+                value = load(lane_values, (c * shifts + row[leaf]) * LANES)
+                total = add_product(total, spread(sums[leaf * channels + c]), value)
+            store(below, leaf * LANES, total)
 
-        for m in range(len(starts) - 3, -1, -1):
+        for m in range(substeps - 1, -1, -1):
             for node in range(starts[m], starts[m + 1]):
-                best = _spread(-np.inf)
+                best = spread(-np.inf)
+                if discounts_vary:
+                    factor = load(lane_discounts, node * LANES)
+                else:
+                    factor = spread(discount[node])
                 for s in range(scenarios):
-                    if discounts_vary:
-                        factor = _load(lane_discounts, node * LANES)
-                    else:
-                        factor = _spread(discount[node, 0])
-                    total = _add_product(zero, factor, _load(lane_rewards, s * LANES))
-                    for e in range(np.uint64(ends[s]), np.uint64(ends[s + 1])):
-                        child = children[np.uint64(node), np.uint64(outcome[e])]
-                        value = _load(levels, below + child * LANES)
+                    total = add_product(zero, factor, load(lane_rewards, s * LANES))
+                    for e in range(ends[s], ends[s + 1]):
+                        value = load(below, children[node * outcomes + outcome[e]] * LANES)
                         if weights_vary:
-                            total = _add_product(total, _load(lane_weights, e * LANES), value)
+                            total = add_product(total, load(lane_weights, e * LANES), value)
                         else:
-                            total = _add_product(total, _spread(weights[e, 0]), value)
-                    best = _greater(best, total)
-                    if m == 0:
-                        _store(lane_roots, s * LANES, total)
-                _store(levels, above + (node - starts[m]) * LANES, best)
+                            total = add_product(total, spread(weights[e]), value)
+                    best = greater(best, total)
+                    if m == 0:  # this reward has done its work, so its place is free
+                        store(lane_rewards, s * LANES, total)
+                store(above, (node - starts[m]) * LANES, best)
             below, above = above, below
 
         for s in range(scenarios):
-            for p in range(len(points)):
-                root[s, first + p] = lane_roots[s, p]
+            for p in range(count):
+                root[s * wanted + first + p] = lane_rewards[s * LANES + p]
 
 
-@_compiled("f8[::1](f8[::1], f8[:, ::1], i8, i8)")
-def diffuse(y: np.ndarray, weights: np.ndarray, stride: int, passes: int) -> np.ndarray:
-    """As `sweep.diffuse`."""
-    old, new = y.copy(), y.copy()
-    a, b, c = weights[0]
-    d, e, f = weights[1]
+def diffuse(size: int, stride: int, passes: int, weights: Any, old: Any, new: Any) -> None:
+    """As `sweep.diffuse`, from two copies of y. The result is in `new` if `passes` is odd."""
+    a, b, c, d, e, f = weights[0], weights[1], weights[2], weights[3], weights[4], weights[5]
     for _ in range(passes):
-        left, middle, right, out = old, old[stride:], old[2 * stride :], new[stride:]
-        for i in range(len(right)):
-            u, v, w = left[i], middle[i], right[i]
-            out[i] = max(a * u + b * v + c * w, d * u + e * v + f * w)
+        for i in range(stride, size - stride):
+            u, v, w = old[i - stride], old[i], old[i + stride]
+            new[i] = max(a * u + b * v + c * w, d * u + e * v + f * w)
         old, new = new, old
-    return old

@@ -27,7 +27,7 @@ class Solution:
         y: u, as (times, *axes). At the time of a payment it includes the payment.
         z: ∇u, as (times, *axes, d).
         scenario: the index into `covariances` that attains the maximum, and -1 at T.
-            With `variance`, 0 is its lower end and 1 its upper. A tie gives the lowest index.
+            With `variance`, 0 is its lower end and 1 its upper. A tie follows the neighbours.
         covariances: the scenarios, as (scenarios, d, d).
         hessian0: the second derivatives of u at (0, 0), as (d, d).
         steps, substeps, theta: the scheme; with a tolerance, that of the finest solve.

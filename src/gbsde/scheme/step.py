@@ -101,6 +101,16 @@ class DiffusionStep:
 
 
 def _best_scenario(options: np.ndarray) -> np.ndarray:
-    """The first scenario that attains the maximum, rounding aside."""
+    """The scenario that attains the maximum, rounding aside.
+
+    A lattice can tie at every other point, so a tie goes to what the two neighbours lose least by.
+    """
     best = options.max(axis=0)
-    return (options >= best - 1e-14 * np.abs(best)).argmax(axis=0)
+    tied = options >= best - 1e-14 * np.abs(best)
+    if np.count_nonzero(tied) == len(best):
+        return np.arange(len(tied)) @ tied
+    loss = np.where(tied, 0, best - options)
+    around = np.zeros_like(loss)
+    around[:, 1:] += loss[:, :-1]
+    around[:, :-1] += loss[:, 1:]
+    return np.where(tied, around, np.inf).argmin(axis=0)

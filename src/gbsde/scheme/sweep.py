@@ -1,4 +1,4 @@
-"""Ê by backward induction over the lattice, in NumPy. `kernels` has the same sums, compiled."""
+"""Ê by backward induction over the lattice, in NumPy. `compiled` does the same sums faster."""
 
 from typing import NamedTuple
 

@@ -27,9 +27,13 @@ def showcase(study: Study) -> Case:
     return Case(variances(study)[0], study.theta[0], study.M[0], max(study.N))
 
 
+def grid_steps(study: Study, case: Case) -> dict[str, int]:
+    """Those of M and N that the case's grid depends on. Other cases share it."""
+    return {name: getattr(case, name) for name in sorted(study.grid.follows)}
+
+
 def grid_path(study: Study, case: Case) -> str:
-    """A spline grid serves all steps; an aligned one follows the length of a substep."""
-    steps = "" if study.grid.dx else f".M{case.M}_N{case.N}"
+    steps = "".join(f".{name}{value}" for name, value in grid_steps(study, case).items())
     return f"grids/{study.name}{_variance('.', case.sigma2)}{steps}.nc"
 
 

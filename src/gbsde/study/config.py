@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Iterable
+from functools import cache
 from typing import Annotated, Any, Literal, TypeVar
 
+import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from gbsde.model.errors import InputError
-from gbsde.model.formula import is_list
-from gbsde.model.reader import Model, Positive, Real, Whole, as_list
+from gbsde.model.formula import Formula, Scope, is_list
+from gbsde.model.reader import Expression, Model, Positive, Real, Whole, as_list
 from gbsde.scheme.settings import read_theta
 
 MAX_CASES = 20_000
@@ -37,6 +39,18 @@ def _pairs(value: Any) -> Any:
     return value if is_list(value) and all(map(is_list, value)) else [value]
 
 
+@cache
+def _formula(dx: float | str) -> Formula:
+    return Formula(str(dx), ("N", "M"), Scope())
+
+
+def _spacing(value: float | str) -> float | str:
+    constant = _formula(value).constant
+    if constant is not None and constant <= 0:
+        raise InputError(f"expected a positive number, not {constant:g}")
+    return value if constant is None else constant
+
+
 Name = Annotated[str, BeforeValidator(_name), Field(pattern=f"^{NAME}$")]
 Text = Annotated[str, BeforeValidator(lambda value: " ".join(str(value or "").split()))]
 Several = Annotated[list[T], BeforeValidator(as_list), AfterValidator(_distinct)]
@@ -47,12 +61,26 @@ Figure = Literal["by-theta", "by-sigma2", "by-substeps", "work", "field", "worst
 class GridSettings(Model):
     """The grid in space."""
 
-    dx: Positive | None = None
-    """The spacing for cubic splines. The default is the grid that the lattice lands on."""
+    dx: Annotated[Expression, AfterValidator(_spacing)] = None
+    """The spacing for cubic splines: a number, or a formula in N and M. The default is the grid
+    that the lattice lands on."""
     window: Positive | None = None
     """Store the fields within this many standard deviations of x = 0."""
     width: Positive | None = None
     """Solve this many standard deviations beyond the window."""
+
+    def at(self, steps: int, substeps: int) -> dict[str, float | None]:
+        """The arguments of `make_grid` for one case."""
+        with np.errstate(all="ignore"):
+            dx = (
+                None if self.dx is None else float(_formula(self.dx)(float(steps), float(substeps)))
+            )
+        return {"dx": dx, "window": self.window, "width": self.width}
+
+    @property
+    def follows(self) -> set[str]:
+        """Which of N and M the grid depends on."""
+        return {"N", "M"} if self.dx is None else _formula(self.dx).uses
 
 
 class Study(Model):
