@@ -45,11 +45,27 @@ class Coefficient:
     def is_zero(self) -> bool:
         return self.constant == 0
 
+    def _variables(self, t: Any, x: Points, y: Any) -> list[Any]:
+        spread = {"t": (t,), "x": x, "S": x, "y": (y,)}
+        return [value for a in self._arguments for value in spread[a]]
+
+    def on(self, x: Points) -> Callable[[Any, Any], Any]:
+        """The function of t and y at fixed points. Terms in x alone are computed once."""
+        formula = self._function
+        if not isinstance(formula, Formula):
+            return lambda t, y: self(t, x, y)
+        known = formula.settle(*self._variables(None, x, None))
+
+        def function(t: Any, y: Any) -> Any:
+            values = formula(*self._variables(t, x, y), known=known)
+            return values if np.isfinite(values).all() else self(t, x, y)
+
+        return function
+
     def unchecked(self, t: Any, x: Points, y: Any = None) -> Any:
         """The values, which broadcast against the arguments and may be NaN or infinite."""
         if isinstance(self._function, Formula):
-            spread = {"t": (t,), "x": x, "S": x, "y": (y,)}
-            return self._function(*[value for a in self._arguments for value in spread[a]])
+            return self._function(*self._variables(t, x, y))
         arrays = np.broadcast_arrays(*x, 0.0 if y is None else y)
         point = arrays[0] if len(x) == 1 else np.stack(arrays[:-1])
         given = {"t": t, "x": point, "S": point, "y": y}

@@ -32,8 +32,12 @@ class Formula:
         self.uses = {name for name, slot in slots.items() if slot in read}
         self.key = repr((self._program.steps, self._result))  # equal keys, equal functions
 
-    def __call__(self, *values: Any) -> Any:
-        return self._program.run(values, self._result)
+    def __call__(self, *values: Any, known: Mapping[int, Any] = {}) -> Any:
+        return self._program.run(values, self._result, known)
+
+    def settle(self, *values: Any) -> dict[int, Any]:
+        """What follows from the variables that are not None, for later calls to take as `known`."""
+        return self._program.settle({i: v for i, v in enumerate(values) if v is not None})
 
 
 class Scope:

@@ -110,13 +110,16 @@ class Problem:
 
         The last axis has length 1 if μ does not depend on x.
         """
-        total = np.zeros((len(self.covariances), self.dimension, 1))
-        for coefficient, mask in self.a:
-            total = total + mask[:, None] * coefficient(t, x)
+        return self.drift_on(x)(t)
+
+    def drift_on(self, x: Sequence[np.ndarray]) -> Callable[[float], np.ndarray]:
+        """`drift` at fixed points, as a function of t."""
+        terms = [(mask[:, None], coefficient.on(x)) for coefficient, mask in self.a]
         for coefficient, mask in self.b:
             factor = np.einsum("sij,ijk->sk", self.covariances, mask)
-            total = total + factor[:, :, None] * coefficient(t, x)
-        return total
+            terms.append((factor[:, :, None], coefficient.on(x)))
+        zero = np.zeros((len(self.covariances), self.dimension, 1))
+        return lambda t: sum((factor * function(t, None) for factor, function in terms), zero)
 
 
 def _read_uncertainty(variance: Any, covariances: Any, scope: Scope) -> np.ndarray:

@@ -1,6 +1,7 @@
 """A formula as a straight list of whitelisted array operations."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -46,13 +47,33 @@ class Program:
             if isinstance(term, int)
         }
 
-    def run(self, values: Sequence[Any], result: Term) -> Any:
+    def run(self, values: Sequence[Any], result: Term, known: Mapping[int, Any] = {}) -> Any:
+        """`known` holds the values of slots that need not be computed again."""
         if isinstance(result, float):
             return result
         slots = list(values)
-        for index, (operation, terms) in enumerate(self.steps):
-            slots.append(operation(*[slots[t] if isinstance(t, int) else t for t in terms]))
-            for term in terms:
-                if isinstance(term, int) and self.last_use[term] == index and term != result:
+        for slot, (operation, terms) in enumerate(self.steps, start=self.inputs):
+            if slot in known:
+                slots.append(known[slot])
+                continue
+            slots.append(operation(*[slots[t] if type(t) is int else t for t in terms]))
+            for term in self._spent[slot]:
+                if term != result:
                     slots[term] = None  # frees the array while it is still in cache
         return slots[result]
+
+    def settle(self, given: Mapping[int, Any]) -> dict[int, Any]:
+        """The values of all slots that follow from the `given` inputs alone."""
+        known = dict(given)
+        for slot, (operation, terms) in enumerate(self.steps, start=self.inputs):
+            if all(t in known for t in terms if type(t) is int):
+                known[slot] = operation(*[known[t] if type(t) is int else t for t in terms])
+        return known
+
+    @cached_property
+    def _spent(self) -> dict[int, list[int]]:
+        """For each step's slot, the slots that no later step reads."""
+        spent = defaultdict(list)
+        for term, index in self.last_use.items():
+            spent[self.inputs + index].append(term)
+        return spent

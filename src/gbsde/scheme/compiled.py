@@ -18,13 +18,13 @@ def sweep(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
     channels, shifts, points = tree.values.shape
     weights_vary, discounts_vary = weights.shape[1] > 1, tree.discount.shape[1] > 1
     sizes = len(tree.starts) - 2, tree.children.shape[1], len(reward), channels, shifts, points
-    rows = len(tree.row), len(tree.row), channels * shifts
+    inputs = channels * shifts, len(weights), len(tree.discount) * discounts_vary, len(reward)
+    room = _room(len(tree.row), len(tree.row), *inputs)
     call(
         "sweep",
         [*sizes, len(columns), weights_vary, discounts_vary],
         [tree.starts, tree.children, tree.row, ends, outcome, columns],
-        [tree.sums, tree.values, weights, tree.discount, reward, root]
-        + _room(*rows, len(weights), len(tree.discount) * discounts_vary, len(reward)),
+        [tree.sums, tree.values, weights, tree.discount, reward, root, *room],
     )
     return root
 

@@ -13,11 +13,12 @@ from gbsde.scheme import backend, state
 from gbsde.scheme.averages import cell_averages
 from gbsde.scheme.cost import check_cost
 from gbsde.scheme.frames import Frames
-from gbsde.scheme.grid import Grid, open_mesh
+from gbsde.scheme.grid import Grid, open_mesh, resize
+from gbsde.scheme.line import LineStep
 from gbsde.scheme.settings import Scheme
 from gbsde.scheme.solution import Solution
 from gbsde.scheme.stability import check_step
-from gbsde.scheme.step import DiffusionStep, ThetaStep
+from gbsde.scheme.step import ThetaStep
 from gbsde.scheme.weight import check_mean
 
 Progress = Callable[[int, int], None]  # steps done, and steps in all
@@ -39,6 +40,8 @@ def march(
     warnings = check_mean(problem, scheme)
     times, steps = scheme.times, scheme.steps
     live = _live(scheme, grid)
+    # Refinement distrusts coarse solves anyway, so it can afford to look less often.
+    between_checks = max(-(-steps // _CHECKS), 32 if scheme.regularised else 1)
     kept = Frames(grid, steps, frames)
 
     def payoff(function: Coefficient, n: int) -> np.ndarray:
@@ -49,24 +52,24 @@ def march(
     with ThreadPoolExecutor(threads) as pool:
         map_blocks: Any = pool.map if threads > 1 else map
         step = (
-            DiffusionStep(problem, scheme, grid, sweeps)
-            if grid.stride and state.is_diffusion(problem, scheme.law)
+            LineStep(problem, scheme, grid, sweeps)
+            if grid.stride and state.is_line(problem, scheme)
             else ThetaStep(problem, scheme, grid, sweeps, map_blocks)
         )
         y = payoff(problem.terminal, steps)
         kept.store(steps, y, None)
         for n in reversed(range(steps)):
-            if problem.has_driver and (n == steps - 1 or n % -(-steps // _CHECKS) == 0):
+            if problem.has_driver and (n == steps - 1 or n % between_checks == 0):
                 warnings = check_step(problem, scheme, grid, n, y) | warnings
             y, scenario = step(n, y, live[n], kept.wants(n))
-            if not -_HUGE < y.min() <= y.max() < _HUGE:
+            if not np.abs(y).max() < _HUGE:
                 raise ConvergenceError(f"the solution blows up: it overflows at t = {times[n]:.4g}")
             if kept.wants(n):
                 kept.store(n, y, scenario)
             if times[n] in problem.payments:
                 payment = payoff(problem.payments[times[n]], n)
                 kept.add(n, payment)
-                y = y + payment
+                y = resize(y, live[n]) + payment
             if progress:
                 progress(steps - n, steps)
     return Solution(

@@ -42,6 +42,8 @@ class Refiner:
     @np.errstate(all="ignore")
     def run(self) -> Solution:
         width = choose_width(self.problem, absolute=self.tol / 30)
+        # The window adds to the width that Y_0 sees. Its own edges keep 5 standard deviations.
+        width = max(width - self._window, min(width, 5))
         ladder = Ladder(self.problem, self._domain(width), roughness(self.problem))
         while True:
             ladder, solutions, error, obstacle = self._climb(ladder)
@@ -62,8 +64,12 @@ class Refiner:
             )
         return best
 
+    @property
+    def _window(self) -> float:
+        return self.window or WINDOW[self.problem.dimension]
+
     def _domain(self, width: float) -> Domain:
-        return make_domain(self.problem, self.window or WINDOW[self.problem.dimension], width)
+        return make_domain(self.problem, self._window, width)
 
     def _solve(self, ladder: Ladder, rung: int, regularised: bool = True) -> Solution:
         frames = self._frames(ladder, rung)
@@ -127,7 +133,7 @@ class Refiner:
 
     def _truncation(self, ladder: Ladder, solutions: dict[int, Solution], width: float) -> float:
         """Twice what a wider domain changes, on a rung that costs a small part of the finest."""
-        rung = max(min(solutions), max(solutions) - 2)
+        rung = max(min(solutions), max(solutions) - 3, min(max(solutions), 2))
         wider = replace(ladder, domain=self._domain(width * _WIDER))
         return 2 * abs(self._solve(wider, rung).y0 - solutions[rung].y0)
 

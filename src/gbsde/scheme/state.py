@@ -24,9 +24,18 @@ def has_discount(problem: Problem, scheme: Scheme) -> bool:
 
 
 def is_diffusion(problem: Problem, law: Law) -> bool:
-    """Whether a substep on an aligned grid is one three-point rule, which needs no lattice."""
-    plain = not problem.has_driver and not problem.drift_uses and len(problem.covariances) <= 2
-    return plain and sorted(law.moves.tolist()) == [[-1], [0], [1]]
+    """Whether every substep on an aligned grid is the same three-point rule."""
+    return _has_three_points(problem, law) and not problem.has_driver and not problem.drift_uses
+
+
+def is_line(problem: Problem, scheme: Scheme) -> bool:
+    """Whether a step on an aligned grid is made of three-point rules, which need no lattice."""
+    single = scheme.substeps == 1 and not is_implicit(problem, scheme)
+    return (single and _has_three_points(problem, scheme.law)) or is_diffusion(problem, scheme.law)
+
+
+def _has_three_points(problem: Problem, law: Law) -> bool:
+    return len(problem.covariances) <= 2 and sorted(law.moves.tolist()) == [[-1], [0], [1]]
 
 
 def quadratic_forms(problem: Problem, scheme: Scheme) -> tuple[np.ndarray, np.ndarray]:

@@ -14,12 +14,11 @@ import numpy as np
 from gbsde.model.problem import Problem
 from gbsde.scheme import state
 from gbsde.scheme.block import Block, Stencil
-from gbsde.scheme.grid import Grid, resize
+from gbsde.scheme.grid import Grid
 from gbsde.scheme.implicit import Start
 from gbsde.scheme.settings import Scheme
-from gbsde.scheme.weight import Weight, edge_weights
 
-BLOCK_NUMBERS = 2**19  # in a block's largest array
+BLOCK_NUMBERS = 2**20  # in a block's largest array
 BLOCK_POINTS = 2**15
 
 Level = tuple[np.ndarray, np.ndarray | None]  # Y, and the worst scenarios if they were asked for
@@ -63,7 +62,7 @@ class ThetaStep:
                 else:
                     new[rows].flat[:], start.slope[rows].flat[:] = block.solve(start.part(rows))
             if worst is not None:
-                worst[rows].flat[:] = _best_scenario(block.options)
+                worst[rows].flat[:] = best_scenario(block.options)
             return block.swept
 
         self.work += self._stencil.edges * sum(self._map(solve_block, self._blocks(new.shape)))
@@ -77,30 +76,7 @@ class ThetaStep:
         return [slice(shape[0] * i // count, shape[0] * (i + 1) // count) for i in range(count)]
 
 
-class DiffusionStep:
-    """The same step where `state.is_diffusion` holds: M passes of a three-point rule."""
-
-    def __init__(self, problem: Problem, scheme: Scheme, grid: Grid, backend: ModuleType) -> None:
-        self._scheme, self._grid, self._diffuse = scheme, grid, backend.diffuse
-        self._tilts = Weight(problem).tilts(problem.drift(0.0, []), scheme.law)
-        self._order = np.argsort(scheme.law.moves[:, 0])
-        self.work = 0
-
-    def __call__(self, n: int, y: np.ndarray, half: np.ndarray, scenarios: bool) -> Level:
-        scheme, stride = self._scheme, self._grid.stride
-        delta = (scheme.times[n + 1] - scheme.times[n]) / scheme.substeps
-        stretch = self._grid.stretch(scheme.law, delta)
-        z = self._tilts * (stretch * np.sqrt(delta))
-        weights = edge_weights(scheme.law.stretched(stretch), z, scheme.regularised)
-        weights = weights[:, self._order, 0]
-        self.work += weights.size * scheme.substeps * len(y)
-        y = self._diffuse(y, weights[[0, -1]].copy(), stride, scheme.substeps - 1)
-        y = resize(y, half + stride)
-        options = weights @ np.array([y[: -2 * stride], y[stride:-stride], y[2 * stride :]])
-        return options.max(axis=0), _best_scenario(options) if scenarios else None
-
-
-def _best_scenario(options: np.ndarray) -> np.ndarray:
+def best_scenario(options: np.ndarray) -> np.ndarray:
     """The scenario that attains the maximum, rounding aside.
 
     A lattice can tie at every other point, so a tie goes to what the two neighbours lose least by.

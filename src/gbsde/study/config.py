@@ -69,7 +69,7 @@ class GridSettings(Model):
     width: Positive | None = None
     """Solve this many standard deviations beyond the window."""
 
-    def at(self, steps: int, substeps: int) -> dict[str, float | None]:
+    def at(self, steps: int, substeps: int) -> dict[str, Any]:
         """The arguments of `make_grid` for one case."""
         with np.errstate(all="ignore"):
             dx = (

@@ -1,0 +1,31 @@
+"""Print the figures that the docs quote, as Markdown. The machine should be otherwise idle."""
+
+import argparse
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads: one core means one core
+
+from benchmarks import accuracy, ratios, scaling, workflow
+
+SECTIONS = {
+    "paper": workflow.paper,
+    "example3": ratios.example3,
+    "butterfly": ratios.butterfly,
+    "tolerance": ratios.tolerance,
+    "threads": ratios.threads,
+    "quantlib": ratios.quantlib,
+    "scaling": scaling.scaling,
+    "planning": workflow.planning,
+    "accuracy": accuracy.estimates,
+    "prices": accuracy.prices,
+    "grids": accuracy.grids,
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; the default is all")
+chosen = parser.parse_args().sections or list(SECTIONS)
+if unknown := set(chosen) - set(SECTIONS):
+    parser.error(f"there is no section {min(unknown)}")
+for name in chosen:
+    print(f"\n## {name}: {SECTIONS[name].__doc__}\n", flush=True)
+    SECTIONS[name]()

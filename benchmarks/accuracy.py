@@ -1,0 +1,70 @@
+"""Errors against known answers, and what the paper's grids leave."""
+
+import json
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import gbsde
+from benchmarks.known import KNOWN
+from benchmarks.timing import ROOT, header, row, timed
+from gbsde.model.problem_file import read_problem
+from gbsde.pipeline.sources import read_config
+from gbsde.study.cases import Case
+from gbsde.study.config import Study
+
+# By study: the cases furthest from the independent values, and those with the smallest errors.
+HARDEST = {
+    "table1": [Case(0.75, (0.5, 0), 20, 128), Case(0.75, (0.5, 0), 20, 64)],
+    "table2": [Case(1, (0.5, 0.5), 20, 128), Case(1, (0.25, 0.75), 20, 128)],
+    "table3": [Case(None, (0.5, 0), 6, 16), Case(None, (0.5, 0), 4, 16)],
+}
+
+
+def estimates() -> None:
+    """the estimate against the true error, in one process"""
+    header("problem", "kind", "tolerance", "estimate", "true error", "steps", "seconds")
+    for name, kind, tol, problem in KNOWN:
+        seconds, solution = timed(partial(gbsde.solve, problem, tol=tol))
+        errors = solution.error_estimate, abs(solution.y0 - problem.exact_y0)
+        row(
+            name,
+            kind,
+            f"{tol:.0e}",
+            *(f"{e:.1e}" for e in errors),
+            solution.steps,
+            f"{seconds:.2f}",
+        )
+
+
+def prices() -> None:
+    """`gbsde price FILE` as a whole command, at its default tolerance"""
+    header("claim", "lower", "upper", "estimate", "off the known", "seconds")
+    for claim in read_config([ROOT / "config/pricing.yaml"], {})[0].claims:
+        command = [sys.executable, "-m", "gbsde", "price", claim.claim, "--json"]
+        seconds, output = timed(partial(subprocess.check_output, command), rounds=3)
+        found = json.loads(output)
+        known = {"lower": claim.known_lower, "upper": claim.known_upper}
+        gaps = [abs(found[bound] - value) for bound, value in known.items() if value is not None]
+        bounds = f"{found['lower']:.6f}", f"{found['upper']:.6f}", f"{found['error_estimate']:.1e}"
+        row(claim.name, *bounds, f"{max(gaps):.1e}" if gaps else "", f"{seconds:.2f}")
+
+
+def grid_effect(study: Study, case: Case) -> float:
+    """The relative change of a case's error when Δx is halved and the domain widened by half."""
+    problem = read_problem(Path(study.problem), case.sigma2)[0]
+    solve = partial(gbsde.solve, problem, steps=case.N, theta=case.theta, substeps=case.M)
+    grid = study.grid.at(case.N, case.M)
+    finer = {**grid, "dx": grid["dx"] / 2, "width": grid["width"] * 1.5}
+    exact = problem.exact_y0 or 0.0
+    return (solve(**grid).y0 - exact) / (solve(**finer).y0 - exact) - 1
+
+
+def grids() -> None:
+    """how far the paper's errors move with half the Δx and 1.5 times the width"""
+    header("study", "σ²", "θ", "M", "N", "moves by")
+    for study in read_config([ROOT / "config/config.yaml"], {})[0].studies:
+        hardest = HARDEST[study.name]
+        for case in dict.fromkeys([*hardest, *(case._replace(N=128) for case in hardest)]):
+            row(study.name, case.sigma2 or "", *case[1:], f"{grid_effect(study, case):+.2%}")

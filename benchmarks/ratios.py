@@ -1,0 +1,109 @@
+"""The solver beside what users would write, or use, instead."""
+
+from functools import partial
+from itertools import count
+
+import numpy as np
+import QuantLib as ql
+
+import gbsde
+from benchmarks import baselines
+from benchmarks.timing import ROOT, header, row, side_by_side
+from gbsde.pipeline.sources import read_config
+from gbsde.scheme.grid import make_grid
+from gbsde.scheme.settings import paper_scheme
+
+PAPER = {s.name: s for s in read_config([ROOT / "config/config.yaml"], {})[0].studies}
+
+
+def example3() -> None:
+    """M = 6, N = 128, θ = (1, 1) on one core, beside vectorised NumPy on the same grid"""
+    problem, grid = gbsde.load_problem(PAPER["table3"].problem), PAPER["table3"].grid.at(128, 6)
+    made = make_grid(problem, paper_scheme(problem, 128, (1, 1), 6), **grid)
+    x = made.axes(made.live(np.ones(1))[0])[0]
+    gbsde.solve(problem, steps=8, theta=(1, 1), substeps=6, **grid)  # warm
+    (ours, solution), (theirs, y0) = side_by_side(
+        lambda: gbsde.solve(problem, steps=128, theta=(1, 1), substeps=6, **grid),
+        lambda: baselines.example3(x, 128, 6),
+        rounds=1,
+    )
+    header("gbsde", "NumPy", "faster by", "Y^0", "NumPy's Y^0")
+    row(
+        f"{ours:.2f} s",
+        f"{theirs:.1f} s",
+        f"{theirs / ours:.1f}×",
+        f"{solution.y0:.6e}",
+        f"{y0:.6e}",
+    )
+
+
+def butterfly() -> None:
+    """both bounds to 1e-5, warm, beside implicit finite differences with policy iteration"""
+    claim = gbsde.load_claim(ROOT / "config/claims/butterfly.yaml")
+    truth = gbsde.bounds(claim, 2e-7)
+    (ours, found), (theirs, (lower, upper)) = side_by_side(
+        lambda: gbsde.bounds(claim, 1e-5),
+        lambda: (-baselines.butterfly(-1, 1e-5), baselines.butterfly(1, 1e-5)),
+        rounds=7,
+    )
+    our_error = max(abs(found.lower - truth.lower), abs(found.upper - truth.upper))
+    their_error = max(abs(lower - truth.lower), abs(upper - truth.upper))
+    header("gbsde", "SciPy", "faster by", "error", "SciPy's error")
+    times = f"{ours:.3f} s", f"{theirs:.3f} s", f"{theirs / ours:.1f}×"
+    row(*times, f"{our_error:.1e}", f"{their_error:.1e}")
+
+
+def tolerance() -> None:
+    """Example 1 to 1e-6, warm, beside the paper's best settings for it"""
+    problem, grid = gbsde.load_problem(PAPER["table1"].problem), PAPER["table1"].grid.at(128, 20)
+    (ours, refined), (theirs, fixed) = side_by_side(
+        lambda: gbsde.solve(problem, tol=1e-6),
+        lambda: gbsde.solve(problem, steps=128, theta=(0.5, 0), substeps=20, **grid),
+        rounds=9,
+    )
+    header(
+        "tol = 1e-6", "θ = (0.5, 0), M = 20, N = 128", "error", "the paper's", "more accurate by"
+    )
+    errors = abs(refined.y0), abs(fixed.y0)  # Y_0 is 0
+    ratio = f"{errors[1] / errors[0]:,.0f}×"
+    row(f"{ours:.3f} s", f"{theirs:.3f} s", *(f"{error:.1e}" for error in errors), ratio)
+
+
+def threads() -> None:
+    """Example 3, M = 6, N = 16, θ = (0, 0.5), Δx = 0.03, on two threads beside one"""
+    problem = gbsde.load_problem(PAPER["table3"].problem)
+    solve = partial(gbsde.solve, problem, steps=16, theta=(0, 0.5), substeps=6, dx=0.03, width=4)
+    (one, first), (two, second) = side_by_side(solve, partial(solve, threads=2), rounds=3)
+    header("1 thread", "2 threads", "faster by", "identical")
+    row(f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×", np.array_equal(first.y, second.y))
+
+
+def quantlib() -> None:
+    """a call with equal bounds, beside QuantLib's finite differences at equal accuracy"""
+    today, days = ql.Date(1, 1, 2030), ql.Actual365Fixed()
+    ql.Settings.instance().evaluationDate = today
+    process = ql.BlackScholesProcess(
+        ql.QuoteHandle(ql.SimpleQuote(100)),
+        ql.YieldTermStructureHandle(ql.FlatForward(today, 0.05, days)),
+        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.2, days)),
+    )
+    payoff = ql.PlainVanillaPayoff(ql.Option.Call, 105)
+    option = ql.VanillaOption(payoff, ql.EuropeanExercise(today + 365))
+    option.setPricingEngine(ql.AnalyticEuropeanEngine(process))
+    exact = option.NPV()
+
+    def finite_differences(size: int) -> float:
+        option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, size // 2, size))
+        return option.NPV()
+
+    claim = gbsde.Claim(spot=100, rate=0.05, volatility=0.2, legs=[gbsde.Leg("max(S-105, 0)", 1)])
+    header("error below", "gbsde", "its error", "QuantLib", "its error", "its grid")
+    for tol in (1e-2, 1e-3, 1e-4, 1e-5):
+        # QuantLib is told the cheapest grid that will do; gbsde has to find out for itself.
+        sizes = (round(20 * 1.2**k) for k in count())
+        size = next(n for n in sizes if abs(finite_differences(n) - exact) < tol)
+        (ours, found), (theirs, value) = side_by_side(
+            partial(gbsde.bounds, claim, tol), partial(finite_differences, size), rounds=7
+        )
+        cells = f"{ours * 1e3:.1f} ms", f"{abs(found.upper - exact):.0e}", f"{theirs * 1e3:.2f} ms"
+        row(f"{tol:.0e}", *cells, f"{abs(value - exact):.0e}", f"{size // 2} × {size}")
