@@ -60,18 +60,25 @@ def covariances(claim: Claim, pieces: int, enclose: bool) -> np.ndarray:
         other = 1 if end else low[1 - axis]
         cuts = np.linspace(low[axis], 1, pieces + 1 if rho else 2)
         entries = [(v * v, rho * v * other) for v in cuts]
-        for u, v in pairwise(cuts if enclose else ()):
-            covariance = rho * (u + v) / 2
-            entries.append((max(u * v, _least_variance(covariance, rho)), covariance * other))
+        entries += [_beyond(u, v, rho, other) for u, v in pairwise(cuts if enclose else ())]
         for variance, covariance in entries:
             q = np.array([[variance, covariance], [covariance, other**2]])
             matrices.append(q[::-1, ::-1] if axis else q)
     return np.unique(np.round(matrices, 15), axis=0)
 
 
-def _least_variance(covariance: float, rho: float) -> float:
-    """The variance that, beside a variance of 1, gives a correlation halfway from |ρ| to 1."""
-    return (2 * covariance / (1 + abs(rho))) ** 2
+def _beyond(u: float, v: float, rho: float, other: float) -> tuple[float, float]:
+    """The variance and covariance where the tangents at the volatilities u and v meet.
+
+    Next to a volatility of 0 that matrix is not positive, and the piece's middle stands in for it.
+    """
+    middle = (u + v) / 2
+    return u * v if _tangents_meet(u, v, rho) else middle**2, rho * middle * other
+
+
+def _tangents_meet(u: float, v: float, rho: float) -> bool:
+    """Whether they meet at a correlation no more than halfway from |ρ| to 1."""
+    return abs(rho) * (u + v) <= (1 + abs(rho)) * np.sqrt(u * v)
 
 
 @np.errstate(all="ignore")
@@ -89,14 +96,20 @@ def choose_pieces(claim: Claim, sign: int, allowed: float) -> tuple[int, float]:
         ladder = Ladder(problem, domain, roughness=0)
         return march(problem, *ladder.setting(max(3, ladder.first_rung), 1), 1).y0
 
-    # Near a volatility of 0 tangents meet outside the positive matrices and are moved in, so the
-    # set falls short of enclosing. Short pieces keep that shortfall out of the price.
     low = (claim.volatility[:, 0] / claim.volatility[:, 1]).min()
     rho = max(map(abs, claim.correlation))
-    pieces = 8 if low < _least_variance(rho * (low + 1) / 2, rho) else 1
-    while True:
+    band = abs(sum(coarse_price(to_problem(claim, s)) for s in (-1, 1)))
+    pieces = 1 if _tangents_meet(low, 1, rho) else 4
+    gaps: dict[int, float] = {}
+    while pieces <= MAX_PIECES:
         inner, outer = (coarse_price(to_problem(claim, sign, pieces, e)) for e in (False, True))
-        gap = 1.25 * abs(outer - inner)  # a coarse grid knows the gap only roughly
-        if gap <= allowed or pieces == MAX_PIECES:
-            return pieces, gap
+        gaps[pieces] = 1.25 * abs(outer - inner)  # a coarse grid knows the gap only roughly
+        length = (1 - low) / pieces
+        if not _tangents_meet(low, low + length, rho):
+            # The stand-in misses up to length²/16 of variance, and the band prices all of it.
+            gaps[pieces] += 2 * band * length**2 / 16
+        # Finer pieces need longer moves, whose own error ends the gain.
+        if gaps[pieces] <= allowed or gaps[pieces] > gaps.get(pieces // 4, np.inf) / 2:
+            break
         pieces *= 2
+    return min(gaps.items(), key=lambda item: item[1])

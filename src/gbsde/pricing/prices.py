@@ -16,7 +16,7 @@ from gbsde.scheme.settings import read_count, read_positive
 from gbsde.scheme.solution import Solution
 
 # The default tolerance over the size of the claim, by assets and by whether the equation is rough.
-RELATIVE_TOL = {(1, False): 1e-5, (1, True): 2e-4, (2, False): 3e-4, (2, True): 3e-3}
+RELATIVE_TOL = {(1, False): 1e-5, (1, True): 2e-4, (2, False): 3e-4, (2, True): 1e-2}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,88 @@
+"""A private copy of the checkout with a small config, for tests that run real Snakemake."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+
+SMALL = """\
+name: small
+studies:
+  - name: first
+    problem: problems/example1.yaml
+    N: [4, 8]
+    figures: [by-theta]
+  - name: second
+    problem: problems/convex.yaml
+    N: [4]
+    figures: [field]
+"""
+
+
+class Project:
+    def __init__(self, folder, config=SMALL):
+        self.folder = Path(folder)
+        self.results = self.folder / "results/small"
+        if not self.folder.exists():
+            for part in ("src", "workflow", "config", "envs"):
+                shutil.copytree(ROOT / part, self.folder / part)
+            shutil.copy(ROOT / "Snakefile", self.folder)
+            self.write("config/config.yaml", config)
+
+    def copy(self, folder):
+        shutil.copytree(self.folder, folder)
+        return Project(folder)
+
+    def write(self, name, text):
+        (self.folder / name).write_text(text, encoding="utf-8")
+
+    def edit(self, name, old, new):
+        text = (self.folder / name).read_text(encoding="utf-8")
+        assert old in text
+        self.write(name, text.replace(old, new, 1))
+
+    def append(self, name, text="# edited\n"):
+        self.write(name, (self.folder / name).read_text(encoding="utf-8") + text)
+
+    def start(self, *flags, python=sys.executable, cores=2, env=None, **options):
+        limit = ["--cores", str(cores)] if cores else []
+        environment = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "SNAKEMAKE_PROFILE")}
+        return subprocess.Popen(
+            [python, "-m", "snakemake", *limit, *flags],
+            cwd=self.folder,
+            env=environment | (env or {}),
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            **options,
+        )
+
+    def run(self, *flags, status=0, **options):
+        """Snakemake's output."""
+        with self.start(*flags, **options) as process:
+            try:
+                output = process.communicate(timeout=400)[0]
+            finally:
+                process.kill()
+        assert process.returncode == status, output[-6000:]
+        return output
+
+    def planned(self, *flags, **options):
+        """How many jobs of each rule a run would start."""
+        output = self.run("--dry-run", *flags, **options)
+        if "Nothing to be done" in output:
+            return {}
+        lines = output.split("Job stats:\n")[1].split("\ntotal")[0].splitlines()[2:]
+        return {rule: int(count) for rule, count in map(str.split, lines) if rule != "all"}
+
+    def products(self):
+        """The content of every table and figure, and of the page."""
+        paths = [*self.results.glob("tables/*"), *self.results.glob("figures/*")]
+        return {path.name: path.read_bytes() for path in [*paths, self.results / "report.html"]}
+
+    def fields(self):
+        """When each field was written."""
+        return {p: p.stat().st_mtime_ns for p in sorted(self.results.glob("fields/*/*.nc"))}

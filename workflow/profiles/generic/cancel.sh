@@ -1,0 +1,3 @@
+#!/bin/sh
+# Cancel the jobs whose ids are given.
+qdel "$@"
