@@ -49,7 +49,9 @@ class Project:
 
     def start(self, *flags, python=sys.executable, cores=2, env=None, **options):
         limit = ["--cores", str(cores)] if cores else []
-        environment = {k: v for k, v in os.environ.items() if k not in ("DISPLAY", "SNAKEMAKE_PROFILE")}
+        environment = {
+            k: v for k, v in os.environ.items() if k not in ("DISPLAY", "SNAKEMAKE_PROFILE")
+        }
         return subprocess.Popen(
             [python, "-m", "snakemake", *limit, *flags],
             cwd=self.folder,

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gbsde.model.errors import InputError
 from gbsde.model.formula import Formula, Scope, is_list
@@ -51,9 +51,17 @@ def _spacing(value: float | str) -> float | str:
     return value if constant is None else constant
 
 
+class _OneOrMore:
+    """Tells the JSON schema that one value may stand for a list of them."""
+
+    def __get_pydantic_json_schema__(self, core: Any, handler: Any) -> dict[str, Any]:
+        schema = handler(core)
+        return {"anyOf": [schema, schema["items"]]}
+
+
 Name = Annotated[str, BeforeValidator(_name), Field(pattern=f"^{NAME}$")]
 Text = Annotated[str, BeforeValidator(lambda value: " ".join(str(value or "").split()))]
-Several = Annotated[list[T], BeforeValidator(as_list), AfterValidator(_distinct)]
+Several = Annotated[list[T], BeforeValidator(as_list), AfterValidator(_distinct), _OneOrMore()]
 Theta = Annotated[tuple[Real, Real], BeforeValidator(read_theta)]
 Figure = Literal["by-theta", "by-sigma2", "by-substeps", "work", "field", "worst-case"]
 
@@ -96,7 +104,7 @@ class Study(Model):
     """Free text for tables and the report."""
     sigma2: Several[Real] | None = None
     """Values that replace the lower end of the problem's variance."""
-    theta: Annotated[list[Theta], BeforeValidator(_pairs), AfterValidator(_distinct)] = [(0.0, 0.0)]
+    theta: Annotated[Several[Theta], BeforeValidator(_pairs)] = [(0.0, 0.0)]
     """Pairs [θ1, θ2]."""
     M: Several[Whole] = [1]
     """Numbers of lattice substeps."""
@@ -137,7 +145,7 @@ class ClaimEntry(Model):
     """A known upper price to compare with."""
     known_tol: Positive | None = None
     """How far the known prices themselves may be off, such as half their last digit."""
-    hedge: Annotated[bool, WithJsonSchema({"type": "boolean"})] = False
+    hedge: bool = False
     """Whether to simulate the hedge of the upper price."""
 
     @property

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -12,7 +13,8 @@ from gbsde.model.document import read_text
 from gbsde.model.errors import InputError
 from gbsde.study.files import write_text
 
-_TEXT = ("study", "problem", "claim", "note", "warnings")
+_TEXT = ("study", "problem", "claim", "note", "warnings", "against", "verdict", "volatility")
+_COUNTS = ("M", "N", "work", "rebalances")
 _RISKY = r"[=+\-@\t\r']"  # a spreadsheet takes such text for a formula, unless ' stands before it
 
 
@@ -26,15 +28,18 @@ def write_sheet(path: Path, frame: pd.DataFrame) -> None:
 def read_sheet(path: Path) -> pd.DataFrame:
     """The inverse of `write_sheet`."""
     try:
-        frame = pd.read_csv(
-            path, converters=dict.fromkeys(_TEXT, str), float_precision="round_trip"
-        )
+        frame = pd.read_csv(path, dtype=str, keep_default_na=False)
+        return pd.DataFrame({name: _parse(name, list(cells)) for name, cells in frame.items()})
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"cannot be read: {cause}", source=str(path)) from None
-    for column in frame.columns.intersection(_TEXT):
-        frame[column] = [text.removeprefix("'") for text in frame[column].fillna("")]
-    return frame
+
+
+def _parse(name: str, cells: list[str]) -> list[Any]:
+    """pandas would take the name NA for a missing value, and may round the last digit."""
+    if name in _COUNTS + _TEXT:
+        return [int(cell) if name in _COUNTS else cell.removeprefix("'") for cell in cells]
+    return [float(cell or "nan") for cell in cells]
 
 
 def read_given(path: Path, columns: Sequence[str]) -> pd.DataFrame:

@@ -4,8 +4,12 @@
 executor: slurm
 jobs: 50
 local-cores: 2 # grids, tables and figures are light, and stay on the submitting host
-cores: 4 # of one submission, which is also how many small solves run side by side in it
+cores: 4 # the most that one submission asks for
 group-components: [small=32]
+# The plugin runs the solves of a group one after another, so a group needs one core only.
+set-resources: {solve: {turns: 1}}
+resources: [turns=1]
+set-resource-scopes: [turns=local]
 retries: 2 # memory and run time grow with each attempt
 latency-wait: 60
 keep-going: true

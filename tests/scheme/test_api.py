@@ -1,0 +1,125 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from helpers import example, problem
+
+import gbsde
+
+
+def test_callables_give_what_formulas_give():
+    plain = problem(
+        terminal=lambda x: np.e * np.sin(x), f=lambda t, x, y: -y, g=lambda t, x, y: y / 2
+    )
+    settings = {"steps": 8, "theta": (0.5, 0.5), "substeps": 3}
+    assert gbsde.solve(plain, **settings).y == pytest.approx(
+        gbsde.solve(example("example1"), **settings).y
+    )
+    q = [[[1, 0.2], [0.2, 1]]]
+    called = problem(covariances=q, terminal=lambda x: x[0] * x[1], a=lambda t, x: [t, x[0] / 9])
+    typed = problem(covariances=q, terminal="x1 * x2", a=["t", "x1 / 9"])
+    assert gbsde.solve(called, steps=8).y0 == pytest.approx(gbsde.solve(typed, steps=8).y0)
+
+
+@pytest.mark.parametrize("dx", [None, 0.2])
+@pytest.mark.parametrize("theta", [(0, 0), (0.5, 1)])
+def test_constant_formulas_work_as_arrays_would(theta, dx):
+    solution = gbsde.solve(problem(terminal=1, f=2, g=0.3), steps=4, theta=theta, substeps=2, dx=dx)
+    assert solution.y[0] == pytest.approx(3.3)
+
+
+def test_a_stiff_driver_is_solved_implicitly_in_few_steps():
+    assert gbsde.solve(problem(terminal=1, f="-500*y"), steps=4, theta=(1, 0)).y0 == pytest.approx(
+        126.0**-4, rel=1e-9
+    )
+    y = gbsde.solve(problem(terminal=2, f="-500*y^3"), steps=1, theta=(1, 0)).y0
+    assert y + 500 * y**3 == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("terms", "settings", "message"),
+    [
+        ({"terminal": 1, "f": "-500*y"}, {"steps": 8}, r"stiff.*use θ = \(1, 1\)"),
+        ({"terminal": 2, "f": "y^2"}, {"steps": 64}, "blows up"),
+        ({"terminal": 2, "f": "y^2"}, {"steps": 64, "theta": (1, 0)}, "blows up"),
+        ({"terminal": 2, "f": "y^2"}, {"tol": 1e-3}, "blows up"),
+        ({"terminal": "log(x)"}, {"steps": 8}, "terminal: is -inf at x = 0"),
+        ({"terminal": "max(log(x), 0)"}, {"tol": 1e-3}, "terminal: is nan"),
+        ({"terminal": "x", "f": "sqrt(y)"}, {"steps": 8}, "f: is nan at y"),
+        ({"terminal": "exp(x^2)"}, {"tol": 1e-3}, "not finite"),
+        ({"terminal": "x", "a": 20}, {"steps": 8}, r"too strong.*at least [\d,]+ steps"),
+        ({"terminal": "x", "a": 1, "variance": (0, 1)}, {"steps": 8}, "no variance"),
+    ],
+)
+def test_what_has_no_trustworthy_value_names_its_cause(terms, settings, message):
+    with pytest.raises(gbsde.GbsdeError, match=message):
+        gbsde.solve(problem(**terms), **settings)
+
+
+def test_steps_that_are_merely_too_long_warn():
+    with pytest.warns(gbsde.AccuracyWarning, match="oscillates"):
+        gbsde.solve(problem(terminal=1, f="-12*y"), steps=8)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("example1", {"steps": 10**12}),
+        ("example1", {"steps": 8, "substeps": 10**5}),
+        ("example1", {"steps": 8, "dx": 1e-9}),
+        ("example3", {"steps": 10**6}),
+        ("example3", {"steps": 8, "substeps": 400, "dx": 0.2}),
+    ],
+)
+def test_what_would_exhaust_memory_is_refused_with_the_estimate_and_the_limit(name, settings):
+    with pytest.raises(gbsde.InputError, match=r"GiB.*limit"):
+        gbsde.solve(example(name), **settings)
+
+
+def test_a_fourth_dimension_is_refused():
+    with pytest.raises(gbsde.InputError, match=r"limit is 3.*GiB"):
+        problem(covariances=[np.eye(4)])
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"steps": 0}, "steps: expected a whole number"),
+        ({"steps": 2.5}, "steps: expected a whole number"),
+        ({"steps": [0, 0.7, 0.5, 1]}, "must rise"),
+        ({"steps": 4, "theta": (2, 0)}, r"must lie in \[0, 1\]"),
+        ({"steps": 4, "tol": 1e-3}, "cannot be combined"),
+        ({"theta": (1, 1)}, "goes with steps"),
+        ({"tol": 0}, "tol: expected a positive number"),
+        ({"tol": float("nan")}, "tol: expected a finite number"),
+    ],
+)
+def test_bad_settings(settings, message):
+    with pytest.raises(gbsde.InputError, match=message):
+        gbsde.solve(example("example1"), **settings)
+
+
+def test_threads_do_not_change_the_result():
+    settings = {"steps": 3, "theta": (0.5, 0.5), "substeps": 6, "dx": 0.1}
+    one, two = (gbsde.solve(example("example3"), threads=n, **settings) for n in (1, 2))
+    assert np.array_equal(one.y, two.y)
+    assert np.array_equal(one.scenario, two.scenario)
+
+
+def test_memory_does_not_grow_with_the_steps():
+    def peak(steps):
+        tracemalloc.start()
+        skip_set_up = lambda done, _: done == 1 and tracemalloc.reset_peak()  # noqa: E731
+        gbsde.solve(example("example1"), steps=steps, dx=0.01, frames=4, progress=skip_set_up)
+        found = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return found
+
+    peak(500)
+    assert peak(500) < 1.2 * peak(50)
+
+
+def test_xarray_has_named_fields():
+    data = gbsde.solve(example("example3"), steps=4).to_xarray()
+    assert data.Y.dims == data.Z1.dims == data.scenario.dims == ("t", "x1", "x2")
+    assert data.Y.sel(t=0, x1=0, x2=0) == data.attrs["y0"]

@@ -1,0 +1,78 @@
+"""Ê is a sublinear expectation, and the compiled sweep is the NumPy one."""
+
+import numpy as np
+import pytest
+from helpers import problem
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gbsde
+from gbsde.scheme import compiled, state, sweep
+from gbsde.scheme.lattice import build_lattice
+
+seeds = st.integers(0, 10**6)
+
+
+def tree(rng, substeps, points, varying):
+    """A random function of (ΔB, Δ<B>) at each point, under the paper's law."""
+    lattice = build_lattice(np.array([[0, 0], [1, 1], [-1, 1]]), substeps)
+    leaves, inner = len(lattice.leaves), len(lattice.inner)
+    q = rng.uniform(0, 1)
+    weights = np.array([[1 - q, q / 2, q / 2], [0, 0.5, 0.5]])[:, :, None]
+    discount = np.ones((inner, 1))
+    if varying:
+        weights = weights * rng.uniform(0.5, 1.5, (2, 3, points))
+        discount = rng.uniform(0.5, 1.5, (inner, points))
+    values = rng.normal(size=(1 + varying, leaves, points))
+    sums = np.hstack([np.ones((leaves, 1)), rng.normal(size=(leaves, int(varying)))])
+    row = rng.permutation(leaves)
+    return sweep.Tree(lattice.starts, lattice.children, row, sums, values, weights, discount)
+
+
+@given(seeds, st.integers(1, 8), st.floats(0, 100), st.floats(-100, 100))
+def test_the_axioms(seed, substeps, factor, constant):
+    rng = np.random.default_rng(seed)
+    base = tree(rng, substeps, 5, varying=False)
+
+    def expect(values):
+        return sweep.sweep(base._replace(values=values), np.arange(5), np.zeros((2, 5))).max(axis=0)
+
+    x, y = base.values, rng.normal(size=base.values.shape)
+    assert np.all(expect(x + np.abs(y)) >= expect(x))
+    assert expect(x + constant) == pytest.approx(expect(x) + constant, abs=1e-11)
+    assert np.all(expect(x + y) <= expect(x) + expect(y) + 1e-12)
+    assert expect(factor * x) == pytest.approx(factor * expect(x), abs=1e-11)
+
+
+def test_the_lattice_recombines():
+    assert len(build_lattice(np.array([[0, 0], [1, 1], [-1, 1]]), 20).states) == 1771
+
+
+@given(seeds, st.integers(1, 6), st.integers(1, 100), st.booleans(), st.booleans())
+def test_the_compiled_sweep_equals_numpys(seed, substeps, points, varying, scattered):
+    rng = np.random.default_rng(seed)
+    given = tree(rng, substeps, points, varying)
+    columns = np.unique(rng.integers(points, size=points)) if scattered else np.arange(points)
+    reward = rng.normal(size=(2, len(columns)))
+    expected = sweep.sweep(given, columns, reward)
+    assert compiled.sweep(given, columns, reward) == pytest.approx(expected, abs=1e-12)
+
+
+@given(seeds, st.integers(1, 9), st.integers(0, 7))
+def test_the_compiled_diffusion_equals_numpys(seed, stride, passes):
+    rng = np.random.default_rng(seed)
+    y, weights = rng.normal(size=2 * stride + rng.integers(1, 90)), rng.uniform(0, 0.5, (2, 3))
+    expected = sweep.diffuse(y, weights, stride, passes)
+    assert compiled.diffuse(y, weights, stride, passes) == pytest.approx(expected, abs=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("terms", "substeps"),
+    [({"f": "sin(y*x)", "g": "t - y/3", "a": "cos(x)/2", "b": "t/2"}, 1), ({"b": 0.3}, 5)],
+)
+def test_the_three_point_step_equals_the_general_one(monkeypatch, terms, substeps):
+    equation = problem(terminal="abs(sin(x))", payments={0.37: "cos(x)"}, **terms)
+    settings = {"steps": np.linspace(0, 1, 41) ** 1.2, "substeps": substeps}
+    lean = gbsde.solve(equation, **settings)
+    monkeypatch.setattr(state, "is_line", lambda *_: False)
+    assert lean.y == pytest.approx(gbsde.solve(equation, **settings).y, abs=1e-9)

@@ -1,0 +1,91 @@
+import json
+
+import jsonschema
+import pytest
+import yaml
+from helpers import CONFIG
+
+from gbsde import InputError
+from gbsde.model.reader import located
+from gbsde.pipeline.needs import check_files, solve_needs
+from gbsde.pipeline.plan import Plan
+from gbsde.pipeline.schemas import schemas
+from gbsde.pipeline.sources import read_config
+
+STUDY = "studies:\n  - name: one\n    problem: problems/example1.yaml\n    N: [8, 16]\n"
+
+
+def plan(path):
+    config, document = read_config([path], {})
+    with located(document):
+        made = Plan(config, document.name)
+        solve_needs(made)
+        check_files(made)
+    return made
+
+
+def solves(path):
+    return {job.target: job.stamp for job in plan(path).jobs.values() if job.rule == "solve"}
+
+
+def test_the_paper_has_210_cases():
+    targets = list(solves(CONFIG / "config.yaml"))
+    counts = [sum(f"/table{k}/" in target for target in targets) for k in (1, 2, 3)]
+    assert counts == [90, 60, 60]
+
+
+def test_one_value_in_any_spelling_is_one_case(write):
+    clean = STUDY + "    sigma2: [0.5, 1]\n    theta: [0, 1]\n"
+    messy = STUDY.replace("[8, 16]", "[16, 8, 8.0, 1.6e1]")
+    messy += '    Sigma2: [0.5, 0.50, 1/2, "1", 1.0]\n    theta: [[0, 1], [-0.0, 1.0]]\n    m: 1\n'
+    assert solves(write(messy)) == solves(write(clean, "clean.yaml"))
+    assert len(solves(write(messy))) == 4
+
+
+def test_a_file_without_a_name_does_not_become_the_paper(write):
+    assert plan(write(STUDY, "my study.yaml")).config.name == "my-study"
+
+
+@pytest.mark.parametrize("name", ["a/b", "..", "<script>", "50%", "=1+1", "_a", "a b", "x" * 65])
+def test_a_name_that_is_unsafe_in_a_path_is_refused(write, name):
+    for text in (STUDY.replace("one", json.dumps(name)), f"name: {json.dumps(name)}\n{STUDY}"):
+        with pytest.raises(InputError, match=r"line \d: .*name: .* cannot name files"):
+            plan(write(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (STUDY + "    thetta: [0, 0]\n", "line 5: .*did you mean 'theta'"),
+        (STUDY + "    N: 4\n", "line 5: .*repeats the key on line 4"),
+        (STUDY + "    theta: [[0, 2]]\n", r"line 5: .*must lie in \[0, 1\]"),
+        (STUDY + "    theta: [0,5, 0]\n", "decimal comma"),
+        (STUDY + "    sigma2: [2]\n", "line 5: .*with the value 2.*wrong order"),
+        (STUDY + "    M: 100000\n", "M = 100000.*the limit"),
+        (STUDY + "    grid: {dx: 0.1 - N}\n", "dx: expected a positive number"),
+        (STUDY + "    figures: [pie]\n", "expected 'by-theta'"),
+        (STUDY + "    published: problems/cubic.yaml\n", "has no column problem"),
+        (STUDY.replace("8, 16", ""), "the list is empty"),
+        (STUDY.replace("8, 16", "8.5"), "expected a whole number"),
+        (STUDY.replace("example1", "absent"), "line 3: .*there is no file"),
+        (STUDY.replace("example1", "example3") + "    sigma2: 0.5\n", "has no 'variance'"),
+        (STUDY + STUDY[9:].replace("one", "ONE"), "line 5: .*used twice"),
+        (STUDY.replace("one", "verdict"), "would be called verdict"),
+        (STUDY + f"    M: {list(range(1, 200))}\n    sigma2: {list(range(60))}", "limit is 20,000"),
+        ("name: empty\n", "nothing to do"),
+    ],
+    ids=range(17),
+)
+def test_a_bad_config_is_refused_before_any_job(write, text, message):
+    with pytest.raises(InputError, match=message):
+        plan(write(text))
+
+
+@pytest.mark.parametrize(
+    ("name", "files"), [("config", "*.yaml"), ("problem", "problems/*"), ("claim", "claims/*")]
+)
+def test_the_schemas_follow_the_models_and_accept_the_ready_files(name, files):
+    stored = json.loads((CONFIG / f"schemas/{name}.json").read_text("utf-8"))
+    assert stored == schemas()[name], "run: python -m gbsde.pipeline.schemas"
+    for path in CONFIG.glob(files):
+        jsonschema.validate(yaml.safe_load(path.read_text("utf-8")), stored)
