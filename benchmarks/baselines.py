@@ -40,23 +40,28 @@ def _expectation(level: np.ndarray, reward: np.ndarray) -> np.ndarray:
     return level[0, 0]
 
 
+def butterfly_at(sign: int, level: int) -> float:
+    """One extrapolation, for a user who already knows which level will do."""
+    return (4 * _implicit(sign, level) - _implicit(sign, level - 1)) / 3
+
+
 def butterfly(sign: int, tol: float) -> float:
     """The upper price of `sign` times the butterfly, refined until extrapolations agree to `tol`.
 
     Each level halves Δx and quarters Δt, so both errors fall fourfold and one Richardson step
     removes both.
     """
-    values = [_implicit(sign, 25, 8), _implicit(sign, 50, 32)]
+    values = [_implicit(sign, 0), _implicit(sign, 1)]
     extrapolated = [np.inf, (4 * values[1] - values[0]) / 3]
     while abs(extrapolated[-1] - extrapolated[-2]) > tol:
-        level = len(values)
-        values.append(_implicit(sign, 25 * 2**level, 8 * 4**level))
+        values.append(_implicit(sign, len(values)))
         extrapolated.append((4 * values[-1] - values[-2]) / 3)
     return extrapolated[-1]
 
 
-def _implicit(sign: int, half: int, steps: int) -> float:
+def _implicit(sign: int, level: int) -> float:
     """Implicit Euler in x = log(S/100), with policy iteration and cell-averaged payoffs."""
+    half, steps = 25 * 2**level, 8 * 4**level
     rate, dt, low, high = 0.1, 0.25 / steps, 0.15**2, 0.25**2
     x, dx = np.linspace(-0.7, 0.7, 2 * half + 1, retstep=True)
     edges = np.append(x - dx / 2, x[-1] + dx / 2)

@@ -41,16 +41,30 @@ def butterfly() -> None:
     """both bounds to 1e-5, warm, beside implicit finite differences with policy iteration"""
     claim = gbsde.load_claim(ROOT / "config/claims/butterfly.yaml")
     truth = gbsde.bounds(claim, 2e-7)
-    (ours, found), (theirs, (lower, upper)) = side_by_side(
-        lambda: gbsde.bounds(claim, 1e-5),
-        lambda: (-baselines.butterfly(-1, 1e-5), baselines.butterfly(1, 1e-5)),
-        rounds=7,
-    )
-    our_error = max(abs(found.lower - truth.lower), abs(found.upper - truth.upper))
-    their_error = max(abs(lower - truth.lower), abs(upper - truth.upper))
-    header("gbsde", "SciPy", "faster by", "error", "SciPy's error")
-    times = f"{ours:.3f} s", f"{theirs:.3f} s", f"{theirs / ours:.1f}×"
-    row(*times, f"{our_error:.1e}", f"{their_error:.1e}")
+
+    def error(prices: tuple[float, float]) -> float:
+        return max(abs(prices[0] - truth.lower), abs(prices[1] - truth.upper))
+
+    def at(level: int) -> tuple[float, float]:
+        return -baselines.butterfly_at(-1, level), baselines.butterfly_at(1, level)
+
+    def ours() -> tuple[float, float]:
+        found = gbsde.bounds(claim, 1e-5)
+        return found.lower, found.upper
+
+    cheapest = next(level for level in count(1) if error(at(level)) < 1e-5)
+    ways = {
+        "gbsde": ours,
+        "SciPy, refining by itself": lambda: (
+            -baselines.butterfly(-1, 1e-5),
+            baselines.butterfly(1, 1e-5),
+        ),
+        "SciPy, told the cheapest level": partial(at, cheapest),
+    }
+    timings = side_by_side(*ways.values(), rounds=7)
+    header("", "seconds", "error", "times gbsde's")
+    for name, (seconds, prices) in zip(ways, timings, strict=True):
+        row(name, f"{seconds:.3f}", f"{error(prices):.1e}", f"{seconds / timings[0][0]:.1f}×")
 
 
 def tolerance() -> None:

@@ -15,7 +15,7 @@ from gbsde.study.config import Study
 
 SMALL_SECONDS = 10  # a solve below this is not worth a submission of its own
 MAX_THREADS = 4
-_BASE_MB = 400  # Python with NumPy and Numba, and on a cluster the Snakemake around it
+_BASE_MB = 800  # Python, Numba when it compiles, and on a cluster two Snakemakes around them
 _SLOW = 4  # a node may be this much slower than the model
 
 

@@ -29,7 +29,7 @@ def write(path: Path, variables: Mapping[str, Variable], attributes: Mapping[str
                 if dimension not in file.dimensions:
                     file.createDimension(dimension, size)
             # Deflate has a checksum, so damage to a field shows when it is read.
-            compression: Any = "zlib" if values.size > 256 else None
+            compression: Any = "zlib" if values.ndim > 1 else None
             variable = file.createVariable(
                 name, values.dtype, dimensions, compression=compression, complevel=1
             )
