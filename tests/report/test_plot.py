@@ -11,5 +11,5 @@ def test_a_solution_is_drawn_in_any_dimension(tmp_path, d, steps):
     solution = gbsde.solve(equation, steps=steps)
     figure = gbsde.plot(solution, tmp_path / "solution.png")
     assert (tmp_path / "solution.png").read_bytes().startswith(b"\x89PNG")
-    shown = figure.axes[0].collections[0].get_array()
+    shown = figure.axes[0].images[0].get_array()
     assert shown.max() == (solution.y if d == 1 else solution.y[0]).max()

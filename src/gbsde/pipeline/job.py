@@ -56,8 +56,6 @@ def main(text: str, output: str, log: str, threads: str) -> int:
         if code_hash(spec["stage"]) != task.stamp["code_hash"]:
             raise changed("the source code")
         module = import_module(f"gbsde.pipeline.{_MODULES[spec['stage']]}")
-        gc.freeze()
-        gc.enable()
         getattr(module, task.rule)(task)
     except GbsdeError as error:
         failure = str(error)
@@ -81,7 +79,8 @@ def _peak_bytes() -> int:
 
 
 if __name__ == "__main__":
-    gc.disable()  # collecting during imports, and tearing down at exit, are a tenth of a small job
+    # Collecting during imports, and tearing down at exit, would be a tenth of a small job.
+    gc.set_threshold(200_000)
     status = main(*sys.argv[1:])
     sys.stderr.flush()
     os._exit(status)

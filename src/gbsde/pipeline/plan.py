@@ -121,7 +121,7 @@ class Plan:
         tables = self._summary("tables", [*files, "tables/verdict.md"], sheets)
         drawn = []
         for name, figure in figures(config).items():
-            needs = [*sheets, *(self.jobs[path] for path in figure.files if path in self.jobs)]
+            needs = [self.jobs[path] for path in figure.files if path in self.jobs] or sheets
             outputs = [f"figures/{name}.png", f"figures/{name}.pdf"]
             drawn.append(self._summary("figure", outputs, needs, name=f"figures/{name}"))
         self.page = self._summary("page", ["report.html"], [*sheets, tables, *drawn])

@@ -64,11 +64,19 @@ def line_style(index: int) -> dict[str, Any]:
 def heat_map(axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, **options: Any) -> Any:
     """`values` is (y, x). cividis keeps its order in grey and for colour-blind readers."""
     options.setdefault("cmap", "cividis")
-    return axes.pcolormesh(x, y, values, shading="nearest", rasterized=True, **options)
+    if x.ndim > 1:
+        return axes.pcolormesh(x, y, values, shading="nearest", rasterized=True, **options)
+    return axes.pcolorfast(_edges(x), _edges(y), values, **options)  # an image: far faster
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    extended = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    return (extended[1:] + extended[:-1]) / 2
 
 
 def colour_bar(figure: Figure, mesh: Any, axes: Any, **options: Any) -> Any:
-    bar = figure.colorbar(mesh, ax=axes, location="bottom", aspect=16, **options)
+    bar: Any = figure.colorbar(mesh, ax=axes, location="bottom", aspect=16, **options)
+    bar.solids.set(rasterized=False, edgecolor="face")  # a raster would cost a PDF a whole page
     if "ticks" not in options:
         bar.locator = MaxNLocator(4)
         bar.formatter = FormatStrFormatter("%.3g")

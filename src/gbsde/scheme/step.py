@@ -18,7 +18,9 @@ from gbsde.scheme.grid import Grid
 from gbsde.scheme.implicit import Start
 from gbsde.scheme.settings import Scheme
 
-BLOCK_NUMBERS = 2**20  # in a block's largest array
+# In a block's largest array. Small blocks suit the cache, and large ones leave threads less to
+# wait for, so blocks grow once a grid has many of them.
+BLOCK_NUMBERS, LARGE_BLOCK_NUMBERS, MANY_BLOCKS = 2**19, 2**21, 24
 BLOCK_POINTS = 2**15
 
 Level = tuple[np.ndarray, np.ndarray | None]  # Y, and the worst scenarios if they were asked for
@@ -70,7 +72,11 @@ class ThetaStep:
 
     def _blocks(self, shape: tuple[int, ...]) -> list[slice]:
         """Blocks of nearly equal size. They do not depend on the threads, so nor do the results."""
-        points = min(BLOCK_POINTS, max(BLOCK_NUMBERS // self._stencil.numbers_per_point, 1))
+        per_point = self._stencil.numbers_per_point
+        numbers = min(
+            max(prod(shape) * per_point // MANY_BLOCKS, BLOCK_NUMBERS), LARGE_BLOCK_NUMBERS
+        )
+        points = min(BLOCK_POINTS, max(numbers // per_point, 1))
         count = -(-prod(shape) // points)
         count = min(shape[0], count + (count > 1 and count % 2))  # even, to share out evenly
         return [slice(shape[0] * i // count, shape[0] * (i + 1) // count) for i in range(count)]

@@ -4,6 +4,7 @@ import hashlib
 import json
 import sys
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -51,12 +52,17 @@ def code_hash(stage: str) -> str:
     return digest(path.read_bytes() for path in paths if not path.name.startswith("."))
 
 
-def software(stage: str) -> dict[str, str]:
-    """The code hash and the versions behind a stage, as attributes for a file."""
+@cache
+def _version(library: str) -> str:
     from importlib.metadata import version  # slow to import, and a solve job is told the versions
 
+    return version(library)
+
+
+def software(stage: str) -> dict[str, str]:
+    """The code hash and the versions behind a stage, as attributes for a file."""
     from gbsde import __version__
 
     versions = {"gbsde": __version__, "python": "{}.{}".format(*sys.version_info)}
-    versions |= {name: version(name) for name in LIBRARIES[stage]}
+    versions |= {name: _version(name) for name in LIBRARIES[stage]}
     return {"code_hash": code_hash(stage), "versions": canonical(versions)}
