@@ -41,7 +41,8 @@ _OPENING = r"""% Needs no package. Compile this file, or \input it into a docume
 \expandafter\ifx\csname @nodocument\endcsname\relax
   \def\gbsdebegin{}\def\gbsdeend{}
 \else
-  \def\gbsdebegin{\documentclass{article}\textwidth=18cm\oddsidemargin=-1cm\begin{document}}
+  \def\gbsdebegin{\documentclass{article}\textwidth=18cm\oddsidemargin=-1cm
+    \def\caption{\textbf}\begin{document}}
   \def\gbsdeend{\end{document}}
 \fi
 \gbsdebegin"""
