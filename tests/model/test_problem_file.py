@@ -59,7 +59,8 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(write, content):
         (CLEAN.replace("-y", "z"), "line 5: f: z cannot appear"),
         (CLEAN + "a: y\n", "line 6: a: y has no meaning here"),
         (CLEAN + "g: !!python/object/apply:os.getcwd []\n", "tags are not allowed"),
-        (CLEAN + "g: [", "not valid YAML"),
+        (CLEAN + "g: [1,\n\n2", "line 6: not valid YAML"),
+        (CLEAN + "parameters:\n\tk: 1\n  m: 2", "line 8: not valid YAML.*no tabs"),
         (CLEAN + "---\n" + CLEAN, "several YAML documents"),
         ("", "is empty"),
         ("- 1", "expected 'key: value' pairs"),
@@ -79,7 +80,7 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(write, content):
             r"matrix \[\[0.25\]\] give the mean",
         ),
     ],
-    ids=range(25),
+    ids=range(26),
 )
 def test_a_bad_file_is_refused_with_its_place_and_cause(write, content, message):
     with pytest.raises(gbsde.InputError, match=rf"input\.yaml.*{message}"):

@@ -72,10 +72,13 @@ def read_document(path: Path) -> Document:
     try:
         found = _Builder(yaml.parse(text, Loader=yaml.BaseLoader), document).documents()
     except yaml.YAMLError as error:
-        mark = getattr(error, "context_mark", None) or getattr(error, "problem_mark", None)
+        # An open bracket or quote is best shown where it opens, and bad indentation where it is.
+        opened = "block" not in (getattr(error, "context", None) or "block")
+        mark = getattr(error, "context_mark" if opened else "problem_mark", None)
+        mark = mark or getattr(error, "problem_mark", None)
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
         raise InputError(
-            f"not valid YAML: {cause}; check the indentation and the brackets, "
+            f"not valid YAML: {cause}; check the indentation (no tabs) and the brackets, "
             "put a space after each colon, and put quotes around formulas",
             source=str(path) + (f", line {mark.line + 1}" if mark else ""),
         ) from None
