@@ -29,8 +29,12 @@ include: "workflow/rules/report.smk"
 rule all:
     default_target: True
     input:
-        rules.page.output,
+        pipeline.targets(),
     localrule: True
+
+
+onstart:
+    pipeline.take_folder()
 
 
 onerror:

@@ -1,5 +1,6 @@
 """The solver beside what users would write, or use, instead."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import count
 
@@ -53,7 +54,7 @@ def butterfly() -> None:
         return found.lower, found.upper
 
     cheapest = next(level for level in count(1) if error(at(level)) < 1e-5)
-    ways = {
+    ways: dict[str, Callable[[], tuple[float, float]]] = {
         "gbsde": ours,
         "SciPy, refining by itself": lambda: (
             -baselines.butterfly(-1, 1e-5),

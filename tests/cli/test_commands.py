@@ -78,6 +78,7 @@ def test_an_unreached_tolerance_exits_1_with_the_best_value(run, command, file, 
         (["price --payoff 2S", MARKET], "--payoff: an operator is missing"),
         (["price", CONFIG / "claims/digital.yaml", "--spot 9"], "cannot be combined with a file"),
         (["price --call 100 --seed 1", MARKET], "--seed: goes with --hedge"),
+        (["run --configfile=absent.yaml"], "absent.yaml: cannot be read"),
         (["compare", CONFIG, CONFIG], "has no tables/errors.csv"),
     ],
 )

@@ -18,7 +18,7 @@ STUDY = "studies:\n  - name: one\n    problem: problems/example1.yaml\n    N: [8
 def plan(path):
     config, document = read_config([path], {})
     with located(document):
-        made = Plan(config, document.name)
+        made = Plan(config)
         solve_needs(made)
         check_files(made)
     return made

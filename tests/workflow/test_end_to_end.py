@@ -24,7 +24,7 @@ studies:
   - name: no-exact
     problem: ../workflow/template/problems/equation.yaml
     sigma2: [0.5, 0.50]
-    N: [16, 64]
+    N: [15, 63]
     figures: [by-sigma2, field, worst-case]
 claims:
   - {name: fly, claim: claims/butterfly.yaml, known_upper: 4.9, hedge: true}
@@ -95,6 +95,11 @@ def test_a_users_config_runs_alone_and_leaves_other_results(project):
     assert [path.name for path in project.folder.glob("results/mine/fields/*")] == ["only"]
     project.write("mine.yaml", f"name: small\n{study}")
     assert "belongs to config/config.yaml" in project.run("--configfile", "mine.yaml", status=2)
+    renamed = "--configfile", "mine.yaml", "--config", "name=mine"
+    project.write("other.yaml", study)
+    project.run(*renamed, "--forcerun", "page")
+    refused = project.run("--configfile", "other.yaml", *renamed[2:], status=2)
+    assert "belongs to mine.yaml with --config" in refused
     assert project.products() == before
 
 

@@ -48,6 +48,14 @@ def test_new_settings_run_only_the_new_cases(either):
     assert either.planned() == {"grid": 1, "solve": 4, **SUMMED}
 
 
+def test_moving_a_problem_reruns_nothing_and_a_deleted_field_comes_back(either):
+    (either.folder / "config/problems/convex.yaml").rename(either.folder / "convex.yaml")
+    either.edit("config/config.yaml", "problems/convex", "convex")
+    assert either.planned() == {}
+    next(iter(either.fields())).unlink()
+    assert either.planned()["solve"] == 1
+
+
 def test_an_upgraded_library_is_noticed(either, tmp_path):
     newer = tmp_path / "site/scipy-99.0.dist-info"
     newer.mkdir(parents=True)

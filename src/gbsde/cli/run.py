@@ -14,6 +14,8 @@ import sys
 from itertools import pairwise
 from pathlib import Path
 
+from gbsde.model.errors import InputError
+
 # flag: where its ready values lie
 _READY = {"--configfile": "config/{}.yaml", "--profile": "workflow/profiles/{}"}
 
@@ -30,12 +32,28 @@ def run(arguments: argparse.Namespace) -> int:
 def snakemake_command(flags: list[str]) -> list[str]:
     from gbsde.pipeline.sources import workflow_root
 
-    root, flags = workflow_root(), list(flags)
+    root = workflow_root()
+    joined = tuple(f"{flag}=" for flag in _READY)
+    flags = [part for f in flags for part in (f.split("=", 1) if f.startswith(joined) else [f])]
     for index, (flag, value) in enumerate(pairwise(flags[:]), start=1):
         if flag in _READY and not Path(value).exists():
             candidates = (root / _READY[flag].format(value), root / value)
             flags[index] = next((str(path) for path in candidates if path.exists()), value)
+        if flag == "--configfile":
+            _check_config(Path(flags[index]))
     limited = any(f.startswith(("-c", "--cores", "-j", "--jobs", "--profile")) for f in flags)
     cores = [] if limited or "SNAKEMAKE_PROFILE" in os.environ else ["--cores", "all"]
     snakemake = [sys.executable, "-m", "snakemake", "--snakefile", str(root / "Snakefile")]
     return [*snakemake, *cores, "--rerun-incomplete", *flags]
+
+
+def _check_config(path: Path) -> None:
+    """Snakemake reads the file first, and would fail with a traceback."""
+    from gbsde.model.document import read_document
+
+    read_document(path)
+    try:
+        path.read_text("utf-8")
+    except UnicodeDecodeError:
+        message = "Snakemake reads only UTF-8; save it so, or as config/config.yaml"
+        raise InputError(message, source=str(path)) from None

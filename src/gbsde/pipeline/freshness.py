@@ -23,17 +23,9 @@ def is_current(folder: Path, job: Job) -> bool:
         return False
 
 
-def write_receipt(folder: Path, job: Job, source: str) -> None:
-    receipt = {"config": source, "stamp": job.stamp, "files": _hashes(folder, job)}
+def write_receipt(folder: Path, job: Job) -> None:
+    receipt = {"stamp": job.stamp, "files": _hashes(folder, job)}
     write_text(folder / job.target, json.dumps(receipt, indent=1) + "\n")
-
-
-def owner(folder: Path) -> str | None:
-    """The config file that the folder's tables were last made from."""
-    try:
-        return str(json.loads((folder / "receipts/aggregate.json").read_bytes())["config"])
-    except (OSError, ValueError, LookupError, TypeError):
-        return None
 
 
 def _hashes(folder: Path, job: Job) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Run one job of the workflow: python -m gbsde.pipeline.job SPEC OUTPUT LOG THREADS.
+"""Run one job of the workflow: python -m gbsde.pipeline.job SPEC OUTPUT LOG.
 
 Start-up outweighs most solves, so this module imports next to nothing.
 """
@@ -47,10 +47,10 @@ def changed(what: object) -> GbsdeError:
     return GbsdeError(f"{what} changed while the workflow was running; run it again")
 
 
-def main(text: str, output: str, log: str, threads: str) -> int:
+def main(text: str, output: str, log: str) -> int:
     start, spec = time.perf_counter(), json.loads(text)
     folder = Path(output).parents[spec["target"].count("/")]
-    task = Task(spec["rule"], folder, spec["target"], spec["stamp"], spec["given"], int(threads))
+    task = Task(spec["rule"], folder, spec["target"], spec["stamp"], spec["given"], spec["threads"])
     failure = ""
     try:
         if code_hash(spec["stage"]) != task.stamp["code_hash"]:

@@ -44,18 +44,17 @@ class Job:
     def hash(self) -> str:
         return digest([canonical(self.stamp)])
 
-    @cached_property
-    def spec(self) -> str:
-        """One text for Snakemake to compare, and for `job.main` to read."""
-        names = ("rule", "label", "target", "stamp", "given")
-        return canonical({"stage": STAGES[self.rule], **{n: getattr(self, n) for n in names}})
+    def spec(self, threads: int) -> str:
+        """What `job.main` reads."""
+        told = {name: getattr(self, name) for name in ("rule", "label", "target", "stamp", "given")}
+        return canonical({"stage": STAGES[self.rule], "threads": threads, **told})
 
 
 class Plan:
-    """`jobs` are by target, each after those that it needs. `source` names the config file."""
+    """`jobs` are by target, each after those that it needs."""
 
-    def __init__(self, config: Config, source: str) -> None:
-        self.config, self.source = config, source
+    def __init__(self, config: Config) -> None:
+        self.config = config
         self.jobs: dict[str, Job] = {}
         self.problems: dict[tuple[str, float | None], Problem] = {}  # by study and σ²
         self._software = {stage: software(stage) for stage in CODE}
@@ -137,7 +136,7 @@ class Plan:
         """A job with a receipt. `files` are the user's files that it reads."""
         parts = [job.hash for job in needs] + [file_hash(Path(file)) for file in files]
         stamp = {"config_hash": self._config_hash, "inputs_hash": digest(parts)}
-        given = {"config": self._config_data, "source": self.source}
+        given = {"config": self._config_data}
         receipt = f"receipts/{name or rule}.json"
         return self._add(Job(rule, name or rule, [receipt, *outputs], stamp, given, needs))
 

@@ -10,11 +10,12 @@ from typing import Any
 
 from gbsde.model.errors import GbsdeError, InputError
 from gbsde.model.reader import located
-from gbsde.pipeline.freshness import is_current, owner
+from gbsde.pipeline.freshness import is_current
 from gbsde.pipeline.job import FAILED, USAGE
 from gbsde.pipeline.needs import SMALL_SECONDS, Needs, check_files, solve_needs
+from gbsde.pipeline.ownership import Owner, check_free, take
 from gbsde.pipeline.plan import Job, Plan
-from gbsde.pipeline.sources import default_config, read_config, shortest, workflow_root
+from gbsde.pipeline.sources import default_config, read_config, workflow_root
 from gbsde.report.contents import figures
 from gbsde.study.stamps import PACKAGE
 
@@ -22,7 +23,7 @@ MAX_SPEC = 100_000  # characters; Linux allows one argument 128 KiB
 
 COMMAND = (
     'PYTHONPATH="$GBSDE_PATH" OPENBLAS_NUM_THREADS=1 "$GBSDE_PYTHON" -P -m gbsde.pipeline.job '
-    "{params.spec:q} {output.stamped:q} {log:q} {threads}"
+    "{params.spec:q} {output.stamped:q} {log:q}"
 )
 
 
@@ -34,20 +35,23 @@ class Pipeline:
         self._workflow, self._started = workflow, time.time()
         self._judged: set[Job] = set()
         try:
-            settings, document = read_config(*_config_sources(workflow, config))
+            files, overrides = _config_sources(workflow, config)
+            settings, document = read_config(files, overrides)
+            keys = {str(key).lower() for key in overrides}
+            self._owner = Owner(document.name, "name" in keys, bool(keys & {"studies", "claims"}))
             self.folder = f"results/{settings.name}"
             # A module's `prefix` moves the files that rules name.
             self._place = Path(
                 workflow.modifier.path_modifier.replace_prefix(self.folder, "output")
             )
             with located(document):
-                self.plan = Plan(settings, document.name)
+                self.plan = Plan(settings)
                 self._needs = solve_needs(self.plan)
-                if len(self.plan.page.spec) > MAX_SPEC:
+                if len(self.plan.page.spec(1)) > MAX_SPEC:
                     raise InputError(f"is over the limit of {MAX_SPEC:,} characters; split it")
                 if workflow.is_main_process:
                     check_files(self.plan)
-                    self._check_owner()
+                    check_free(self._place, self._owner, settings)
         except GbsdeError as error:
             print(f"gbsde: error: {error}", file=sys.stderr)
             raise SystemExit(2) from None
@@ -61,6 +65,11 @@ class Pipeline:
     def rule(self, name: str, pattern: str) -> "Rule":
         """The jobs of one rule. Wildcards fill `pattern` to give a job's target."""
         return Rule(self, name, pattern)
+
+    def targets(self) -> list[str]:
+        """All but the grids: making a lost grid again would rerun its solves."""
+        jobs = self.plan.jobs.values()
+        return [f"{self.folder}/{job.target}" for job in jobs if job.rule != "grid"]
 
     def caption(self, wildcards: Any) -> str:
         return self._captions[wildcards.name]
@@ -82,21 +91,8 @@ class Pipeline:
             message = f"{self._place} still holds tables and figures of an earlier run"
             print(f"gbsde: warning: {message}", file=sys.stderr)
 
-    def _check_owner(self) -> None:
-        other, name = owner(self._place), self.plan.config.name
-        if other is None and name == "paper":  # the paper's folder is taken even before it runs
-            other = shortest(default_config())
-        if not other or not Path(other).is_file() or not Path(self.plan.source).is_file():
-            return
-        if Path(other).samefile(self.plan.source):
-            return
-        try:
-            theirs = read_config([Path(other)], {})[0]
-        except InputError:
-            return
-        if theirs.name == name and theirs != self.plan.config:
-            message = f"{self.folder} belongs to {other}; choose another name, or delete the folder"
-            raise InputError(message, "name")
+    def take_folder(self) -> None:
+        take(self._place, self._owner)
 
     def force_if_stale(self, job: Job) -> None:
         """Have Snakemake rerun a job whose outputs are not those of its stamp.
@@ -142,8 +138,9 @@ class Rule:
         self._pipeline.force_if_stale(job)
         return [f"{self._pipeline.folder}/{name}" for need in job.needs for name in need.outputs]
 
-    def spec(self, wildcards: Any) -> str:
-        return self._job(wildcards).spec
+    def spec(self, wildcards: Any, threads: int) -> str:
+        """Snakemake does not track a param that depends on `threads`, so stamps alone decide."""
+        return self._job(wildcards).spec(threads)
 
     def threads(self, wildcards: Any) -> int:
         return self._needs(wildcards).threads

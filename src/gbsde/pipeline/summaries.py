@@ -48,7 +48,7 @@ def page(task: Task) -> None:
 @contextmanager
 def _checked(task: Task) -> Iterator[Plan]:
     """Refuse stale inputs before the block, and write the job's receipt after it."""
-    plan = Plan(Config.model_validate(task.given["config"]), task.given["source"])
+    plan = Plan(Config.model_validate(task.given["config"]))
     job = plan.jobs[task.target]
     if job.stamp != task.stamp:
         raise changed("a problem, a claim, a library or the source code")
@@ -57,7 +57,7 @@ def _checked(task: Task) -> Iterator[Plan]:
             path = task.folder / needed.target
             raise GbsdeError(f"{path} is damaged or out of date; run the workflow again")
     yield plan
-    write_receipt(task.folder, job, plan.source)
+    write_receipt(task.folder, job)
 
 
 def _retire_leftovers(task: Task, plan: Plan) -> None:

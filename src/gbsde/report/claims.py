@@ -31,12 +31,14 @@ def draw_prices(data: Data) -> Figure:
     left.set(title="prices today", xlabel="spot S")
     used = np.concatenate([data[f"volatility_{bound}"].ravel() for bound in ("lower", "upper")])
     levels = np.unique(used)
+    ends = levels[0] * (1 - 1e-3), levels[-1]  # apart even with equal bounds
     for axes, bound in zip(maps, ("lower", "upper"), strict=True):
         spot, gamma = data[f"spot_{bound}"], np.abs(data[f"gamma_{bound}"])
-        volatility = np.ma.masked_where(gamma < _FLAT * gamma[0].max(), data[f"volatility_{bound}"])
+        flat = max(_FLAT * gamma[0].max(), 1e-4 * np.abs(upper).max() / np.median(spot) ** 2)
+        volatility = np.ma.masked_where(gamma <= flat, data[f"volatility_{bound}"])
         t = np.broadcast_to(data[f"t_{bound}"][:, None], spot.shape)
-        colours = matplotlib.colormaps["cividis"].resampled(2)
-        mesh = heat_map(axes, spot, t, volatility, cmap=colours, vmin=levels[0], vmax=levels[-1])
+        colours = matplotlib.colormaps["cividis"].resampled(len(levels))
+        mesh = heat_map(axes, spot, t, volatility, cmap=colours, vmin=ends[0], vmax=ends[1])
         axes.set(title=f"volatility of the {bound} price", xlabel="spot S", ylabel="t")
     bar = colour_bar(figure, mesh, maps, ticks=levels, shrink=0.6)
     bar.set_label("blank where gamma is next to 0")

@@ -44,9 +44,9 @@ def draw(kind: str, errors: pd.DataFrame, printed: pd.DataFrame | None) -> Figur
     handles = {}
     for axes, (title, part) in zip(all_axes, parts, strict=False):
         axes.set_title(title)
-        part = part[part.error > 0].sort_values(layout.x)
+        part = part[part.error > part.resolution].sort_values(layout.x)
         if part.empty:
-            axes.text(0.5, 0.5, "every error is 0", ha="center", transform=axes.transAxes)
+            axes.text(0.5, 0.5, "no error is resolved", ha="center", transform=axes.transAxes)
         for label, rows in groups(part, layout.line):
             if (index := lines.index(label)) < MAX_LINES:
                 (handles[label],) = axes.loglog(rows[layout.x], rows.error, **line_style(index))
@@ -93,7 +93,7 @@ def _label(axes: Axes, layout: Layout, errors: pd.DataFrame) -> None:
     axes.set(xlabel=layout.x_label, ylabel="error |Y₀ − Y⁰|")
     axes.label_outer()
     axes.grid(color="0.9", linewidth=0.5)
-    positive = errors.error[errors.error > 0]
+    positive = errors.error[errors.error > errors.resolution]
     if positive.empty:
         axes.set(xticks=[], yticks=[])
         return
@@ -103,9 +103,11 @@ def _label(axes: Axes, layout: Layout, errors: pd.DataFrame) -> None:
         axis.set_major_formatter(FuncFormatter(_power_of_ten))
         axis.set_minor_locator(NullLocator())
     if layout.x != "work":
-        values = sorted(set(errors[layout.x]))
-        values = values[:: -(-len(values) // 7)]
-        axes.set_xticks(values, [str(value) for value in values])
+        first, *rest = sorted(set(errors[layout.x]))
+        ticks, apart = [first], (max(first, *rest, 1) / first) ** (1 / 7)
+        for value in rest:
+            ticks += [value] * (value >= apart * ticks[-1])
+        axes.set_xticks(ticks, [str(value) for value in ticks])
 
 
 def _power_of_ten(value: float, _: int) -> str:

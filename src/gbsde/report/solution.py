@@ -8,8 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gbsde.report.style import colour_bar, heat_map, panels, save, styled
+from gbsde.report.style import COLOURS, colour_bar, heat_map, panels, save, styled
 from gbsde.scheme.solution import Solution
+
+_FEWEST_TIMES = 8  # that make a picture over time
 
 
 def plot(solution: Solution, path: str | PathLike[str] | None = None) -> Figure:
@@ -43,10 +45,16 @@ def draw_worst_case(solution: Solution) -> Figure:
 
 def draw_error(solution: Solution, error: tuple[np.ndarray, np.ndarray] | None) -> Figure:
     """`error` is times and Y - u at them, if u is known."""
-    figure, axes = panels(1 if error is None else 2, 3.0, sharey=True)
+    figure, axes = panels(1 if error is None else 2, 3.0)
     colour_bar(figure, _show(axes[0], "solution Y", solution, solution.times, solution.y), axes[0])
-    if error is not None:
-        colour_bar(figure, _show(axes[1], "error Y − u", solution, *error), axes[1])
+    if error is None:
+        return figure
+    times, values = error
+    if len(solution.axes) == 1 and len(times) < _FEWEST_TIMES:
+        axes[1].plot(solution.axes[0], values[0], color=COLOURS[0])
+        axes[1].set(title="error Y − u at t = 0", xlabel="x")
+    else:
+        colour_bar(figure, _show(axes[1], "error Y − u", solution, times, values), axes[1])
     return figure
 
 

@@ -30,7 +30,7 @@ def study_tables(results: Results, study: Study) -> dict[str, Table]:
     errors, rates = (results.sheet(name, study=study.name) for name in ("errors", "rates"))
     tables = {
         study.name: _errors(study, errors, rates),
-        f"{study.name}-rates": _rates(study, rates),
+        f"{study.name}-rates": _rates(study, rates, exact=errors.against.iloc[0] == "exact"),
     }
     if study.published:
         sheets = (results.sheet(f"{n}_vs_print", study=study.name) for n in ("errors", "rates"))
@@ -78,7 +78,7 @@ def _by_steps(errors: pd.DataFrame, rates: pd.DataFrame) -> list[Block]:
     return blocks
 
 
-def _rates(study: Study, rates: pd.DataFrame) -> Table:
+def _rates(study: Study, rates: pd.DataFrame, exact: bool) -> Table:
     header = ["θ₁", "θ₂", "rate at (0, 0)", "standard error", "rate of the field", "order"]
     blocks = []
     for title, block in groups(rates, ["sigma2", "M"]):
@@ -91,10 +91,9 @@ def _rates(study: Study, rates: pd.DataFrame) -> Table:
             for row in block.itertuples()
         ]
         blocks.append(Block(title, header, rows))
-    origin = "that the study expects" if study.order else "that the theorem guarantees"
-    note = (
-        f"The field's error is the largest over the stored window. The order is the one {origin}."
-    )
+    origin = "the study expects" if study.order else "the theorem guarantees for smooth data"
+    where = "over the stored window" + (" and times" if exact else " at t = 0")
+    note = f"The field's error is the largest {where}. The order is the one that {origin}."
     return Table(f"{study.heading}: fitted rates", blocks, [note])
 
 

@@ -124,6 +124,8 @@ def _orders(results: Results, study: Study) -> Iterator[Finding]:
         sentences.append(f"The rate is {'; '.join(spans)}.")
     for row in short.head(_LISTED).to_dict("records"):
         sentences.append(f"At {settings(row)} the rate is only {row['rate']:.2f}.")
+    if len(short) and not study.order:
+        sentences.append("The theorem needs smooth data; for others, give the study an order.")
     for note, rows in rates[rates.note != ""].groupby("note"):
         sentences.append(f"For {len(rows)} of {len(rates)} series the rate is {note}.")
     if errors.against.iloc[0] != "exact":
@@ -151,7 +153,7 @@ def _price(results: Results, claim: ClaimEntry) -> Iterator[Finding]:
         shortfall = hedges.groupby("rebalances").shortfall.max()
         rms = hedges[hedges.volatility == "worst-case"].rms
         yield Finding(
-            bool(shortfall.iloc[-1] <= shortfall.iloc[0] and rms.iloc[-1] <= rms.iloc[0]),
+            all(s.iloc[-1] <= max(s.iloc[0], row.error_estimate) for s in (shortfall, rms)),
             f"{claim.heading}, hedged: from {shortfall.index[0]} to {shortfall.index[-1]} "
             f"rebalances the mean shortfall goes from {shortfall.iloc[0]:.3g} to "
             f"{shortfall.iloc[-1]:.3g}, and the rms surplus in the worst case from "

@@ -45,9 +45,16 @@ class Truth:
             error = np.where(np.abs(axis) <= known[-1], error, np.nan)  # no extrapolation
         return times[ours], error
 
+    def max_error(self, solution: Solution) -> float:
+        """Against a finer solve only t = 0 counts, the one time that every N is sure to share."""
+        field = self.field_error(solution)
+        if field is None:
+            return np.nan
+        return float(np.nanmax(np.abs(field[1] if self._reference is None else field[1][0])))
+
 
 def theorem_order(problem: Problem, theta2: float) -> float:
-    """The order that Jiang and Hu prove: 1 with g explicit and a, b not random, and else ½."""
+    """Jiang and Hu's order for smooth data: 1 with g explicit and a, b not random, else ½."""
     return 0.5 if (theta2 and problem.g) or "x" in problem.drift_uses else 1.0
 
 
@@ -59,7 +66,6 @@ def measure(folder: Path, study: Study) -> Iterator[dict[str, Any]]:
         if case.sigma2 not in truths:
             truths[case.sigma2] = Truth(folder, study, case, stored_problem(attributes))
         truth = truths[case.sigma2]
-        field = truth.field_error(solution)
         rounding = 1e-15 * case.N * case.M * float(np.abs(solution.y[0]).max())
         yield {
             "study": study.name,
@@ -72,7 +78,7 @@ def measure(folder: Path, study: Study) -> Iterator[dict[str, Any]]:
             "y0": solution.y0,
             "error": abs(solution.y0 - truth.y0),
             "signed_error": solution.y0 - truth.y0,
-            "max_error": np.nan if field is None else float(np.nanmax(np.abs(field[1]))),
+            "max_error": truth.max_error(solution),
             "against": truth.kind,
             "resolution": truth.uncertainty + rounding,
             "predicted_order": study.order or theorem_order(truth.problem, case.theta[1]),

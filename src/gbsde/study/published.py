@@ -34,7 +34,10 @@ def read_published(path: Path) -> pd.DataFrame:
 
 
 def read_independent(path: Path) -> pd.DataFrame:
-    return _read(path, [*_SETTINGS, "M", "N"], ["signed_error"])
+    other = _read(path, [*_SETTINGS, "M", "N"], ["signed_error"])
+    if not other.signed_error.abs().between(0, np.inf, inclusive="neither").all():
+        raise InputError("every row needs a number other than 0", "signed_error", source=str(path))
+    return other
 
 
 def _read(path: Path, keys: list[str], values: list[str]) -> pd.DataFrame:
