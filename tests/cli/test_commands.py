@@ -98,7 +98,7 @@ def test_bad_input_exits_2_with_one_message(run, parts, message):
         ("--call-spread 90 110", "clip(S - 90, 0, 20)"),
         ("--put-spread 90 110", "clip(110 - S, 0, 20)"),
         ("--butterfly 90 100 110", "max(10 - abs(S - 100), 0)"),
-        ("--payoff sqrt(S)", "sqrt(S)"),
+        ("--payoff -sqrt(S) --dividend -0%", "-sqrt(S)"),
     ],
 )
 def test_flags_describe_the_claims_that_they_name(run, flags, payoff):

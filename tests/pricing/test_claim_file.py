@@ -34,6 +34,7 @@ def test_a_file_as_people_save_it_gives_the_same_price(write, content):
     ("old", "new", "message"),
     [
         ("0.15, 0.25", "15, 25", r"line 3: volatility: 25 means 2500%.*\[0.15, 0.25\]"),
+        ("0.15, 0.25", "15%, 25", "25 means 2500%"),
         ("0.15, 0.25", "0.25, 0.15", "wrong order"),
         ("0.15, 0.25", "0,15, 0,25", "decimal comma"),
         ("0.05", "5", "line 2: rate: 5 means 500%"),

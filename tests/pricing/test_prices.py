@@ -168,3 +168,14 @@ def test_put_call_parity(strike, rate, dividend):
     forward = 100 * np.exp(-dividend) - strike * np.exp(-rate)
     assert calls.upper - puts.upper == pytest.approx(forward, abs=2e-4)
     assert calls.lower - puts.lower == pytest.approx(forward, abs=2e-4)
+
+
+def test_the_default_tolerance_stays_tight_over_decades_of_high_volatility():
+    found = gbsde.bounds(claim((CALL(100), 30), rate=0.05, volatility=(0.3, 0.6)))
+    assert abs(found.upper - call(100, 0.6, 10950, 0.05)) <= found.error_estimate < 1e-3
+
+
+@pytest.mark.parametrize("strike", [99.93, 100.07])
+def test_a_calls_delta_stays_within_0_and_1_at_a_kink_that_is_never_smoothed(strike):
+    found = gbsde.bounds(claim((CALL(strike), 0.02), volatility=(0, 0.44)), 0.02)
+    assert -1e-3 <= found.delta_lower <= 1 + 1e-3

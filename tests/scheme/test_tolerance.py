@@ -41,3 +41,21 @@ def test_a_tolerance_out_of_reach_gives_the_best_value_and_its_estimate():
 def test_a_tolerance_below_rounding_is_not_claimed():
     with pytest.raises(gbsde.ToleranceError, match="rounding"):
         gbsde.solve(problem(terminal="1e9 + x^2"), tol=1e-9)
+
+
+@pytest.mark.parametrize("date", [0.123, 0.26, 0.37, 0.5, 0.505, 0.995])
+def test_a_coefficient_may_jump_in_time(date):
+    cases = [
+        (problem(terminal=1, f=f"-0.05 * (t >= {date}) * y"), np.exp(-0.05 * (1 - date))),
+        (problem(terminal=1, f=lambda t, x, y: -y if t > date else 0 * y), np.exp(date - 1)),
+        (problem(terminal="x", a=f"sin(t) + (t > {date}) / 2"), 1 - np.cos(1) + (1 - date) / 2),
+    ]
+    for equation, exact in cases:
+        solution = gbsde.solve(equation, tol=1e-5)
+        assert abs(solution.y0 - exact) <= solution.error_estimate
+
+
+def test_fields_do_not_overshoot_where_a_payoff_jumps():
+    solution = gbsde.solve(problem(terminal="x > 1", payments={0.5: "x > 0.3"}), tol=1e-3)
+    assert solution.y[solution.times == 0.5].min() >= 0
+    assert solution.z[-1].min() >= 0

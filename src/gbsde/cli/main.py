@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv[:1] == ["run"] and argv[1:] not in (["-h"], ["--help"]):
         arguments = argparse.Namespace(command="run", flags=argv[1:])  # all are Snakemake's
     else:
-        arguments = parser.parse_args(argv)
+        arguments = parser.parse_args(_join_signed(argv))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # commands print them themselves
@@ -46,3 +46,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         return 130
+
+
+def _join_signed(argv: list[str]) -> list[str]:
+    """argparse would take a value such as -0.5% or -max(S, 1) for a flag."""
+    words: list[str] = []
+    for word in argv:
+        if words and words[-1] in ("--rate", "--dividend", "--payoff") and word[:2] != "--":
+            word = f"{words.pop()}={word}"
+        words.append(word)
+    return words

@@ -42,6 +42,10 @@ class Coefficient:
                 self.uses, self.constant = {name[0] for name in formula.uses}, formula.constant
 
     @property
+    def is_formula(self) -> bool:
+        return isinstance(self._function, Formula)
+
+    @property
     def is_zero(self) -> bool:
         return self.constant == 0
 
@@ -64,14 +68,14 @@ class Coefficient:
 
     def unchecked(self, t: Any, x: Points, y: Any = None) -> Any:
         """The values, which broadcast against the arguments and may be NaN or infinite."""
-        if isinstance(self._function, Formula):
+        if self.is_formula:
             return self._function(*self._variables(t, x, y))
         arrays = np.broadcast_arrays(*x, 0.0 if y is None else y)
-        point = arrays[0] if len(x) == 1 else np.stack(arrays[:-1])
-        given = {"t": t, "x": point, "S": point, "y": y}
         try:
-            values = np.asarray(self._function(*[given[a] for a in self._arguments]))
-            return np.broadcast_to(values.astype(float, casting="same_kind"), arrays[0].shape)
+            values = self._call(t, arrays)
+            if values.shape != arrays[0].shape:
+                self._check_pointwise(t, arrays, values)
+            return np.broadcast_to(values, arrays[0].shape)
         except InputError:
             raise
         except (TypeError, ValueError, IndexError) as error:
@@ -80,13 +84,28 @@ class Coefficient:
             )
             raise InputError(message, *self._key) from error
 
+    def _call(self, t: Any, arrays: Sequence[np.ndarray]) -> np.ndarray:
+        *x, y = arrays
+        point = x[0] if len(x) == 1 else np.stack(x)
+        given = {"t": t, "x": point, "S": point, "y": y}
+        values = np.asarray(self._function(*[given[a] for a in self._arguments]))
+        return values.astype(float, casting="same_kind")
+
+    def _check_pointwise(self, t: Any, arrays: Sequence[np.ndarray], values: np.ndarray) -> None:
+        """One value for many points is right for a constant, and wrong for a reduction."""
+        spread = np.broadcast_to(values, arrays[0].shape)
+        for index in (0, spread.size // 3, spread.size - 1):
+            alone = self._call(t, [array.flat[index : index + 1] for array in arrays])
+            if not np.array_equal(alone.ravel(), [spread.flat[index]], equal_nan=True):
+                raise ValueError("it gave one for many; np.max, for one, should be np.maximum")
+
     def __call__(self, t: Any, x: Points, y: Any = None) -> Any:
         """The values, all finite, or an error that names a point where they are not."""
         values = self.unchecked(t, x, y)
         if np.isfinite(values).all():
             return values
         values, t, y, *x = np.broadcast_arrays(values, t, 0.0 if y is None else y, *x)
-        distance = np.where(np.isfinite(values), np.inf, sum(axis**2 for axis in x))
+        distance = np.where(np.isfinite(values), np.inf, np.minimum(sum(a**2 for a in x), 1e300))
         index = np.unravel_index(distance.argmin(), distance.shape)
         names = axis_names(len(x), "S" if "S" in self._arguments else "x")
         point = {"t": t, **dict(zip(names, x, strict=True)), "y": y}

@@ -129,7 +129,7 @@ def _read_volatilities(value: Any, assets: int, scope: Scope) -> np.ndarray:
     for key, given in entries(value, (assets,)) if nested else [((), value)]:
         with under(*key):
             low, high = scope.interval(given)
-            if high > 3 and "%" not in str(given):
+            if high > 3 and "%" not in str(given[1] if is_list(given) else given):
                 raise InputError(
                     f"{high:g} means {100 * high:g}%; write percentages as fractions, "
                     f"[{low / 100:g}, {high / 100:g}], or with their sign, [{low:g}%, {high:g}%]"

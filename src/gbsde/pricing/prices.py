@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.errors import ToleranceError
+from gbsde.model.errors import InputError, LimitError, ToleranceError
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.equation import choose_pieces, to_problem
 from gbsde.scheme.march import Progress
@@ -134,7 +134,8 @@ def price(
             return error.best
 
     legs = [whole] if len(claim.legs) == 1 else [compared(claim.only(leg)) for leg in claim.legs]
-    certain = whole if whole.lower == whole.upper else compared(claim.at_mid_volatility())
+    uncertain = np.ptp(claim.volatility, axis=1).any() or np.ptp(claim.correlation)
+    certain = compared(claim.at_mid_volatility()) if uncertain else whole
     legs_lower, legs_upper = sum(leg.lower for leg in legs), sum(leg.upper for leg in legs)
     return Price(
         **vars(whole),
@@ -164,6 +165,11 @@ def _upper_solution(claim: Claim, sign: int, tol: float, **options: Any) -> tupl
         solution = refiner.run()
     except ToleranceError as error:
         solution, obstacle = error.best, refiner.obstacle
+    except LimitError:
+        raise
+    except InputError:  # it speaks of the equation, which the user never saw
+        message = "the payoffs overflow, or grow too fast to have a price, far from the spot"
+        raise InputError(message, "legs") from None
     return replace(solution, error_estimate=(solution.error_estimate or 0.0) + gap), obstacle
 
 
@@ -183,10 +189,11 @@ def default_tol(claim: Claim) -> float:
             claim.due(date, [u * np.sqrt(date) + m for u, m in zip(z, drift, strict=True)])
         )
     paid = np.nan_to_num(paid, posinf=0)
+    spread = claim.volatility.max() * np.sqrt(claim.maturity)  # of log S, which bounds "far"
     size = max(
         np.average(paid, weights=density),
-        1e-2 * paid[radius <= 3].max(),
-        1e-9 * paid.max(),
+        1e-2 * paid[radius <= np.clip(1 / spread, 0.01, 3)].max(),
+        1e-9 * paid[radius <= 5 / spread].max(),
         1e-9 * min(1, claim.spot.min()),
     )
     return float(size * RELATIVE_TOL[claim.assets, roughness(to_problem(claim)) > 0])

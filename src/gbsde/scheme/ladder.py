@@ -11,6 +11,7 @@ from gbsde.scheme import state
 from gbsde.scheme.domain import Domain
 from gbsde.scheme.grid import Grid, aligned_grid
 from gbsde.scheme.settings import Scheme
+from gbsde.scheme.switches import switch_times
 from gbsde.scheme.weight import Weight
 
 BASE_STEPS = {1: 8, 2: 8, 3: 4}  # by dimension
@@ -41,9 +42,9 @@ class Ladder:
 
     @cached_property
     def base(self) -> np.ndarray:
-        """The coarsest times. They include the dates of payments."""
+        """The coarsest times. They include the dates of payments, and of jumps in a driver."""
         problem = self.problem
-        dates = np.array([0, *problem.payments, problem.T])
+        dates = np.sort([0, *problem.payments, *switch_times(problem), problem.T])
         counts = np.ceil(np.diff(dates) / problem.T * BASE_STEPS[problem.dimension] - 1e-9)
         return _subdivide(dates, np.maximum(counts, 1).astype(int))
 

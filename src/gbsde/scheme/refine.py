@@ -23,6 +23,7 @@ _FIRST_TRUSTED = 4  # coarser rungs can agree by missing the same feature
 _WIDER = 1.35
 _EXPLICIT_STEPS = 256  # a driver that needs more than this for stability is taken implicitly
 _HOPELESS_STEPS = 8192  # a solve that fails with this many steps is taken to blow up
+_STRONG_DRIFT = "; a and b need steps this short, being strong beside the least variance"
 
 
 @dataclass
@@ -54,7 +55,7 @@ class Refiner:
             ladder = replace(ladder, domain=self._domain(width))
 
         fit = _fit(ladder, solutions)
-        best = self._assemble(list(solutions.values()), fit, error + truncation)
+        best = self._assemble(ladder, solutions, fit, error + truncation)
         if error + truncation > self.tol:
             self.obstacle = obstacle or "the value still depends on the widest domain allowed"
             raise ToleranceError(
@@ -101,6 +102,8 @@ class Refiner:
             try:
                 self._check_limits(ladder, rung)
             except LimitError as limit:
+                if ladder.first_rung > _FIRST_TRUSTED and len(solutions) < _FIRST_TRUSTED:
+                    limit.message += _STRONG_DRIFT
                 if not solutions:
                     raise failure or limit from None
                 return ladder, solutions, error, limit.message
@@ -143,19 +146,25 @@ class Refiner:
         Rungs that cannot tell it from one at 0 extrapolate steadily to the wrong value. A solve on
         point values errs in another way, so the two agree only if both are right.
         """
-        problem, rung = self.problem, max(solutions)
-        spacing = ladder.law.unit * np.sqrt(np.diff(ladder.base).max() / 2**rung)
-        variances = np.linalg.eigvalsh(problem.covariances / np.outer(spacing, spacing))
-        spreads = np.sqrt(np.outer(variances.clip(0), [*problem.payments, problem.T]))  # in cells
-        bend = _bend(solutions[rung])
-        if spreads.min() > 1 or bend <= _bend(solutions[rung - 1]) / 1.7:  # 2 if smooth
+        spread, rung = _kink_spread(ladder, solutions), max(solutions)
+        if spread is None:
             return 0.0
+        bend = _bend(solutions[rung])
         extrapolated = fit.weights @ [s.y0 for s in solutions.values()][-len(fit.weights) :]
         pointwise = self._solve(ladder, rung, regularised=False).y0
-        return min(2 * abs(extrapolated - pointwise) + spreads[spreads <= 1].max() * bend, 2 * bend)
+        return min(2 * abs(extrapolated - pointwise) + spread * bend, 2 * bend)
 
-    def _assemble(self, solutions: list[Solution], fit: Fit, error: float) -> Solution:
-        best = combine(solutions, fit.weights)
+    def _assemble(
+        self, ladder: Ladder, solutions: dict[int, Solution], fit: Fit, error: float
+    ) -> Solution:
+        best = combine(list(solutions.values()), fit.weights)
+        # Extrapolation overshoots at a kink or jump, so the finest solve speaks alone there.
+        finest = solutions[max(solutions)]
+        for index in np.flatnonzero(np.isin(best.times, [*self.problem.payments, self.problem.T])):
+            level = np.searchsorted(finest.times, best.times[index])
+            best.y[index], best.z[index] = finest.y[level], finest.z[level]
+        if _kink_spread(ladder, solutions) is not None:
+            best.z[0], best.hessian0[:] = finest.z[0], finest.hessian0
         best.y[-1] = self.problem.terminal(self.problem.T, open_mesh(list(best.axes)))
         return replace(
             best,
@@ -175,6 +184,18 @@ def _rounding(ladder: Ladder, rung: int, solution: Solution, fit: Fit) -> float:
     """Probabilities sum to 1 only to rounding, and every step repeats that same error."""
     size = np.abs(solution.y[0]).max()
     return float(1e-16 * ladder.steps(rung) * size * np.abs(fit.weights).sum())
+
+
+def _kink_spread(ladder: Ladder, solutions: dict[int, Solution]) -> float | None:
+    """If Y^0 keeps a kink next to x = 0, over how many cells the least variance has spread it."""
+    problem, rung = ladder.problem, max(solutions)
+    spacing = ladder.law.unit * np.sqrt(np.diff(ladder.base).max() / 2**rung)
+    variances = np.linalg.eigvalsh(problem.covariances / np.outer(spacing, spacing))
+    spreads = np.sqrt(np.outer(variances.clip(0), [*problem.payments, problem.T]))
+    if spreads.min() > 1 or rung - 1 not in solutions:
+        return None
+    smooth = _bend(solutions[rung]) <= _bend(solutions[rung - 1]) / 1.7  # 2 in the limit
+    return None if smooth else float(spreads[spreads <= 1].max())
 
 
 def _bend(solution: Solution) -> float:
