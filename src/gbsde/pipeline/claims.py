@@ -63,7 +63,9 @@ def _worst_cases(claim: Claim, result: Price) -> dict[str, Variable]:
         t, (x,), z = solution.times[:-1], solution.axes, sign * solution.z[:-1, :, 0]
         dims = (f"t_{bound}", f"x_{bound}")
         spot = claim.prices(t[:, None], [x])[0]
-        gamma = np.exp(claim.rate * t[:, None]) * (np.gradient(z, x, axis=1) - high * z)
+        gamma = np.exp(claim.rate * t[:, None]) * (
+            np.gradient(z, x, axis=1, edge_order=2) - high * z
+        )
         volatility = high * np.sqrt(solution.covariances[solution.scenario[:-1], 0, 0])
         variables |= {
             dims[0]: described(dims[:1], t, "time"),
