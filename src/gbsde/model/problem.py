@@ -97,6 +97,11 @@ class Problem:
                 self.exact_y0 = float(np.ravel(self.exact(0.0, [np.zeros(1)] * d))[0])
 
     @property
+    def drivers(self) -> tuple[Coefficient, ...]:
+        """f, then the terms of g."""
+        return (self.f, *(term.coefficient for term in self.g))
+
+    @property
     def has_driver(self) -> bool:
         return bool(self.g) or not self.f.is_zero
 

@@ -149,8 +149,7 @@ class Block:
         """Y^n, and the slope of the residual there."""
         roots, slopes = find_roots(self._residual, start)
         if np.isnan(roots).any():
-            problem = self._stencil.problem
-            for coefficient in (problem.f, *(term.coefficient for term in problem.g)):
+            for coefficient in self._stencil.problem.drivers:
                 coefficient(self._t, self._points, start.fallback)  # a bad formula names itself
             raise ConvergenceError(
                 f"the implicit equation has no stable root at t = {self._t:.4g}: "

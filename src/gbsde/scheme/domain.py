@@ -72,7 +72,7 @@ def choose_width(problem: Problem, absolute: float = 0.0, relative: float = 0.0)
     size = np.zeros_like(x[0])
     for payoff in (problem.terminal, *problem.payments.values()):
         size += np.abs(payoff.unchecked(problem.T, x))
-    for driver in (problem.f, *(term.coefficient for term in problem.g)):
+    for driver in problem.drivers:
         source = np.abs(driver.unchecked(problem.T, x, np.zeros_like(size)))
         size += problem.T * np.nan_to_num(source, posinf=0)
     size = np.maximum.accumulate(np.where(np.isfinite(size), size, 0).max(axis=0))

@@ -22,8 +22,7 @@ def check_step(
     # A wide secant, so that a cusp as in sqrt(abs(y)) does not pass for stiffness.
     nudge = 1e-3 * (np.abs(y) + (np.abs(resize(y, grid.reported * grid.pitch)).max() or 1))
     slopes = []
-    drivers = (problem.f, *(term.coefficient for term in problem.g))
-    for coefficient in drivers:
+    for coefficient in problem.drivers:
         change = coefficient.unchecked(t, x, y + nudge) - coefficient.unchecked(t, x, y)
         slopes.append(np.nan_to_num(dt * change / nudge, posinf=0, neginf=0).ravel())
     decay = growth = 0.0
@@ -49,7 +48,7 @@ def check_step(
         f"use θ = (1, 1), or at least {np.ceil(decay * steps):,.0f} steps"
     )
     if singular or growth > 2 or unstable:
-        for coefficient in drivers:
+        for coefficient in problem.drivers:
             coefficient(t, x, y)  # a formula that is not finite is the better explanation
     if singular or growth > 2:
         raise ConvergenceError(grows)

@@ -19,8 +19,8 @@ _PROBES = np.array([0.0113, 0.61, -0.87]), np.array([0.7, -0.4, 1.3])  # x in σ
 def switch_times(problem: Problem) -> list[float]:
     """In rising order, and apart from 0, T and the dates of payments."""
     x = list(np.outer(problem.deviations * np.sqrt(problem.T), _PROBES[0]))
-    terms = (term.coefficient for term in problem.g + problem.a + problem.b)
-    timed = [coefficient for coefficient in (problem.f, *terms) if "t" in coefficient.uses]
+    drifts = (term.coefficient for term in problem.a + problem.b)
+    timed = [coefficient for coefficient in (*problem.drivers, *drifts) if "t" in coefficient.uses]
     found = [t for c in timed for t in _jumps(_sampler(c, x), problem.T)]
     times: list[float] = []
     for t in sorted(found):
