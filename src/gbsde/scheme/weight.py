@@ -3,6 +3,8 @@
 Per substep under scenario Q its factor is exp(z - z²/2), with z = λ·√δ ξ and λ = Q⁻¹(a + Q:b).
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from gbsde.model.errors import ConvergenceError, InputError
@@ -21,7 +23,6 @@ class Weight:
         self._scale = np.outer(problem.deviations, problem.deviations)
         q = problem.covariances
         self._inverses = self._invert(q)
-        self._pooled_inverse = self._invert(q.sum(axis=0))
         self._null = np.eye(problem.dimension) - q @ self._inverses
         self._singular = np.abs(self._null).max() > 1e-6
 
@@ -37,6 +38,10 @@ class Weight:
             )
         matrices = law.outcomes @ self._inverses * (law.probabilities > 0)[:, :, None]
         return matrices * mu if mu.shape[1] == 1 else matrices @ mu
+
+    @cached_property
+    def _pooled_inverse(self) -> np.ndarray:
+        return self._invert(self._problem.covariances.sum(axis=0))
 
     def pooled(self, mu: np.ndarray) -> np.ndarray:
         """λ̄ = (ΣQ)⁻¹ Σμ as (d, points). It is λ itself when all scenarios share one."""
