@@ -25,9 +25,10 @@ def aggregate(folder: Path, config: Config) -> None:
         errors = pd.DataFrame([row for study in config.studies for row in measure(folder, study)])
         _write(folder, "errors", [errors])
         _write(folder, "rates", [fit_rates(errors)])
-    stored = [(claim, store.read(folder / price_path(claim))) for claim in config.claims]
-    _write(folder, "prices", [_price_row(claim, attributes) for claim, (_, attributes) in stored])
-    _write(folder, "hedges", [_hedge_rows(c, a["hedge"]) for c, (_, a) in stored if c.hedge])
+    # Read whole, so that damage shows here, though only the attributes are kept.
+    stored = [(claim, store.read(folder / price_path(claim))[1]) for claim in config.claims]
+    _write(folder, "prices", [_price_row(claim, attributes) for claim, attributes in stored])
+    _write(folder, "hedges", [_hedge_rows(c, a["hedge"]) for c, a in stored if c.hedge])
 
 
 def compare(folder: Path, config: Config) -> None:
