@@ -5,9 +5,20 @@ from gbsde.study.stamps import PACKAGE
 LEVELS = {"model": 0, "scheme": 1, "pricing": 2, "study": 2, "report": 3, "pipeline": 4, "cli": 5}
 
 
-def test_imports_run_one_way():
-    for path in PACKAGE.glob("*/*.py"):
+def imports():
+    """(importer, imported) for all modules within packages, each as the parts after `gbsde`."""
+    pairs = []
+    for path in PACKAGE.glob("*/**/*.py"):
+        ours = path.relative_to(PACKAGE).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("gbsde."):
-                ours, theirs = path.parent.name, node.module.split(".")[1]
-                assert theirs == ours or LEVELS[theirs] < LEVELS[ours], f"{path}: {node.module}"
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            if isinstance(node, ast.ImportFrom) and node.module != "gbsde":
+                names = [f"{node.module}.{alias.name}" for alias in node.names]
+            pairs += [(ours, tuple(n.split(".")[1:])) for n in names if n.startswith("gbsde.")]
+    assert {ours[0] for ours, _ in pairs} == set(LEVELS)
+    return pairs
+
+
+def test_imports_run_one_way():
+    for ours, theirs in imports():
+        assert theirs[0] == ours[0] or LEVELS[theirs[0]] < LEVELS[ours[0]], (ours, theirs)

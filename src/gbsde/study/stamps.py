@@ -11,7 +11,13 @@ from typing import Any
 PACKAGE = Path(__file__).parents[1]
 
 # The source that each stage runs, as patterns within the package. A test holds each job to them.
-_SHARED = ("__init__.py", "model/*.py", "scheme/*.py", "pipeline/__init__.py", "pipeline/job.py")
+_SHARED = (
+    "__init__.py",
+    "model/**/*.py",
+    "scheme/**/*.py",
+    "pipeline/__init__.py",
+    "pipeline/job.py",
+)
 _STORAGE = tuple(f"study/{name}.py" for name in ("__init__", "files", "stamps", "store"))
 CODE = {
     "solver": (*_SHARED, *_STORAGE, "study/grids.py", "pipeline/solves.py"),
