@@ -11,8 +11,8 @@ import gbsde
 from benchmarks import baselines
 from benchmarks.timing import ROOT, header, row, side_by_side
 from gbsde.pipeline.sources import read_config
-from gbsde.scheme.grid import make_grid
-from gbsde.scheme.settings import paper_scheme
+from gbsde.scheme.lattice.grid import make_grid
+from gbsde.scheme.lattice.settings import paper_scheme
 
 PAPER = {s.name: s for s in read_config([ROOT / "config/config.yaml"], {})[0].studies}
 

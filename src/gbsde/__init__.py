@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from gbsde.model.errors import GbsdeError as GbsdeError
     from gbsde.model.errors import InputError as InputError
     from gbsde.model.errors import ToleranceError as ToleranceError
+    from gbsde.model.files.problem_file import load_problem as load_problem
     from gbsde.model.problem import Problem as Problem
-    from gbsde.model.problem_file import load_problem as load_problem
     from gbsde.pricing.claim import Claim as Claim
     from gbsde.pricing.claim import Leg as Leg
     from gbsde.pricing.claim_file import load_claim as load_claim
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "model.errors": "AccuracyWarning ConvergenceError GbsdeError InputError ToleranceError",
     "model.problem": "Problem",
-    "model.problem_file": "load_problem",
+    "model.files.problem_file": "load_problem",
     "pricing.claim": "Claim Leg",
     "pricing.claim_file": "load_claim",
     "pricing.hedging": "Hedge hedge",

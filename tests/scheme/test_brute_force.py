@@ -6,7 +6,7 @@ from helpers import example, problem
 from scipy.optimize import brentq
 
 import gbsde
-from gbsde.scheme import backend, compiled, sweep
+from gbsde.scheme.lattice import backend, compiled, sweep
 
 PLANE = [[[1, 0.4], [0.4, 0.8]], [[0.5, -0.2], [-0.2, 0.6]]]
 

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gbsde
-from gbsde.scheme import compiled, state, sweep
-from gbsde.scheme.lattice import build_lattice
+from gbsde.scheme.lattice import compiled, state, sweep
+from gbsde.scheme.lattice.lattice import build_lattice
 
 seeds = st.integers(0, 10**6)
 

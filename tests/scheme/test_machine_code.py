@@ -6,11 +6,11 @@ import sys
 
 import pytest
 
-from gbsde.scheme import machine_code
+from gbsde.scheme.native import machine_code
 
 PROGRAM = """
 import sys, numpy as np
-from gbsde.scheme import compiled
+from gbsde.scheme.lattice import compiled
 y = compiled.diffuse(np.array([0., 0, 4, 0, 0]), np.full((2, 3), .25), 1, 1)
 print(y, "numba" in sys.modules)
 """

@@ -6,7 +6,7 @@ import yaml
 from helpers import CONFIG
 
 from gbsde import InputError
-from gbsde.model.reader import located
+from gbsde.model.files.reader import located
 from gbsde.pipeline.needs import check_files, solve_needs
 from gbsde.pipeline.plan import Plan
 from gbsde.pipeline.schemas import schemas

@@ -110,7 +110,7 @@ def _claim(arguments: argparse.Namespace) -> "Claim":
 
 
 def _legs(name: str, given: list[str]) -> list[tuple[str, int]]:
-    from gbsde.model.formula import Scope
+    from gbsde.model.formulas.formula import Scope
 
     with under(f"--{name}"):
         strikes = [Scope().number(strike) for strike in given]

@@ -49,7 +49,7 @@ def snakemake_command(flags: list[str]) -> list[str]:
 
 def _check_config(path: Path) -> None:
     """Snakemake reads the file first, and would fail with a traceback."""
-    from gbsde.model.document import read_document
+    from gbsde.model.files.document import read_document
 
     read_document(path)
     try:

@@ -48,7 +48,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gbsde.model.problem_file import read_problem
+    from gbsde.model.files.problem_file import read_problem
     from gbsde.scheme.api import solve
 
     problem, equation = read_problem(arguments.file)

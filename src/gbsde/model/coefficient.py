@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gbsde.model.errors import ConvergenceError, InputError, under
-from gbsde.model.formula import Formula, Scope
+from gbsde.model.formulas.formula import Formula, Scope
 
 Function = float | str | Callable[..., Any]
 Points = Sequence[np.ndarray]  # one array per axis; they broadcast against each other

@@ -7,7 +7,7 @@ import numpy as np
 
 from gbsde.model.coefficient import Coefficient, Function, check_signature
 from gbsde.model.errors import InputError, under
-from gbsde.model.formula import Number, Scope, entries, is_list
+from gbsde.model.formulas.formula import Number, Scope, entries, is_list
 from gbsde.model.law import build_law, deviations, read_covariances, read_law
 
 _VARIABLES = ("t", "T", "x", "y", "x1", "x2", "x3")

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from gbsde.model.errors import InputError, under
 from gbsde.pipeline.plan import Plan, describe
 from gbsde.pricing.claim_file import load_claim
-from gbsde.scheme.cost import DEFAULT_FRAMES, check_cost
-from gbsde.scheme.grid import Grid, make_grid
-from gbsde.scheme.settings import paper_scheme
+from gbsde.scheme.lattice.cost import DEFAULT_FRAMES, check_cost
+from gbsde.scheme.lattice.grid import Grid, make_grid
+from gbsde.scheme.lattice.settings import paper_scheme
 from gbsde.study import cases
 from gbsde.study.config import Study
 

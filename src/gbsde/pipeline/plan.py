@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from gbsde.model.errors import InputError, under
+from gbsde.model.files.problem_file import read_problem
 from gbsde.model.problem import Problem
-from gbsde.model.problem_file import read_problem
 from gbsde.report.contents import figures, table_names
 from gbsde.scheme.api import DEFAULT_TOL
-from gbsde.scheme.domain import DEFAULT_WINDOW
+from gbsde.scheme.lattice.domain import DEFAULT_WINDOW
 from gbsde.study import cases
 from gbsde.study.cases import Case, number
 from gbsde.study.config import ClaimEntry, Config, Study

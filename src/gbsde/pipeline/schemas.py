@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from gbsde.model.problem_file import ProblemFile
+from gbsde.model.files.problem_file import ProblemFile
 from gbsde.pipeline.sources import workflow_root
 from gbsde.pricing.claim_file import ClaimFile
 from gbsde.study.config import Config

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from gbsde.model.errors import GbsdeError, InputError
-from gbsde.model.reader import located
+from gbsde.model.files.reader import located
 from gbsde.pipeline.freshness import is_current
 from gbsde.pipeline.job import FAILED, USAGE
 from gbsde.pipeline.needs import SMALL_SECONDS, Needs, check_files, solve_needs

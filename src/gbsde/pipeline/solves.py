@@ -8,10 +8,10 @@ from typing import Any
 from gbsde.model.errors import ToleranceError
 from gbsde.model.problem import Problem
 from gbsde.pipeline.job import Task, changed
-from gbsde.scheme.cost import DEFAULT_FRAMES
-from gbsde.scheme.grid import make_grid
-from gbsde.scheme.march import march
-from gbsde.scheme.settings import paper_scheme
+from gbsde.scheme.lattice.cost import DEFAULT_FRAMES
+from gbsde.scheme.lattice.grid import make_grid
+from gbsde.scheme.lattice.march import march
+from gbsde.scheme.lattice.settings import paper_scheme
 from gbsde.study import store
 from gbsde.study.grids import read_grid, stored_problem, write_grid
 from gbsde.study.stamps import digest, file_hash
@@ -39,7 +39,7 @@ def solve(task: Task) -> None:
 
 
 def reference(task: Task) -> None:
-    from gbsde.scheme.refine import Refiner
+    from gbsde.scheme.refinement.refine import Refiner
 
     problem, attributes = _read_problem(task)
     refiner = Refiner(problem, task.stamp["tol"], task.stamp["window"], threads=task.threads)
@@ -53,7 +53,7 @@ def reference(task: Task) -> None:
 
 def _read_problem(task: Task) -> tuple[Problem, dict[str, Any]]:
     """The problem, and the attributes of a file made from it."""
-    from gbsde.model.problem_file import read_problem
+    from gbsde.model.files.problem_file import read_problem
 
     path = Path(task.given["file"])
     problem, arguments = read_problem(path, task.stamp["sigma2"])

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from gbsde.model.document import Document, read_document
 from gbsde.model.errors import InputError, under
-from gbsde.model.reader import located, validate
+from gbsde.model.files.document import Document, read_document
+from gbsde.model.files.reader import located, validate
 from gbsde.study.config import Config
 from gbsde.study.stamps import PACKAGE
 

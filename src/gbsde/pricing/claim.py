@@ -8,7 +8,7 @@ import numpy as np
 
 from gbsde.model.coefficient import Coefficient, Function
 from gbsde.model.errors import InputError, under
-from gbsde.model.formula import Number, Scope, entries, is_list
+from gbsde.model.formulas.formula import Number, Scope, entries, is_list
 
 MAX_LEGS = 1000
 MAX_CORRELATION = 0.99

@@ -4,8 +4,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from gbsde.model.document import read_document
-from gbsde.model.reader import Expression, Expressions, Model, located, validate
+from gbsde.model.files.document import read_document
+from gbsde.model.files.reader import Expression, Expressions, Model, located, validate
 from gbsde.pricing.claim import Claim
 
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from gbsde.model.problem import Problem
 from gbsde.pricing.claim import Claim
-from gbsde.scheme.domain import choose_width, make_domain
-from gbsde.scheme.ladder import Ladder
-from gbsde.scheme.march import march
+from gbsde.scheme.lattice.domain import choose_width, make_domain
+from gbsde.scheme.lattice.levels import Ladder
+from gbsde.scheme.lattice.march import march
 
 MAX_PIECES = 64
 

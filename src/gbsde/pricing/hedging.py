@@ -14,10 +14,10 @@ from gbsde.model.errors import InputError
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.equation import choose_pieces, to_problem
 from gbsde.pricing.prices import as_claim, bounds
-from gbsde.scheme.domain import choose_width, make_domain
-from gbsde.scheme.ladder import Ladder
-from gbsde.scheme.march import Progress, march
-from gbsde.scheme.settings import read_count
+from gbsde.scheme.arguments import read_count
+from gbsde.scheme.lattice.domain import choose_width, make_domain
+from gbsde.scheme.lattice.levels import Ladder
+from gbsde.scheme.lattice.march import Progress, march
 from gbsde.scheme.solution import Solution
 
 VOLATILITIES = ("constant", "switching", "worst-case")

@@ -9,10 +9,10 @@ import numpy as np
 from gbsde.model.errors import InputError, LimitError, ToleranceError
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.equation import choose_pieces, to_problem
-from gbsde.scheme.march import Progress
-from gbsde.scheme.refine import MAX_SECONDS, Refiner
-from gbsde.scheme.roughness import roughness
-from gbsde.scheme.settings import read_count, read_positive
+from gbsde.scheme.arguments import read_count, read_positive
+from gbsde.scheme.lattice.march import Progress
+from gbsde.scheme.lattice.smoothness import roughness
+from gbsde.scheme.refinement.refine import MAX_SECONDS, Refiner
 from gbsde.scheme.solution import Solution
 
 # The default tolerance over the size of the claim, by assets and by whether the equation is rough.

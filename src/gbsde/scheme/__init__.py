@@ -1,1 +1,1 @@
-"""How it is solved: grid, lattice, θ-step, and refinement to a tolerance."""
+"""How it is solved: `solve`, its Solution, and the engines behind it."""

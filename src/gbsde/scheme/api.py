@@ -6,11 +6,12 @@ from os import PathLike
 
 from gbsde.model.errors import AccuracyWarning, InputError
 from gbsde.model.problem import Problem
-from gbsde.scheme.cost import DEFAULT_FRAMES
-from gbsde.scheme.grid import make_grid
-from gbsde.scheme.march import Progress, march
-from gbsde.scheme.refine import MAX_SECONDS, Refiner
-from gbsde.scheme.settings import paper_scheme, read_count, read_positive
+from gbsde.scheme.arguments import read_count, read_positive
+from gbsde.scheme.lattice.cost import DEFAULT_FRAMES
+from gbsde.scheme.lattice.grid import make_grid
+from gbsde.scheme.lattice.march import Progress, march
+from gbsde.scheme.lattice.settings import paper_scheme
+from gbsde.scheme.refinement.refine import MAX_SECONDS, Refiner
 from gbsde.scheme.solution import Solution
 
 DEFAULT_TOL = {1: 1e-5, 2: 1e-3, 3: 1e-2}  # by dimension
@@ -60,7 +61,7 @@ def solve(
         AccuracyWarning: if the steps are too long for the coefficients.
     """
     if not isinstance(problem, Problem):
-        from gbsde.model.problem_file import load_problem
+        from gbsde.model.files.problem_file import load_problem
 
         problem = load_problem(problem)
     threads = read_count(threads, "threads")

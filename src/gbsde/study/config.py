@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gbsde.model.errors import InputError
-from gbsde.model.formula import Formula, Scope, is_list
-from gbsde.model.reader import Expression, Model, Positive, Real, Whole, as_list
-from gbsde.scheme.settings import read_theta
+from gbsde.model.files.reader import Expression, Model, Positive, Real, Whole, as_list
+from gbsde.model.formulas.formula import Formula, Scope, is_list
+from gbsde.scheme.arguments import read_theta
 
 MAX_CASES = 20_000
 NAME = "[A-Za-z0-9][A-Za-z0-9_-]{0,63}"

@@ -7,8 +7,8 @@ from typing import Any
 
 from gbsde.model.coefficient import axis_names
 from gbsde.model.problem import Problem
-from gbsde.scheme.domain import Domain
-from gbsde.scheme.grid import Grid
+from gbsde.scheme.lattice.domain import Domain
+from gbsde.scheme.lattice.grid import Grid
 from gbsde.scheme.solution import Variable, described
 from gbsde.study import store
 

@@ -1,0 +1,1 @@
+"""The paper's θ-scheme, on a recombining lattice."""

@@ -1,0 +1,158 @@
+"""The θ-scheme on a block of grid points:
+
+    Y^n = Ê[ W (Ŷ + (1-θ1) Δt f(Ŷ) + (1-θ2) g(Ŷ):Δ) + θ2 g(Y^n):Δ ] + θ1 Δt f(Y^n)
+
+with Ŷ = Y^{n+1}(x + ΔB) and Δ = Δ<B>, the lattice's own random sum.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gbsde.model.errors import ConvergenceError
+from gbsde.model.problem import Problem
+from gbsde.scheme.lattice import state
+from gbsde.scheme.lattice.grid import Grid, open_mesh
+from gbsde.scheme.lattice.lattice import build_lattice
+from gbsde.scheme.lattice.roots import Guess, find_roots
+from gbsde.scheme.lattice.settings import Scheme
+from gbsde.scheme.lattice.shifts import AlignedShifts, SplineShifts
+from gbsde.scheme.lattice.sweep import Tree
+from gbsde.scheme.lattice.weight import Weight, edge_weights
+
+
+class Stencil:
+    """What all blocks of a step share: the lattice, and its shifts for the current step length."""
+
+    def __init__(
+        self, problem: Problem, scheme: Scheme, grid: Grid, sweep: Callable[..., np.ndarray]
+    ) -> None:
+        self.problem, self.scheme, self.grid, self.sweep = problem, scheme, grid, sweep
+        self._forms, self._factors = state.quadratic_forms(problem, scheme)
+        self.lattice = build_lattice(state.increments(scheme, self._forms), scheme.substeps)
+        self.edges = len(self.lattice.inner) * int(np.count_nonzero(scheme.law.probabilities))
+        self.rewarded = state.has_reward(problem, scheme)
+        self._discounted = state.has_discount(problem, scheme)
+        self._weight = Weight(problem)
+        self._drift_uses = problem.drift_uses
+        self.dt = 0.0
+
+    def fit(self, dt: float) -> None:
+        """Prepare for steps of length `dt`."""
+        if abs(dt - self.dt) <= 1e-9 * dt:
+            return
+        self.dt, self.delta = dt, dt / self.scheme.substeps
+        stretch = self.grid.stretch(self.scheme.law, self.delta)
+        self._law = self.scheme.law.stretched(stretch)
+        positions, forms = np.hsplit(self.lattice.leaves, [self.problem.dimension])
+        self.shifts = (
+            AlignedShifts(positions, self.grid)
+            if self.grid.stride
+            else SplineShifts(positions, self._law.unit * np.sqrt(self.delta), self.grid)
+        )
+        explicit = (1 - self.scheme.theta[1]) * self.delta * stretch**2 * forms @ self._factors.T
+        self.sums = np.hstack([np.ones((len(forms), 1)), explicit])
+        self._fixed = None if self._drift_uses else self._weights_at(0.0, [])
+
+    @property
+    def numbers_per_point(self) -> int:
+        discounts = len(self.lattice.inner) * (self._discounted and "x" in self._drift_uses)
+        weights = self._law.probabilities.size * ("x" in self._drift_uses)
+        shifted = self.shifts.count * self.sums.shape[1]
+        return max(shifted, discounts, weights, len(self.problem.covariances))
+
+    def weights(self, t: float, points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """A Tree's weights and discounts, with a and b frozen at (t, points)."""
+        return self._fixed or self._weights_at(t, points)
+
+    def _weights_at(self, t: float, points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        mu = self.problem.drift(t, points)
+        z = self._weight.tilts(mu * np.sqrt(self.delta), self._law)
+        weights = edge_weights(self._law, z, self.scheme.regularised)
+        if not self._discounted:
+            return weights, np.ones((len(self.lattice.inner), 1))
+        # The sweep folds W into the probabilities, so it would weight the θ2 term too. Dividing
+        # that term by the W reached at its node, exp(λ·ΔB - ½ λᵀΔλ), undoes this.
+        tilt = self._weight.pooled(mu) * (self._law.unit * np.sqrt(self.delta))[:, None]
+        doubled = self._forms + self._forms.transpose(0, 2, 1) * (1 - np.eye(len(tilt)))
+        squares = np.einsum("ip,cij,jp->cp", tilt, doubled, tilt)
+        return weights, np.exp(self.lattice.inner @ np.vstack([-tilt, squares / 2]))
+
+
+class Block:
+    """`options` holds Ê[…] under each first scenario, as (scenarios, points)."""
+
+    def __init__(
+        self,
+        stencil: Stencil,
+        t: float,
+        t_next: float,
+        prepared: np.ndarray,
+        rows: slice,
+        x: list[np.ndarray],
+    ) -> None:
+        self._stencil, self._t, self._t_next = stencil, t, t_next
+        self._points = x if len(x) == 1 else [a.ravel() for a in np.broadcast_arrays(*open_mesh(x))]
+        lattice, shifts = stencil.lattice, stencil.shifts
+        values = shifts.sample(prepared, rows, x, self._explicit_terms)
+        weights = stencil.weights(t, self._points)
+        self._tree = Tree(
+            lattice.starts, lattice.children, shifts.row, stencil.sums, values, *weights
+        )
+        self.swept = 0
+        no_reward = np.zeros((len(stencil.problem.covariances), values.shape[2]))
+        # With one substep the θ2 term is added at the root, and one sweep serves all iterations.
+        self._sweep_again = stencil.rewarded and stencil.scheme.substeps > 1
+        self._base = no_reward
+        if not self._sweep_again:
+            self._base = self._sweep(np.arange(values.shape[2]), no_reward)
+        self.options = self._base.copy() if stencil.rewarded else self._base
+
+    def _explicit_terms(self, x: list[np.ndarray], y: np.ndarray) -> list[np.ndarray]:
+        """Ŷ + (1-θ1) Δt f(Ŷ), then the terms of g(Ŷ)."""
+        problem, (theta1, theta2) = self._stencil.problem, self._stencil.scheme.theta
+        terms = [y]
+        if theta1 < 1 and not problem.f.is_zero:
+            terms[0] = y + (1 - theta1) * self._stencil.dt * problem.f(self._t_next, x, y)
+        for term in problem.g if theta2 < 1 else ():
+            g = term.coefficient(self._t_next, x, y)
+            terms.append(g if np.shape(g) == y.shape else np.broadcast_to(g, y.shape))
+        return terms
+
+    def _sweep(self, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
+        self.swept += len(columns)
+        return self._stencil.sweep(self._tree, columns, reward)
+
+    def _residual(self, y: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        stencil, problem = self._stencil, self._stencil.problem
+        theta1, theta2 = stencil.scheme.theta
+        x = [axis[columns] for axis in self._points]
+        if stencil.rewarded:
+            # A substep under Q earns θ2 g:E[δ ξξᵀ] = θ2 δ g:Q.
+            reward = np.zeros((len(self.options), len(columns)))
+            for coefficient, mask in problem.g:
+                share = theta2 * stencil.delta * (problem.covariances * mask).sum(axis=(1, 2))
+                reward += share[:, None] * coefficient.unchecked(self._t, x, y)
+            if self._sweep_again:
+                options = self._sweep(columns, reward)
+            else:
+                options = self._base.take(columns, axis=1) + reward
+            self.options[:, columns] = options
+        else:
+            options = self._base.take(columns, axis=1)
+        residual = y - options.max(axis=0)
+        if theta1:
+            residual -= theta1 * stencil.dt * problem.f.unchecked(self._t, x, y)
+        return residual
+
+    def solve(self, start: Guess) -> tuple[np.ndarray, np.ndarray]:
+        """Y^n, and the slope of the residual there."""
+        roots, slopes = find_roots(self._residual, start)
+        if np.isnan(roots).any():
+            for coefficient in self._stencil.problem.drivers:
+                coefficient(self._t, self._points, start.fallback)  # a bad formula names itself
+            raise ConvergenceError(
+                f"the implicit equation has no stable root at t = {self._t:.4g}: "
+                "the solution blows up, or it grows too fast for these steps"
+            )
+        return roots, slopes

@@ -1,0 +1,73 @@
+"""What a solve will take, before anything is allocated.
+
+Times come from a fixed model of one modern core, never from a clock, so that choices made with
+them do not depend on the machine or its load.
+"""
+
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from gbsde.model.errors import LimitError
+from gbsde.model.problem import Problem
+from gbsde.scheme.lattice import state
+from gbsde.scheme.lattice.grid import Grid
+from gbsde.scheme.lattice.lattice import check_size, level_size
+from gbsde.scheme.lattice.settings import Scheme
+
+MAX_BYTES = 8 * 2**30
+MAX_SECONDS = 24 * 3600
+DEFAULT_FRAMES = {1: 256, 2: 128, 3: 16}  # by dimension
+
+
+class Cost(NamedTuple):
+    seconds: float  # with the compiled sweep
+    saving: float  # the seconds more that the NumPy sweep would take
+    memory: float  # bytes
+
+
+def estimate(problem: Problem, scheme: Scheme, grid: Grid, frames: int) -> Cost:
+    d, steps, substeps = problem.dimension, scheme.steps, scheme.substeps
+    widths = 2.0 * grid.live(scheme.times[:: max(1, steps // 16)]) + 1
+    points, most = float(widths.prod(axis=1).mean()), float(widths[-1].prod())
+    output = 8 * (d + 1.25) * (min(frames, steps) + 1) * float(np.prod(2.0 * grid.reported + 1))
+    memory = 2 * output + 8 * 16 * most + 8 * (2 + 2 * d) * steps
+    if grid.stride and state.is_diffusion(problem, scheme.law):
+        updates = steps * substeps * points
+        saving = 2.5e-9 * updates + 4e-6 * steps * substeps
+        return Cost(5e-5 * steps + 0.3e-9 * updates, saving, memory)
+
+    forms, factors = state.quadratic_forms(problem, scheme)
+    increments = state.increments(scheme, forms)
+    leaves = level_size(increments, substeps)
+    inner = max(1, check_size(increments, substeps) - leaves)
+    shifts = level_size(scheme.law.moves, substeps)
+    if not grid.stride:
+        shifts = prod((substeps * np.ptp(scheme.law.moves, axis=0) + 1).tolist())
+    shifted = shifts * (1 + len(factors))
+    sweeps = 2.5 if state.has_reward(problem, scheme) and substeps > 1 else 1
+    edges = sweeps * (inner * int(np.count_nonzero(scheme.law.probabilities)) + leaves)
+    formulas = problem.has_driver + 3 * ("x" in problem.drift_uses)
+    effort = 1 + formulas + 4 * state.is_implicit(problem, scheme)
+    per_point = (1e-9 if grid.stride else 4e-9) * shifted + 0.15e-9 * edges + 1e-8 * effort
+    row = most / widths[-1, 0]  # a block is at least one row
+    memory += 8 * (6 * row * (shifted + inner * state.has_discount(problem, scheme)) + 200 * leaves)
+    saving = steps * (0.7e-9 * edges * points + 1e-5 * sweeps * substeps)
+    return Cost(steps * (4e-5 * effort + per_point * points), saving, memory)
+
+
+def check_cost(problem: Problem, scheme: Scheme, grid: Grid, frames: int) -> Cost:
+    """The estimate, which must be within the limits."""
+    cost = estimate(problem, scheme, grid, frames)
+    if cost.memory > MAX_BYTES:
+        raise LimitError(
+            f"this solve would need about {cost.memory / 2**30:.3g} GiB and the limit is "
+            f"{MAX_BYTES // 2**30} GiB; use fewer steps, substeps or frames, or a larger dx"
+        )
+    if cost.seconds > MAX_SECONDS:
+        raise LimitError(
+            f"this solve would take about {cost.seconds / 3600:.3g} hours and the limit is "
+            f"{MAX_SECONDS // 3600}; use fewer steps or substeps, or a larger dx"
+        )
+    return cost

@@ -1,0 +1,73 @@
+"""Keep the reported window of chosen time levels, and nothing else."""
+
+from itertools import combinations
+
+import numpy as np
+
+from gbsde.scheme.lattice.averages import box_mean
+from gbsde.scheme.lattice.grid import Grid, resize
+
+
+class Frames:
+    """Y, Z and the scenario at the ends of at most `count` evenly spread runs of steps."""
+
+    def __init__(self, grid: Grid, steps: int, count: int) -> None:
+        self._grid = grid
+        count = min(count, steps)
+        self.levels = np.arange(count + 1) * steps // count
+        self._slots = {level: slot for slot, level in enumerate(self.levels.tolist())}
+        self._half = grid.reported
+        self._every = (slice(None, None, grid.pitch),) * len(grid.dx)
+        self._h = grid.dx * grid.pitch
+        self.axes = tuple(
+            np.arange(-n, n + 1) * h for n, h in zip(self._half, self._h, strict=True)
+        )
+        self.y = np.empty((count + 1, *(2 * self._half + 1)))
+        self.z = np.empty((*self.y.shape, len(self.axes)))
+        self.scenario = np.full(self.y.shape, -1, dtype=np.int16)
+
+    def wants(self, level: int) -> bool:
+        return level in self._slots
+
+    def store(self, level: int, y: np.ndarray, scenario: np.ndarray | None) -> None:
+        slot, pitch = self._slots[level], self._grid.pitch
+        if scenario is not None:
+            self.scenario[slot] = resize(scenario, self._half * pitch)[self._every]
+        y = self._window(y, self._half + 2)  # two more points on each side serve the derivatives
+
+        def at(offset: np.ndarray) -> np.ndarray:
+            ends = zip(offset.tolist(), y.shape, strict=True)
+            return y[tuple(slice(2 + k, n - 2 + k) for k, n in ends)]
+
+        units = np.eye(y.ndim, dtype=int)
+        self.y[slot] = at(0 * units[0])
+        for axis, e in enumerate(units):
+            difference = (at(e) - at(-e)) / 2
+            if not self._grid.stride:  # a spline grid is coarse, so it takes the fourth-order rule
+                difference = (4 * difference - (at(2 * e) - at(-2 * e)) / 4) / 3
+            self.z[slot, ..., axis] = difference / self._h[axis]
+        if level == 0:
+            self.hessian0 = _hessian(resize(y, np.ones(y.ndim, dtype=int)), self._h)
+
+    def add(self, level: int, payment: np.ndarray) -> None:
+        """A payment enters Y but not Z, which hedges the step after it."""
+        if self.wants(level):
+            self.y[self._slots[level]] += self._window(payment, self._half)
+
+    def _window(self, y: np.ndarray, half: np.ndarray) -> np.ndarray:
+        """The reported points, with interleaved grids averaged."""
+        pitch = self._grid.pitch
+        return box_mean(resize(y, half * pitch + pitch // 2), pitch)[self._every]
+
+
+def _hessian(y: np.ndarray, h: np.ndarray) -> np.ndarray:
+    """Central differences at the middle of a 3 × … × 3 array."""
+    units = np.eye(y.ndim, dtype=int)
+
+    def bend(e: np.ndarray) -> float:
+        return float(y[tuple(1 + e)] + y[tuple(1 - e)] - 2 * y[(1,) * y.ndim])
+
+    hessian = np.diag([bend(e) for e in units])
+    for i, j in combinations(range(y.ndim), 2):
+        hessian[i, j] = hessian[j, i] = (bend(units[i] + units[j]) - bend(units[i] - units[j])) / 4
+    return hessian / np.outer(h, h)

@@ -1,0 +1,107 @@
+"""The uniform grid in space."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gbsde.model.errors import LimitError
+from gbsde.model.law import Law
+from gbsde.model.problem import Problem
+from gbsde.scheme.arguments import read_positive
+from gbsde.scheme.lattice.domain import DEFAULT_WINDOW, Domain, choose_width, make_domain
+from gbsde.scheme.lattice.settings import Scheme
+
+MAX_POINTS = 50_000_000
+_TRUNCATION = {1: 1e-10, 2: 1e-7, 3: 1e-6}  # by dimension, relative to the terminal value
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The points k·dx within the domain. Sizes are half counts: k runs from -half to half.
+
+    A lattice move spans `stride` points. With stride 0 moves end between points, and values there
+    come from cubic splines. A stride above 1 interleaves that many independent grids.
+    """
+
+    dx: np.ndarray  # (d,)
+    stride: int
+    domain: Domain
+
+    def __post_init__(self) -> None:
+        points = np.prod(2 * self.domain.radius(self.domain.times[-1:]) / self.dx + 1)
+        if points > MAX_POINTS:
+            raise LimitError(
+                f"the grid would have {points:.3g} points ({points * 8 / 2**30:.3g} GiB per array) "
+                f"and the limit is {MAX_POINTS:.3g}; use fewer steps or substeps, or a larger dx"
+            )
+
+    @property
+    def pitch(self) -> int:
+        """Every `pitch`-th point is reported."""
+        return max(self.stride, 1)
+
+    @property
+    def reported(self) -> np.ndarray:
+        """The half counts of the reported window, in pitches."""
+        pitches = np.ceil(self.domain.window / (self.dx * self.pitch) - 1e-9)
+        return np.maximum(pitches, 2).astype(int)
+
+    def live(self, times: np.ndarray) -> np.ndarray:
+        """The half counts that matter at each time, as (times, d)."""
+        margin = 3 * self.stride or 4  # for derivatives, and for the spline's own reach
+        beyond = np.ceil((self.domain.radius(times) - self.domain.window) / self.dx)
+        return beyond.astype(int) + self.reported * self.pitch + margin
+
+    def stretch(self, law: Law, delta: float) -> float:
+        """The factor on ξ that lands the moves of a short substep δ on an aligned grid."""
+        stretch = float(self.dx[0] * self.stride / (law.unit[0] * np.sqrt(delta)))
+        return stretch if stretch > 1 + 1e-8 else 1.0
+
+    def axes(self, half: np.ndarray) -> list[np.ndarray]:
+        return [np.arange(-n, n + 1) * dx for n, dx in zip(half, self.dx, strict=True)]
+
+
+def make_grid(
+    problem: Problem,
+    scheme: Scheme,
+    dx: float | None = None,
+    window: float | None = None,
+    width: float | None = None,
+) -> Grid:
+    """A grid with splines at spacing `dx`, or without `dx` the one aligned with the lattice."""
+    d = problem.dimension
+    with np.errstate(all="ignore"):
+        if width is None:
+            width = choose_width(problem, relative=_TRUNCATION[d])
+        window = read_positive(DEFAULT_WINDOW[d] if window is None else window, "window")
+        domain = make_domain(problem, window, read_positive(width, "width"))
+    if dx is None:
+        return aligned_grid(scheme, domain)
+    return Grid(np.full(d, read_positive(dx, "dx")), 0, domain)
+
+
+def aligned_grid(scheme: Scheme, domain: Domain, stride: int = 1) -> Grid:
+    return Grid(scheme.law.unit * np.sqrt(scheme.longest_substep) / stride, stride, domain)
+
+
+def half_counts(values: np.ndarray) -> np.ndarray:
+    return np.array(values.shape) // 2
+
+
+def resize(values: np.ndarray, half: np.ndarray) -> np.ndarray:
+    """Crop a centred array, or extend it with its edge values, which keeps the scheme monotone."""
+    for axis, wanted in enumerate(half.tolist()):
+        extra = wanted - values.shape[axis] // 2
+        before = (slice(None),) * axis
+        if extra < 0:
+            values = values[(*before, slice(-extra, extra))]
+        elif extra > 0:
+            low = values[(*before, slice(1))].repeat(extra, axis)
+            high = values[(*before, slice(-1, None))].repeat(extra, axis)
+            values = np.concatenate([low, values, high], axis)
+    return values
+
+
+def open_mesh(axes: list[np.ndarray]) -> list[np.ndarray]:
+    """The axes, shaped to broadcast against each other."""
+    return [axis.reshape((-1,) + (1,) * (len(axes) - 1 - i)) for i, axis in enumerate(axes)]

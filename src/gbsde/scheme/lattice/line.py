@@ -1,0 +1,74 @@
+"""The time step where `state.is_line` holds: an explicit three-point rule along one axis.
+
+It gives what ThetaStep gives. Refining to a tolerance takes thousands of such steps, on grids so
+small that the lattice's bookkeeping would be most of the time.
+"""
+
+from types import ModuleType
+
+import numpy as np
+
+from gbsde.model.law import Law
+from gbsde.model.problem import Problem
+from gbsde.scheme.lattice.grid import Grid, resize
+from gbsde.scheme.lattice.settings import Scheme
+from gbsde.scheme.lattice.step import Level, best_scenario
+from gbsde.scheme.lattice.weight import Weight, edge_weights
+
+
+class LineStep:
+    """Call it for n = N-1, …, 0 in turn. `work` counts the lattice edges swept."""
+
+    def __init__(self, problem: Problem, scheme: Scheme, grid: Grid, backend: ModuleType) -> None:
+        self._problem, self._scheme, self._grid = problem, scheme, grid
+        self._diffuse = backend.diffuse
+        self._weight = Weight(problem)
+        self._times = scheme.times.tolist()
+        self._drift_uses = problem.drift_uses
+        self._delta, self._half = 0.0, 0
+        self.work = 0
+
+    def __call__(self, n: int, y: np.ndarray, half: np.ndarray, scenarios: bool) -> Level:
+        """Y^n on at least the half counts `half`, from y = Y^{n+1}."""
+        t, t_next = self._times[n : n + 2]
+        stride, substeps = self._grid.stride, self._scheme.substeps
+        self._cover(int(half[0]))
+        self._fit((t_next - t) / substeps)
+        weights = self._weights_at(t) if self._fixed is None else self._fixed
+        self.work += 3 * len(weights) * substeps * len(y)
+        if substeps > 1:  # no driver and a fixed drift, so all points share their nodes
+            y = self._diffuse(y, weights[[0, -1], :, 0], stride, substeps - 1)
+        y = resize(y, np.array([self._half + stride]))
+
+        stay = moved = y if self._f is None else y + self._delta * self._f(t_next, y)
+        for g in self._g:
+            moved = moved + self._square * g(t_next, y)  # Δ<B> is δξ², and 0 if B stays
+        children = np.array([moved[: -2 * stride], stay[stride:-stride], moved[2 * stride :]])
+        if weights.shape[2] == 1:
+            options = weights[:, :, 0] @ children
+        else:
+            options = np.einsum("skp,kp->sp", weights, children)
+        return np.maximum(options[0], options[-1]), best_scenario(options) if scenarios else None
+
+    def _fit(self, delta: float) -> None:
+        """Prepare for substeps of length `delta`."""
+        if abs(delta - self._delta) > 1e-9 * delta:
+            law = self._scheme.law.stretched(self._grid.stretch(self._scheme.law, delta))
+            order = np.argsort(law.moves[:, 0])
+            self._law = Law(law.moves[order], law.unit, law.probabilities[:, order])
+            self._delta, self._square = delta, delta * float(law.unit[0]) ** 2
+            self._fixed = None if self._drift_uses else self._weights_at(0.0)
+
+    def _cover(self, half: int) -> None:
+        """Follow the live domain in leaps, between which terms in x alone need no new values."""
+        if not half <= self._half <= half + half // 16:
+            self._half = half
+            problem, stride = self._problem, self._grid.stride
+            x = self._grid.axes(np.array([half + stride]))
+            self._f = None if problem.f.is_zero else problem.f.on(x)
+            self._g = [term.coefficient.on(x) for term in problem.g]
+            self._drift = problem.drift_on([x[0][stride:-stride]])
+
+    def _weights_at(self, t: float) -> np.ndarray:
+        z = self._weight.tilts(self._drift(t) * self._delta**0.5, self._law)
+        return edge_weights(self._law, z, self._scheme.regularised)

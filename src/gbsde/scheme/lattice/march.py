@@ -1,0 +1,97 @@
+"""One solve: from the terminal value back to t = 0."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from gbsde.model.coefficient import Coefficient
+from gbsde.model.errors import ConvergenceError
+from gbsde.model.problem import Problem
+from gbsde.scheme.lattice import backend, state
+from gbsde.scheme.lattice.averages import cell_averages
+from gbsde.scheme.lattice.cost import check_cost
+from gbsde.scheme.lattice.frames import Frames
+from gbsde.scheme.lattice.grid import Grid, open_mesh, resize
+from gbsde.scheme.lattice.line import LineStep
+from gbsde.scheme.lattice.settings import Scheme
+from gbsde.scheme.lattice.stability import check_step
+from gbsde.scheme.lattice.step import ThetaStep
+from gbsde.scheme.lattice.weight import check_mean
+from gbsde.scheme.solution import Solution
+
+Progress = Callable[[int, int], None]  # steps done, and steps in all
+
+_CHECKS = 16  # of stability, spread over the steps
+_HUGE = 1e290  # below this the sweep's sums cannot overflow
+
+
+@np.errstate(all="ignore")
+def march(
+    problem: Problem,
+    scheme: Scheme,
+    grid: Grid,
+    frames: int,
+    threads: int = 1,
+    progress: Progress | None = None,
+) -> Solution:
+    sweeps = backend.choose(check_cost(problem, scheme, grid, frames).saving)
+    warnings = check_mean(problem, scheme)
+    times, steps = scheme.times, scheme.steps
+    live = _live(scheme, grid)
+    # Refinement distrusts coarse solves anyway, so it can afford to look less often.
+    between_checks = max(-(-steps // _CHECKS), 32 if scheme.regularised else 1)
+    kept = Frames(grid, steps, frames)
+
+    def payoff(function: Coefficient, n: int) -> np.ndarray:
+        if scheme.regularised:
+            return cell_averages(function, times[n], grid, live[n])
+        return function(times[n], open_mesh(grid.axes(live[n]))) + np.zeros(2 * live[n] + 1)
+
+    with ThreadPoolExecutor(threads) as pool:
+        map_blocks: Any = pool.map if threads > 1 else map
+        step = (
+            LineStep(problem, scheme, grid, sweeps)
+            if grid.stride and state.is_line(problem, scheme)
+            else ThetaStep(problem, scheme, grid, sweeps, map_blocks)
+        )
+        y = payoff(problem.terminal, steps)
+        kept.store(steps, y, None)
+        for n in reversed(range(steps)):
+            if problem.has_driver and (n == steps - 1 or n % between_checks == 0):
+                warnings = check_step(problem, scheme, grid, n, y) | warnings
+            y, scenario = step(n, y, live[n], kept.wants(n))
+            if not np.abs(y).max() < _HUGE:
+                raise ConvergenceError(f"the solution blows up: it overflows at t = {times[n]:.4g}")
+            if kept.wants(n):
+                kept.store(n, y, scenario)
+            if times[n] in problem.payments:
+                payment = payoff(problem.payments[times[n]], n)
+                kept.add(n, payment)
+                y = resize(y, live[n]) + payment
+            if progress:
+                progress(steps - n, steps)
+    return Solution(
+        times=times[kept.levels],
+        axes=kept.axes,
+        y=kept.y,
+        z=kept.z,
+        scenario=kept.scenario,
+        covariances=problem.covariances,
+        hessian0=kept.hessian0,
+        steps=steps,
+        substeps=scheme.substeps,
+        theta=scheme.theta,
+        work=step.work,
+        warnings=tuple(warnings.values()),
+    )
+
+
+def _live(scheme: Scheme, grid: Grid) -> np.ndarray:
+    """The half counts at each level. On an aligned grid no path outruns the lattice."""
+    live = grid.live(scheme.times)
+    if not grid.stride:
+        return live
+    reach = np.abs(scheme.law.moves).max(axis=0) * grid.stride * scheme.substeps
+    return np.minimum(live, live[0] + np.outer(np.arange(len(live)), reach))

@@ -1,0 +1,87 @@
+"""The implicit equation of a step: one scalar root per grid point."""
+
+from collections.abc import Callable
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from gbsde.scheme.lattice.grid import resize
+
+TOLERANCE = 1e-10  # on the residual, relative to the local size of Y
+MAX_ITERATIONS = 200
+
+Residual = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (y, its points) -> F(y)
+
+
+class Guess(NamedTuple):
+    y: np.ndarray
+    slope: np.ndarray  # of the residual
+    fallback: np.ndarray  # a value at which the drivers are known to be finite
+    size: np.ndarray  # of Y nearby
+
+    def part(self, rows: slice) -> "Guess":
+        return Guess(*(array[rows].ravel() for array in self))
+
+
+def find_roots(residual: Residual, start: Guess) -> tuple[np.ndarray, np.ndarray]:
+    """The roots of an increasing F, NaN where none was found, and the slopes of F there.
+
+    Secant steps are kept inside a bracket once there is one, so stiff drivers converge, and they
+    retreat from where F is not finite. Only points that are still open are evaluated again.
+    """
+    guess, slope, fallback, size = start
+    roots, slopes = np.full_like(guess, np.nan), slope.copy()
+    points = np.arange(len(guess))
+    y, last_y, last_r = guess, fallback, np.full_like(guess, np.nan)
+    low, high = np.full_like(guess, -np.inf), np.full_like(guess, np.inf)
+    for iteration in range(MAX_ITERATIONS):
+        r = residual(y, points)
+        finite = np.isfinite(r)
+        tolerance = TOLERANCE * (size + np.abs(y)) + 1e-300
+        if iteration:
+            secant = (r - last_r) / (y - last_y)
+            slope = np.where((secant > 0) & (secant < np.inf), secant, slope)
+        low = np.where(finite & (r < 0), y, low)
+        high = np.where(finite & (r > 0), y, high)
+        step = -r / slope
+        done = finite & ((np.abs(r) <= tolerance) | (high - low <= tolerance))
+        finished = points[done]
+        roots[finished], slopes[finished] = (y + step).clip(low, high)[done], slope[done]
+        if len(finished) == len(points):
+            break
+        # A step of at least half the tolerance lets a bracket close on a very steep F.
+        trial = y + np.copysign(np.maximum(np.abs(step), tolerance / 2), step)
+        slow = iteration > 6 and iteration % 2 == 1
+        bisect = np.isfinite(high - low) & (slow | (trial <= low) | (trial >= high))
+        trial = np.where(finite, np.where(bisect, (low + high) / 2, trial), (y + last_y) / 2)
+        state = points, trial, np.where(finite, y, last_y), np.where(finite, r, last_r)
+        points, y, last_y, last_r, slope, low, high, size = (
+            array[~done] for array in (*state, slope, low, high, size)
+        )
+    return roots, slopes
+
+
+class Start:
+    """Guesses for each step, from the steps before it. The solver updates `slope` in place."""
+
+    def __init__(self) -> None:
+        self._levels: list[tuple[float, np.ndarray]] = []
+        self._slope: np.ndarray | None = None
+
+    def advance(self, t: float, t_next: float, y: np.ndarray, half: np.ndarray) -> Guess:
+        """Y extrapolated to `t` by a parabola in time, the newest level being y at `t_next`."""
+        self._levels = [
+            (time, resize(old, half)) for time, old in [*self._levels[-2:], (t_next, y)]
+        ]
+        latest = self._levels[-1][1]
+        guess = np.zeros_like(latest)
+        for time, old in self._levels:
+            others = [other for other, _ in self._levels if other != time]
+            guess += prod((t - other) / (time - other) for other in others) * old
+        self._slope = np.ones(latest.shape) if self._slope is None else resize(self._slope, half)
+        # A stiff solution is not smooth in time, and a wild guess could find another root.
+        guess = np.where(np.abs(self._slope - 1) < 0.25, guess, latest)
+        around = np.abs(resize(y, half + 1))  # the neighbours give a size where Y crosses 0
+        size = around[(slice(2, None),) * y.ndim] + around[(slice(-2),) * y.ndim]
+        return Guess(guess, self._slope, latest, size)

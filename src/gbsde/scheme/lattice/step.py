@@ -1,0 +1,98 @@
+"""A time step over the whole grid.
+
+Grid points are independent of each other, so a step is done in blocks of rows, which bound the
+memory and may run on several threads.
+"""
+
+from collections.abc import Callable, Iterable
+from math import prod
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from gbsde.model.problem import Problem
+from gbsde.scheme.lattice import state
+from gbsde.scheme.lattice.block import Block, Stencil
+from gbsde.scheme.lattice.grid import Grid
+from gbsde.scheme.lattice.roots import Start
+from gbsde.scheme.lattice.settings import Scheme
+
+# In a block's largest array. Small blocks suit the cache, and large ones leave threads less to
+# wait for, so blocks grow once a grid has many of them.
+BLOCK_NUMBERS, LARGE_BLOCK_NUMBERS, MANY_BLOCKS = 2**19, 2**21, 24
+BLOCK_POINTS = 2**15
+
+Level = tuple[np.ndarray, np.ndarray | None]  # Y, and the worst scenarios if they were asked for
+
+
+class ThetaStep:
+    """Call it for n = N-1, …, 0 in turn. `work` counts the lattice edges swept."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        scheme: Scheme,
+        grid: Grid,
+        backend: ModuleType,
+        map_blocks: Callable[..., Iterable[Any]],
+    ) -> None:
+        self._times, self._grid, self._map = scheme.times, grid, map_blocks
+        self._stencil = Stencil(problem, scheme, grid, backend.sweep)
+        self._start = Start() if state.is_implicit(problem, scheme) else None
+        self.work = 0
+        # Once glibc has freed an array this large it keeps smaller ones for reuse. Otherwise each
+        # block maps fresh pages, which doubles the time of a step.
+        np.empty(30 * 2**20, dtype=np.uint8)
+
+    def __call__(self, n: int, y: np.ndarray, half: np.ndarray, scenarios: bool) -> Level:
+        """Y^n on the half counts `half`, from y = Y^{n+1}."""
+        t, t_next = self._times[n : n + 2].tolist()
+        self._stencil.fit(t_next - t)
+        axes = self._grid.axes(half)
+        prepared = self._stencil.shifts.prepare(y, half)
+        new = np.empty([len(axis) for axis in axes])
+        worst = np.empty(new.shape, dtype=np.int16) if scenarios else None
+        start = self._start.advance(t, t_next, y, half) if self._start else None
+
+        def solve_block(rows: slice) -> int:
+            with np.errstate(all="ignore"):  # each thread has its own setting
+                x = [axes[0][rows], *axes[1:]]
+                block = Block(self._stencil, t, t_next, prepared, rows, x)
+                if start is None:
+                    block.options.max(axis=0, out=new[rows].reshape(-1))
+                else:
+                    new[rows].flat[:], start.slope[rows].flat[:] = block.solve(start.part(rows))
+            if worst is not None:
+                worst[rows].flat[:] = best_scenario(block.options)
+            return block.swept
+
+        self.work += self._stencil.edges * sum(self._map(solve_block, self._blocks(new.shape)))
+        return new, worst
+
+    def _blocks(self, shape: tuple[int, ...]) -> list[slice]:
+        """Blocks of nearly equal size. They do not depend on the threads, so nor do the results."""
+        per_point = self._stencil.numbers_per_point
+        numbers = min(
+            max(prod(shape) * per_point // MANY_BLOCKS, BLOCK_NUMBERS), LARGE_BLOCK_NUMBERS
+        )
+        points = min(BLOCK_POINTS, max(numbers // per_point, 1))
+        count = -(-prod(shape) // points)
+        count = min(shape[0], count + (count > 1 and count % 2))  # even, to share out evenly
+        return [slice(shape[0] * i // count, shape[0] * (i + 1) // count) for i in range(count)]
+
+
+def best_scenario(options: np.ndarray) -> np.ndarray:
+    """The scenario that attains the maximum, rounding aside.
+
+    A lattice can tie at every other point, so a tie goes to what the two neighbours lose least by.
+    """
+    best = options.max(axis=0)
+    tied = options >= best - 1e-14 * np.abs(best)
+    if np.count_nonzero(tied) == len(best):
+        return np.arange(len(tied)) @ tied
+    loss = np.where(tied, 0, best - options)
+    around = np.zeros_like(loss)
+    around[:, 1:] += loss[:, :-1]
+    around[:, :-1] += loss[:, 1:]
+    return np.where(tied, around, np.inf).argmin(axis=0)

@@ -1,0 +1,102 @@
+"""The weight W, which stands in for the terms in Z.
+
+Per substep under scenario Q its factor is exp(z - z²/2), with z = λ·√δ ξ and λ = Q⁻¹(a + Q:b).
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from gbsde.model.errors import ConvergenceError, InputError
+from gbsde.model.law import Law
+from gbsde.model.problem import Problem
+from gbsde.scheme.arguments import MAX_STEPS
+from gbsde.scheme.lattice.domain import make_domain, sample_box
+from gbsde.scheme.lattice.settings import Scheme
+
+# How far the mean of W may drift from 1 over the whole horizon, as |log mean|.
+DRIFT_WARNING, DRIFT_ERROR = 0.1, 0.7
+
+
+class Weight:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._scale = np.outer(problem.deviations, problem.deviations)
+        q = problem.covariances
+        self._inverses = self._invert(q)
+        self._null = np.eye(problem.dimension) - q @ self._inverses
+        self._singular = np.abs(self._null).max() > 1e-6
+
+    def _invert(self, q: np.ndarray) -> np.ndarray:
+        return np.linalg.pinv(q / self._scale, 1e-13, hermitian=True) / self._scale
+
+    def tilts(self, mu: np.ndarray, law: Law) -> np.ndarray:
+        """λ·ξ as (scenarios, outcomes, points), from the drift μ = a + Q:b."""
+        if self._singular and np.abs(self._null @ mu).max() > 1e-9 * np.abs(mu).max():
+            raise InputError(
+                "a scenario has no variance in a direction where a or b gives it a drift, so the "
+                "weight Q⁻¹(a + Q:b) does not exist; make that variance positive"
+            )
+        matrices = law.outcomes @ self._inverses * (law.probabilities > 0)[:, :, None]
+        return matrices * mu if mu.shape[1] == 1 else matrices @ mu
+
+    @cached_property
+    def _pooled_inverse(self) -> np.ndarray:
+        return self._invert(self._problem.covariances.sum(axis=0))
+
+    def pooled(self, mu: np.ndarray) -> np.ndarray:
+        """λ̄ = (ΣQ)⁻¹ Σμ as (d, points). It is λ itself when all scenarios share one."""
+        return self._pooled_inverse @ mu.sum(axis=0)
+
+    def likely_tilts(self, law: Law) -> np.ndarray:
+        """λ·ξ at the points that paths from 0 are likely to visit, over the whole horizon."""
+        problem = self._problem
+        if not problem.drift_uses:
+            return self.tilts(problem.drift(0.0, []), law)
+        times = np.linspace(0, problem.T, 9)[:-1]
+        radii = make_domain(problem, 0, 3).radius(times + times[1])
+        samples = []
+        for t, radius in zip(times, radii, strict=True):
+            x = sample_box(radius)
+            mu = problem.drift(t, list(x))
+            unit = x / problem.deviations[:, None]
+            inward = (mu / problem.deviations[:, None] * unit).sum(axis=1, keepdims=True) < 0
+            far = np.abs(unit).max(axis=0) > np.sqrt(problem.T)
+            samples.append(self.tilts(mu * ~(inward & far), law))
+        return np.concatenate(samples, axis=2)
+
+
+def edge_weights(law: Law, z: np.ndarray, linear: bool) -> np.ndarray:
+    """Probability times factor, as (scenarios, outcomes, points)."""
+    # The clip keeps the scheme monotone far out, where a drift may outgrow the grid.
+    factor = 1 + z.clip(-1, 1) if linear else np.exp(z - z * z / 2)
+    return law.probabilities[:, :, None] * factor
+
+
+def check_mean(problem: Problem, scheme: Scheme) -> dict[str, str]:
+    """Warnings by kind, or an error, if the mean of the exponential weight drifts from 1."""
+    if scheme.regularised or not (problem.a or problem.b):
+        return {}
+    tilts = Weight(problem).likely_tilts(scheme.law)
+
+    def drift(delta: float) -> float:
+        mean = edge_weights(scheme.law, tilts * np.sqrt(delta), linear=False).sum(axis=1)
+        return float(np.abs(np.log(mean)).max()) * problem.T / delta
+
+    found = drift(scheme.longest_substep)
+    # The mean saturates when z is huge, so z is held below 3 as well.
+    largest = float(np.abs(tilts).max())
+    too_long = largest**2 * scheme.longest_substep > 9
+    if found <= DRIFT_WARNING and not too_long:
+        return {}
+    needed = max(scheme.steps, int(largest**2 * problem.T / scheme.substeps))
+    while needed < MAX_STEPS and drift(problem.T / (needed * scheme.substeps)) > DRIFT_WARNING:
+        needed += needed // 8 + 1
+    message = (
+        f"a and b are too strong for these steps: the weight's mean drifts from 1 to "
+        f"{np.exp(-found):.2g} over the horizon; use at least {needed:,} steps, "
+        "or ask for a tolerance"
+    )
+    if found > DRIFT_ERROR or too_long:
+        raise ConvergenceError(message)
+    return {"weight": message}
