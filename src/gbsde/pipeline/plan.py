@@ -117,7 +117,9 @@ class Plan:
             names += ["errors_vs_independent"] * bool(others)
             sheets.append(self._summary("compare", _sheets(names), sheets[:], printed + others))
         files = [f"tables/{name}.{kind}" for name in table_names(config) for kind in ("md", "tex")]
-        tables = self._summary("tables", [*files, "tables/verdict.md"], sheets)
+        tables = self._summary(
+            "tables", [*files, "tables/verdict.md", "tables/verdict.txt"], sheets
+        )
         drawn = []
         for name, figure in figures(config).items():
             needs = [self.jobs[path] for path in figure.files if path in self.jobs] or sheets

@@ -22,8 +22,10 @@ def write_tables(results: Results) -> None:
     for name, table in tables.items():
         write_text(results.folder / f"tables/{name}.md", markdown(table))
         write_text(results.folder / f"tables/{name}.tex", latex(table))
-    findings = "".join(f"- {markdown_text(finding.text)}\n" for finding in verdict(results))
-    write_text(results.folder / "tables/verdict.md", f"## Verdict\n\n{findings}")
+    findings = [finding.text for finding in verdict(results)]
+    listed = "".join(f"- {markdown_text(text)}\n" for text in findings)
+    write_text(results.folder / "tables/verdict.md", f"## Verdict\n\n{listed}")
+    write_text(results.folder / "tables/verdict.txt", "".join(f"{text}\n" for text in findings))
 
 
 def study_tables(results: Results, study: Study) -> dict[str, Table]:
