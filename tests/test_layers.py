@@ -1,6 +1,6 @@
 import ast
 
-from gbsde.study.stamps import PACKAGE
+from gbsde.study.fingerprints import PACKAGE
 
 LEVELS = {"model": 0, "scheme": 1, "pricing": 2, "study": 2, "report": 3, "pipeline": 4, "cli": 5}
 

@@ -7,8 +7,8 @@ from scipy.stats import linregress
 from gbsde import InputError
 from gbsde.study import published
 from gbsde.study.config import Study
+from gbsde.study.csv_files import read_csv, write_csv
 from gbsde.study.rates import fit_rate, fit_rates
-from gbsde.study.sheets import read_sheet, write_sheet
 
 SETTINGS = {"study": "s", "problem": "p", "sigma2": np.nan, "theta1": 0.0, "theta2": 0.0, "M": 1}
 HEADER = "problem,sigma2,theta1,theta2,N,error,rate\n"
@@ -74,6 +74,6 @@ def test_bad_printed_values_are_refused(write, rows, message):
 
 def test_a_sheet_reads_back_exactly_and_holds_no_formula(tmp_path):
     frame = pd.DataFrame({"problem": ["=1+1", "'a", "007", "NA", 'b,"c"'], "y0": np.arange(5) / 3})
-    write_sheet(tmp_path / "sheet.csv", frame)
+    write_csv(tmp_path / "sheet.csv", frame)
     assert "\n'=1+1," in (tmp_path / "sheet.csv").read_text()
-    pd.testing.assert_frame_equal(read_sheet(tmp_path / "sheet.csv"), frame, check_exact=True)
+    pd.testing.assert_frame_equal(read_csv(tmp_path / "sheet.csv"), frame, check_exact=True)

@@ -10,7 +10,7 @@ import xarray
 from project import ROOT, Project
 
 import gbsde
-from gbsde.study.stamps import CODE, PACKAGE
+from gbsde.study.fingerprints import CODE, PACKAGE
 
 AWKWARD = """\
 name: small

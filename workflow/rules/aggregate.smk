@@ -7,7 +7,7 @@ rule aggregate:
     input:
         AGGREGATE.inputs,
     output:
-        report(AGGREGATE.files(), category="Numbers", caption="../report/sheet.rst"),
+        report(AGGREGATE.files(), category="Numbers", caption="../report/numbers.rst"),
         stamped=AGGREGATE.target,
     log:
         AGGREGATE.log,
@@ -28,7 +28,7 @@ rule compare:
     input:
         COMPARE.inputs,
     output:
-        report(COMPARE.files(), category="Numbers", caption="../report/sheet.rst"),
+        report(COMPARE.files(), category="Numbers", caption="../report/numbers.rst"),
         stamped=COMPARE.target,
     log:
         COMPARE.log,

@@ -105,7 +105,7 @@ def _report(solution: "Solution", exact: float | None, as_json: bool, converged:
 def _save(solution: "Solution", equation: dict[str, Any], arguments: argparse.Namespace) -> None:
     if arguments.output:
         from gbsde.study import store
-        from gbsde.study.stamps import software
+        from gbsde.study.fingerprints import software
 
         origin = {"problem": arguments.file.stem, "equation": json.dumps(equation)}
         attributes = origin | software("solver") | solution.summary()

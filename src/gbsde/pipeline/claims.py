@@ -15,7 +15,7 @@ from gbsde.pricing.prices import price as price_claim
 from gbsde.scheme.refinement.extrapolation import resample
 from gbsde.scheme.solution import Variable, described
 from gbsde.study import store
-from gbsde.study.stamps import file_hash
+from gbsde.study.fingerprints import file_hash
 
 WINDOW = {1: 3.0, 2: 1.5}  # by assets, in standard deviations
 

@@ -10,7 +10,7 @@ from gbsde.model.errors import InputError
 from gbsde.pipeline.plan import Job
 from gbsde.study import store
 from gbsde.study.files import write_text
-from gbsde.study.stamps import canonical, digest
+from gbsde.study.fingerprints import canonical, digest
 
 
 def is_current(folder: Path, job: Job) -> bool:

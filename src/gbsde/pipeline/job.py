@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gbsde.model.errors import GbsdeError
-from gbsde.study.stamps import canonical, code_hash
+from gbsde.study.fingerprints import canonical, code_hash
 
 FAILED, USAGE = ": FAILED: ", "\nseconds: "  # the marks within a log
 

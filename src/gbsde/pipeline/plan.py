@@ -15,7 +15,7 @@ from gbsde.scheme.lattice.domain import DEFAULT_WINDOW
 from gbsde.study import cases
 from gbsde.study.cases import Case, number
 from gbsde.study.config import ClaimEntry, Config, Study
-from gbsde.study.stamps import CODE, canonical, digest, file_hash, software
+from gbsde.study.fingerprints import CODE, canonical, digest, file_hash, software
 
 STAGES = {
     **dict.fromkeys(("grid", "solve", "reference"), "solver"),

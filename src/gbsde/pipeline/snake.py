@@ -17,7 +17,7 @@ from gbsde.pipeline.ownership import Owner, check_free, take
 from gbsde.pipeline.plan import Job, Plan
 from gbsde.pipeline.sources import default_config, read_config, workflow_root
 from gbsde.report.contents import figures
-from gbsde.study.stamps import PACKAGE
+from gbsde.study.fingerprints import PACKAGE
 
 MAX_SPEC = 100_000  # characters; Linux allows one argument 128 KiB
 

@@ -13,8 +13,8 @@ from gbsde.scheme.lattice.grid import make_grid
 from gbsde.scheme.lattice.march import march
 from gbsde.scheme.lattice.settings import paper_scheme
 from gbsde.study import store
+from gbsde.study.fingerprints import digest, file_hash
 from gbsde.study.grids import read_grid, stored_problem, write_grid
-from gbsde.study.stamps import digest, file_hash
 
 
 def grid(task: Task) -> None:

@@ -10,7 +10,7 @@ from gbsde.model.errors import InputError, under
 from gbsde.model.files.document import Document, read_document
 from gbsde.model.files.reader import located, validate
 from gbsde.study.config import Config
-from gbsde.study.stamps import PACKAGE
+from gbsde.study.fingerprints import PACKAGE
 
 DEFAULT_CONFIG = Path("config/config.yaml")
 _PATH_KEYS = {"studies": ("problem", "published", "independent"), "claims": ("claim",)}

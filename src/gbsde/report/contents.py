@@ -23,7 +23,7 @@ _CAPTIONS = {
 class Figure(NamedTuple):
     kind: str
     owner: Study | ClaimEntry
-    files: list[str]  # the NetCDF files that it may read; with none, it reads the sheets
+    files: list[str]  # the NetCDF files that it may read; with none, it reads the CSV files
     caption: str
 
 

@@ -29,8 +29,8 @@ def write_figure(results: Results, name: str) -> None:
 def _of_study(results: Results, study: Study, kind: str) -> tuple[Figure, str]:
     """The figure, and what its title adds to the study's."""
     if kind in convergence.LAYOUTS:
-        printed = results.sheet("errors_vs_print", study=study.name) if study.published else None
-        return convergence.draw(kind, results.sheet("errors", study=study.name), printed), ""
+        printed = results.rows("errors_vs_print", study=study.name) if study.published else None
+        return convergence.draw(kind, results.rows("errors", study=study.name), printed), ""
     case = showcase(study)
     stored, attributes = store.read_solution(results.folder / field_path(study, case))
     detail = f": {settings(attributes)}"

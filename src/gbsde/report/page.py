@@ -14,8 +14,8 @@ from gbsde.study import store
 from gbsde.study.cases import cases, field_path, price_path, showcase
 from gbsde.study.config import ClaimEntry, Study
 from gbsde.study.files import write_text
+from gbsde.study.fingerprints import software
 from gbsde.study.results import Results
-from gbsde.study.stamps import software
 
 
 def write_page(results: Results) -> None:

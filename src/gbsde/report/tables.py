@@ -29,14 +29,14 @@ def write_tables(results: Results) -> None:
 
 
 def study_tables(results: Results, study: Study) -> dict[str, Table]:
-    errors, rates = (results.sheet(name, study=study.name) for name in ("errors", "rates"))
+    errors, rates = (results.rows(name, study=study.name) for name in ("errors", "rates"))
     tables = {
         study.name: _errors(study, errors, rates),
         f"{study.name}-rates": _rates(study, rates, exact=errors.against.iloc[0] == "exact"),
     }
     if study.published:
-        sheets = (results.sheet(f"{n}_vs_print", study=study.name) for n in ("errors", "rates"))
-        tables[f"{study.name}-vs-print"] = _against_print(study, *sheets)
+        compared = (results.rows(f"{n}_vs_print", study=study.name) for n in ("errors", "rates"))
+        tables[f"{study.name}-vs-print"] = _against_print(study, *compared)
     return tables
 
 
@@ -108,9 +108,9 @@ def claim_tables(results: Results) -> dict[str, Table]:
     headings = {claim.name: claim.heading for claim in claims}
     tables = {}
     if claims:
-        tables["prices"] = _prices(results.sheet("prices"), headings)
+        tables["prices"] = _prices(results.rows("prices"), headings)
     if any(claim.hedge for claim in claims):
-        tables["hedges"] = _hedges(results.sheet("hedges"), headings)
+        tables["hedges"] = _hedges(results.rows("hedges"), headings)
     return tables
 
 

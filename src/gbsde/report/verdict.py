@@ -1,4 +1,4 @@
-"""What the results show, in sentences. Every one is drawn from the sheets."""
+"""What the results show, in sentences. Every one is drawn from the CSV files."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -27,7 +27,7 @@ def verdict(results: Results) -> list[Finding]:
     for study in studies:
         findings += _against_print(results, study) if study.published else ()
     if any(study.independent for study in studies):
-        findings.append(_against_independent(results.sheet("errors_vs_independent")))
+        findings.append(_against_independent(results.rows("errors_vs_independent")))
     for study in studies:
         findings += _orders(results, study)
     for claim in results.config.claims:
@@ -36,7 +36,7 @@ def verdict(results: Results) -> list[Finding]:
 
 
 def _against_print(results: Results, study: Study) -> Iterator[Finding]:
-    errors, rates = (results.sheet(f"{n}_vs_print", study=study.name) for n in ("errors", "rates"))
+    errors, rates = (results.rows(f"{n}_vs_print", study=study.name) for n in ("errors", "rates"))
     if errors.empty:
         yield Finding(False, f"{study.heading}: the printed values have none of these cases.")
     for substeps, cells in errors.groupby("M", sort=False):
@@ -110,7 +110,7 @@ def _against_independent(cells: pd.DataFrame) -> Finding:
 
 
 def _orders(results: Results, study: Study) -> Iterator[Finding]:
-    errors, rates = (results.sheet(name, study=study.name) for name in ("errors", "rates"))
+    errors, rates = (results.rows(name, study=study.name) for name in ("errors", "rates"))
     fitted = rates.dropna(subset="rate")
     short = fitted[fitted.rate < fitted.predicted_order - SLACK]
     spans = [
@@ -140,7 +140,7 @@ def _span(values: pd.Series) -> str:
 
 
 def _price(results: Results, claim: ClaimEntry) -> Iterator[Finding]:
-    row = results.sheet("prices", claim=claim.name).iloc[0]
+    row = results.rows("prices", claim=claim.name).iloc[0]
     text = f"{claim.heading}: from {row.lower:.7g} to {row.upper:.7g}, ± {row.error_estimate:.1e}."
     gap = pd.Series([row.lower - row.known_lower, row.upper - row.known_upper]).abs().max()
     fine = not gap > row.error_estimate + (claim.known_tol or 0)
@@ -149,7 +149,7 @@ def _price(results: Results, claim: ClaimEntry) -> Iterator[Finding]:
         text += f" Computed and known prices differ by at most {gap:.1e}, {covered}."
     yield Finding(fine, text)
     if claim.hedge:
-        hedges = results.sheet("hedges", claim=claim.name)
+        hedges = results.rows("hedges", claim=claim.name)
         shortfall = hedges.groupby("rebalances").shortfall.max()
         rms = hedges[hedges.volatility == "worst-case"].rms
         yield Finding(

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from gbsde.model.errors import InputError
+from gbsde.study.csv_files import read_csv
 from gbsde.study.rates import SERIES
 from gbsde.study.results import PRICE_COLUMNS
-from gbsde.study.sheets import read_sheet
 
-# sheet: (the columns that name a row, the columns to compare)
-_SHEETS = {
+# file: (the columns that name a row, the columns to compare)
+_FILES = {
     "errors": ([*SERIES, "N"], ["y0", "error", "max_error"]),
     "rates": (SERIES, ["rate"]),
     "prices": (["claim"], PRICE_COLUMNS),
@@ -34,13 +34,13 @@ def changes(old: Path, new: Path, rtol: float) -> pd.DataFrame:
 
 
 def _numbers(folder: Path) -> dict[tuple[str, str, str], float]:
-    paths = {name: folder / "tables" / f"{name}.csv" for name in _SHEETS}
+    paths = {name: folder / "tables" / f"{name}.csv" for name in _FILES}
     if not any(path.is_file() for path in paths.values()):
         message = "has no tables/errors.csv or tables/prices.csv; give a folder like results/paper"
         raise InputError(message, source=str(folder))
     numbers: dict[tuple[str, str, str], float] = {}
-    for name, (keys, columns) in _SHEETS.items():
-        for row in read_sheet(paths[name]).to_dict("records") if paths[name].is_file() else ():
+    for name, (keys, columns) in _FILES.items():
+        for row in read_csv(paths[name]).to_dict("records") if paths[name].is_file() else ():
             if missing := {*keys, *columns} - set(row):
                 raise InputError(f"has no column {min(missing)}", source=str(paths[name]))
             label = " ".join(f"{key}={row[key]}" for key in keys if pd.notna(row[key]))

@@ -8,8 +8,8 @@ import pandas as pd
 
 from gbsde.model.errors import InputError
 from gbsde.study.config import Study
+from gbsde.study.csv_files import read_given
 from gbsde.study.rates import SERIES
-from gbsde.study.sheets import read_given
 
 AGREES, CLOSE, DIFFERS = VERDICTS = ("agrees", "close", "differs")
 CLOSE_ERROR = 0.01  # relative

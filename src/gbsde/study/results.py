@@ -1,4 +1,4 @@
-"""The sheets of a results folder: how they are made from the fields, and how they are read."""
+"""The CSV files of a results folder: how they are made from the fields, and how they are read."""
 
 import json
 from pathlib import Path
@@ -10,9 +10,9 @@ import pandas as pd
 from gbsde.study import published, store
 from gbsde.study.cases import price_path
 from gbsde.study.config import ClaimEntry, Config
+from gbsde.study.csv_files import read_csv, write_csv
 from gbsde.study.errors import measure
 from gbsde.study.rates import fit_rates
-from gbsde.study.sheets import read_sheet, write_sheet
 
 PRICE_COLUMNS = [
     *("lower", "upper", "error_estimate", "delta_lower", "delta_upper", "gamma_lower"),
@@ -32,7 +32,7 @@ def aggregate(folder: Path, config: Config) -> None:
 
 
 def compare(folder: Path, config: Config) -> None:
-    errors, rates = (read_sheet(folder / f"tables/{name}.csv") for name in ("errors", "rates"))
+    errors, rates = (read_csv(folder / f"tables/{name}.csv") for name in ("errors", "rates"))
     cells, series, others = [], [], []
     for study in config.studies:
         own = errors[errors.study == study.name]
@@ -50,7 +50,7 @@ def compare(folder: Path, config: Config) -> None:
 
 def _write(folder: Path, name: str, parts: list[pd.DataFrame]) -> None:
     if parts:
-        write_sheet(folder / f"tables/{name}.csv", pd.concat(parts, ignore_index=True))
+        write_csv(folder / f"tables/{name}.csv", pd.concat(parts, ignore_index=True))
 
 
 def _price_row(claim: ClaimEntry, attributes: dict[str, Any]) -> pd.DataFrame:
@@ -71,13 +71,13 @@ class Results:
 
     def __init__(self, folder: Path, config: Config) -> None:
         self.folder, self.config = folder, config
-        self._sheets: dict[str, pd.DataFrame] = {}
+        self._frames: dict[str, pd.DataFrame] = {}
 
-    def sheet(self, name: str, **where: str) -> pd.DataFrame:
+    def rows(self, name: str, **where: str) -> pd.DataFrame:
         """The rows of tables/<name>.csv whose columns have the given values."""
-        if name not in self._sheets:
-            self._sheets[name] = read_sheet(self.folder / f"tables/{name}.csv")
-        frame = self._sheets[name]
+        if name not in self._frames:
+            self._frames[name] = read_csv(self.folder / f"tables/{name}.csv")
+        frame = self._frames[name]
         for column, value in where.items():
             frame = frame[frame[column] == value]
         return frame

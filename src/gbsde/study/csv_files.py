@@ -18,15 +18,15 @@ _COUNTS = ("M", "N", "work", "rebalances")
 _RISKY = r"[=+\-@\t\r']"  # a spreadsheet takes such text for a formula, unless ' stands before it
 
 
-def write_sheet(path: Path, frame: pd.DataFrame) -> None:
+def write_csv(path: Path, frame: pd.DataFrame) -> None:
     frame = frame.copy()
     for column in frame.columns.intersection(_TEXT):
         frame[column] = [re.sub(f"^(?={_RISKY})", "'", text) for text in frame[column]]
     write_text(path, frame.to_csv(index=False, lineterminator="\n"))
 
 
-def read_sheet(path: Path) -> pd.DataFrame:
-    """The inverse of `write_sheet`."""
+def read_csv(path: Path) -> pd.DataFrame:
+    """The inverse of `write_csv`."""
     try:
         frame = pd.read_csv(path, dtype=str, keep_default_na=False)
         return pd.DataFrame({name: _parse(name, list(cells)) for name, cells in frame.items()})

@@ -18,7 +18,7 @@ _SHARED = (
     "pipeline/__init__.py",
     "pipeline/job.py",
 )
-_STORAGE = tuple(f"study/{name}.py" for name in ("__init__", "files", "stamps", "store"))
+_STORAGE = tuple(f"study/{name}.py" for name in ("__init__", "files", "fingerprints", "store"))
 CODE = {
     "solver": (*_SHARED, *_STORAGE, "study/grids.py", "pipeline/solves.py"),
     "pricing": (*_SHARED, *_STORAGE, "pricing/*.py", "pipeline/claims.py"),
