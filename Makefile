@@ -1,35 +1,46 @@
 PYTHON ?= python3
 CORES ?= all
+# More flags for `gbsde run`, such as FLAGS=--job-log or FLAGS="--configfile pricing".
+FLAGS ?=
+
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 READY := .venv/.ready
+TOOLS := .venv/.tools
 
 .PHONY: all setup test test-cluster check benchmark
 
 all: $(READY)
-	$(BIN)/python -m snakemake --cores $(CORES) --rerun-incomplete
+	@$(BIN)/python -m gbsde run --cores $(CORES) $(FLAGS)
 
 setup: $(READY)
 
-test: $(READY)
+test: $(TOOLS)
 	$(BIN)/python -m pytest -n auto
 
-test-cluster: $(READY)
+test-cluster: $(TOOLS)
 	$(BIN)/python -m pytest -m cluster
 
-check: $(READY)
+check: $(TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python -m mypy
 	PATH="$$PWD/$(BIN):$$PATH" snakefmt --check Snakefile workflow
 	$(BIN)/python -m snakemake --lint
 
-benchmark: $(READY)
+benchmark: $(TOOLS)
 	$(BIN)/python -m benchmarks
 
-$(READY): envs/requirements.txt envs/requirements-dev.txt pyproject.toml
+$(READY): envs/requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gbsde needs Python 3.11 or later: make PYTHON=python3.11")'
-	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -r envs/requirements-dev.txt
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --editable .
-	$(BIN)/python -m compileall -q src
-	touch $@
+	@echo "Installing gbsde and what it needs into .venv."
+	@$(PYTHON) -m venv .venv
+	@$(INSTALL) -r envs/requirements.txt
+	@$(INSTALL) --no-deps --editable .
+	@$(BIN)/python -m compileall -q src
+	@touch $@
+
+$(TOOLS): $(READY) envs/requirements-dev.txt
+	@echo "Installing the tools for tests and checks into .venv."
+	@$(INSTALL) -r envs/requirements-dev.txt
+	@touch $@

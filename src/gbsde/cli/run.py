@@ -1,11 +1,13 @@
-"""Run the workflow in the current folder. All flags go to Snakemake.
+"""Run the workflow in the current folder. All flags but --job-log go to Snakemake.
 
 It builds config/config.yaml if the folder has one, and else the paper, under results/.
+It shows progress and errors, and ends with the verdict and the path of the report.
 
 examples:
   gbsde run --cores 8
   gbsde run --configfile verification    a ready config, by its name; also: pricing
   gbsde run --profile slurm              a ready cluster profile, by its name; also: generic
+  gbsde run --job-log                    Snakemake's account of every job, in place of progress
 """
 
 import argparse
@@ -44,7 +46,10 @@ def snakemake_command(flags: list[str]) -> list[str]:
     limited = any(f.startswith(("-c", "--cores", "-j", "--jobs", "--profile")) for f in flags)
     cores = [] if limited or "SNAKEMAKE_PROFILE" in os.environ else ["--cores", "all"]
     snakemake = [sys.executable, "-m", "snakemake", "--snakefile", str(root / "Snakefile")]
-    return [*snakemake, *cores, "--rerun-incomplete", *flags]
+    logged = any(f.partition("=")[0] in ("--job-log", "--logger") for f in flags)
+    logger = [] if logged else ["--logger", "gbsde"]
+    flags = [flag for flag in flags if flag != "--job-log"]
+    return [*snakemake, *cores, *logger, "--rerun-incomplete", *flags]
 
 
 def _check_config(path: Path) -> None:

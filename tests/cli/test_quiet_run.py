@@ -1,0 +1,79 @@
+"""What `gbsde run` prints. A Snakefile of shell commands stands in where no solve is needed."""
+
+import os
+import pty
+import subprocess
+import termios
+from contextlib import suppress
+
+import pytest
+
+from gbsde.cli.run import snakemake_command
+
+SNAKEFILE = """
+rule all:
+    input: expand("{n}.txt", n=range(30))
+rule one:
+    output: r"{n,\\d+}.txt"
+    shell: "touch {output}"
+rule broken:
+    shell: "echo the cause >&2; false"
+onsuccess:
+    logger.info("The verdict.")
+"""
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "Snakefile").write_text(SNAKEFILE)
+    return lambda *flags: snakemake_command(["--snakefile", "Snakefile", "--cores", "2", *flags])
+
+
+def output(command, status=0):
+    done = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+    assert done.returncode == status, done.stdout
+    return done.stdout
+
+
+def test_a_run_says_little_and_its_log_file_says_all(command, tmp_path):
+    first, *progress, last = output(command()).splitlines()
+    assert (first, last) == ("Jobs to run: one 30, all 1.", "The verdict.")
+    assert len(progress) <= 10 and all(" of 31 jobs done" in line for line in progress)
+    assert progress[-1].startswith("31 of 31")
+    (log,) = tmp_path.glob(".snakemake/log/*")
+    assert log.read_text().count("localrule one:") == 30
+
+
+def test_a_terminal_gets_one_bar(command):
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 80))
+    shown = b""
+    with subprocess.Popen(command(), stdout=theirs, stderr=theirs) as process:
+        os.close(theirs)
+        with suppress(OSError):  # how Linux ends a terminal's output
+            while part := os.read(ours, 4096):
+                shown += part
+    os.close(ours)
+    assert process.returncode == 0 and b"0/31" in shown
+    lines = [line.split("\r")[-1] for line in shown.decode().split("\r\n")]
+    assert [line.split()[0] for line in lines if line] == ["Jobs", "31", "The"]
+
+
+def test_an_error_is_printed_in_full(command):
+    text = output(command("broken"), status=1)
+    for part in ("the cause", "Error in rule broken:", "echo the cause", "Complete log"):
+        assert part in text
+
+
+@pytest.mark.parametrize(
+    ("flags", "text", "count"),
+    [
+        (["--dry-run"], "rule one:", 30),
+        (["--job-log", "3.txt"], "rule one:", 1),
+        (["--summary"], ".txt", 30),
+        (["--lint"], "No log directive", 2),
+    ],
+)
+def test_flags_that_ask_for_more_get_it(command, flags, text, count):
+    assert output(command(*flags), status=int("--lint" in flags)).count(text) == count
