@@ -151,6 +151,11 @@ class _Builder:
                 raise self._error(f"repeats the key on line {first}; keep one", event, *path)
             self._document.lines[folded(path)] = _line(event)
             mapping[event.value] = self._value(next(self._events), path)
-        if isinstance(mapping.get("<<"), dict):  # YAML's merge key
-            return {**mapping.pop("<<"), **mapping}
+        merged = mapping.pop("<<", [])  # YAML's merge key: the first to give a key wins
+        for other in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(other, dict):
+                message = "expected a mapping to merge, such as *a, or a list, such as [*a, *b]"
+                raise InputError(message, *key, "<<", source=self._document.locate((*key, "<<")))
+            # Merged keys come first, since parameters may use earlier ones.
+            mapping = {**other, **mapping}
         return mapping

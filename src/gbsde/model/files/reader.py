@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from gbsde.model.errors import InputError, nearest
+from gbsde.model.errors import InputError, nearest, under
 from gbsde.model.files.document import Document
 from gbsde.model.formulas.formula import Scope
 
@@ -29,6 +29,17 @@ def _scalar(value: Any) -> Any:
 
 def _nested(value: Any) -> Any:
     return [_nested(entry) for entry in value] if isinstance(value, list) else _scalar(value)
+
+
+def _by_time(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return _nested(value)
+    for key, entry in value.items():
+        with under(key):
+            if entry is None:
+                raise InputError("has no value; write decimals with a point, and quote a formula")
+            _scalar(entry)
+    return value
 
 
 def _whole(value: Any) -> int:
@@ -52,6 +63,11 @@ def as_list(value: Any) -> Any:
 Expression = Annotated[Any, PlainValidator(_scalar), WithJsonSchema(_SCALAR)]
 Expressions = Annotated[
     Any, PlainValidator(_nested), WithJsonSchema({"type": ["number", "string", "array"]})
+]
+Schedule = Annotated[
+    Any,
+    PlainValidator(_by_time),
+    WithJsonSchema({"type": ["number", "string", "object"], "additionalProperties": _SCALAR}),
 ]
 Real = Annotated[float, BeforeValidator(lambda v: Scope().number(v)), WithJsonSchema(_SCALAR)]
 Positive = Annotated[float, BeforeValidator(_positive), WithJsonSchema(_SCALAR)]

@@ -71,9 +71,12 @@ class Scope:
         if match is None:
             raise InputError("expected a name such as rho, or a function such as G(z)")
         name = match[1]
-        if name in self._reserved or name in self.constants or name in self.definitions:
+        if name in self._reserved or name in self:
             raise InputError(f"the name {name} is taken; choose another")
         return name, tuple((match[2] or "").replace(",", " ").split())
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.constants or name in self.definitions
 
     def with_constants(self, **constants: float) -> "Scope":
         scope = Scope()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import reduce
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ class Parser:
         self._pending: list[Token] = []  # reversed, so the next token is the last
         self._expanding: list[str] = []
         self._depth = 0
-        self._count = 0
+        self._taken: list[Token] = []
 
     def parse(self, tokens: list[Token], arguments: Mapping[str, Operand]) -> Operand:
         outer = self._pending, self._arguments
@@ -50,10 +51,10 @@ class Parser:
         return term
 
     def _take(self) -> Token:
-        self._count += 1
-        if self._count > MAX_TOKENS:
+        if len(self._taken) >= MAX_TOKENS:
             raise InputError(f"with its definitions written out it has over {MAX_TOKENS:,} terms")
-        return self._pending.pop()
+        self._taken.append(self._pending.pop())
+        return self._taken[-1]
 
     def _expect(self, text: str) -> None:
         token = self._take()
@@ -132,11 +133,17 @@ class Parser:
     def _call(self, name: Token, count: int, or_more: bool = False) -> list[Operand]:
         if self._take().text != "(":
             raise name.error(f"{name.text} is a function: write {name.text}(...)")
-        terms = [self._expression(0)]
-        while self._pending[-1].text == ",":
-            self._take()
+        terms, spans = [], []
+        while True:
+            start = len(self._taken)
             terms.append(self._expression(0))
+            spans.append((start, len(self._taken)))
+            if self._pending[-1].text != ",":
+                break
+            self._take()
         self._expect(")")
+        if or_more:
+            _check_commas(name, [self._taken[start:stop] for start, stop in spans])
         if len(terms) < count or (len(terms) > count and not or_more):
             hint = "; if that is a decimal comma, write a point" * (len(terms) > count)
             raise name.error(f"{name.text} takes {count} argument(s), not {len(terms)}{hint}")
@@ -168,6 +175,25 @@ class Parser:
         guess = nearest(name[:100], [*values, *FUNCTIONS])
         hint = f"did you mean {guess}?" if guess else f"{allowed}, and names under 'parameters'"
         return f"unknown name {name[:100]!r}: {hint}"
+
+
+def _check_commas(name: Token, arguments: list[list[Token]]) -> None:
+    """max and min take any number of arguments, so 1,500 or 97,5 would pass as two of them.
+
+    Nobody needs two plain numbers beside a third argument, or writes 000 for a number.
+    """
+    literals = sum(all(token.kind != "name" for token in tokens) for tokens in arguments)
+    for before, (right, *_) in pairwise(arguments):
+        left = before[-1]
+        touch = left.column + len(left.text) + 1 == right.column
+        padded = right.text[:1] == "0" and right.text[1:2].isdigit()
+        spare = literals >= 2 and len(arguments) > 2
+        if left.kind == right.kind == "number" and touch and (spare or padded):
+            raise left.error(
+                f"the comma in {left.text},{right.text} splits it into two arguments of "
+                f"{name.text}: write a number with a decimal point and no thousands separator, "
+                "or put a space after a comma between arguments"
+            )
 
 
 def _finite(term: Operand, token: Token) -> Operand:

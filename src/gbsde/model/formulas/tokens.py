@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from gbsde.model.errors import InputError
+from gbsde.model.formulas.dates import find_date
 
 MAX_LENGTH = 10_000
 
@@ -44,6 +45,11 @@ def tokenize(source: str) -> list[Token]:
     if len(source) > MAX_LENGTH:
         raise InputError(f"the formula has {len(source):,} characters; the limit is {MAX_LENGTH:,}")
     text = source.translate(_LOOKALIKES)
+    if found := find_date(text):
+        raise Token("end", "", source, found[1]).error(
+            f"{found[0]} looks like a date, but a number belongs here: give a time in years, "
+            "or if it is arithmetic, put brackets around its first two numbers"
+        )
     tokens = []
     column = 0
     while column < len(text):

@@ -1,0 +1,93 @@
+"""Dates as people write them."""
+
+import datetime
+import re
+from typing import Any, Literal
+
+from gbsde.model.errors import InputError
+
+Order = Literal["day", "month"]  # which of the two comes first
+
+_TIME_OF_DAY = re.compile(
+    r"(?:T|,? +)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? *(?:[AP]M)? *(?:[-+]\d\d:?\d\d|[A-Z]{1,4})?$",
+    re.IGNORECASE,
+)
+_YEAR_FIRST = re.compile(r"(\d{4}) *[-/.年] *(\d\d?) *[-/.月] *(\d\d?)[.日]?")
+_COMPACT = re.compile(r"((?:19|2[01])\d\d)(\d\d)(\d\d)")
+_YEAR_LAST = re.compile(r"(\d\d?) *([-/.]) *(\d\d?) *\2 *(\d{4}|\d\d)")
+_MONTH_NAME = re.compile(
+    r"(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE
+)
+_DASHES = str.maketrans("−–—‐‑", "-----")
+_HOW = "write it as year-month-day, such as 2027-09-17"
+
+
+def _bare(text: str) -> str:
+    return _TIME_OF_DAY.sub("", text.translate(_DASHES).strip())
+
+
+def order_of(text: str) -> Order | None:
+    """The order that a date such as 17/09/2027 settles, if it does."""
+    match = _YEAR_LAST.fullmatch(_bare(text))
+    if match is None or (int(match[1]) > 12) == (int(match[3]) > 12):
+        return None
+    return "day" if int(match[1]) > 12 else "month"
+
+
+def read_date(value: Any, order: Order | None = None) -> datetime.date | None:
+    """The date that `value` is, or None if it has not the shape of one. A time of day is dropped.
+
+    `order` decides where day and month could swap. Without it that is an error, except between
+    points, where every country puts the day first.
+    """
+    if getattr(getattr(value, "dtype", None), "kind", "") == "M":  # NumPy's datetime64
+        value = value.astype("datetime64[D]").item()
+    if isinstance(value, datetime.date) and value == value:  # pandas' NaT differs from itself
+        return datetime.date(value.year, value.month, value.day)
+    if not isinstance(value, str | int) or len(text := _bare(str(value)[:100])) > 40:
+        return None
+    if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
+        return _date(text, *map(int, match.groups()))
+    if match := _YEAR_LAST.fullmatch(text):
+        first, second, year = int(match[1]), int(match[3]), int(match[4])
+        order = order_of(text) or order or ("day" if match[2] == "." else None)
+        if order is None and first != second and max(first, second) <= 12:
+            raise InputError(f"in the date {text}, day and month could swap; {_HOW}")
+        day, month = (second, first) if order == "month" else (first, second)
+        return _date(text, year + 2000 * (len(match[4]) == 2), month, day)
+    if _MONTH_NAME.search(text) and re.search(r"\d", text):
+        return _named(text)
+    return None
+
+
+def _date(text: str, year: int, month: int, day: int) -> datetime.date:
+    try:
+        return datetime.date(year, month, day)
+    except ValueError:
+        raise InputError(f"there is no date {text}; {_HOW}") from None
+
+
+def _named(text: str) -> datetime.date | None:
+    """17-Sep-2027, Sep 17 '27, 17SEP27, or Friday, September 17th, 2027."""
+    from dateutil import parser
+
+    class Century(parser.parserinfo):
+        """dateutil would choose the century by today's date."""
+
+        def convertyear(self, year: int, century_specified: bool = False) -> int:
+            return year + 2000 * (year < 100)
+
+    spaced = re.sub(r"(?<=\d)(?!st|nd|rd|th)(?=[a-z])|(?<=[a-z])(?=\d)|['’]", " ", text.lower())
+    try:
+        # A part that is missing comes from the default, and so differs between the two.
+        one, other = (
+            parser.parse(spaced, Century(dayfirst=True), default=datetime.datetime(n, 1, n)).date()
+            for n in (1, 2)
+        )
+    except (ValueError, OverflowError):
+        if re.fullmatch(r"\d\d?[-/. ]*[a-z]+[-/., ]*\d+|[a-z]+\.? +\d\d?,? +\d+", text.lower()):
+            raise InputError(f"there is no date {text}; {_HOW}") from None
+        return None
+    if one != other:
+        raise InputError(f"the date {text} lacks its day or its year; {_HOW}")
+    return one
