@@ -43,7 +43,7 @@ def test_a_file_as_people_save_it_gives_the_same_price(write, content):
         ("100", "[100, 100]", "two intervals"),
         ("rate", "correlation", "needs two assets"),
         ("maturity", "maturty", "line 5: .*did you mean 'maturity'"),
-        ("0.25}", "0}", r"legs\[0\].maturity: expected a positive time"),
+        ("0.25}", "-1}", r"legs\[0\].maturity: expected a positive time"),
         ('"max(S - 90, 0)"', "max(S - 90, 0)", "a comma split a value here: quote"),
         ("S - 90", "s - 90", "did you mean S"),
         ("S - 90", "x - 90", "x has no meaning here"),

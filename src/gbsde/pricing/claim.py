@@ -1,50 +1,52 @@
-"""A portfolio of European payoffs, and the market that it lives in."""
+"""A book of legs, and the market that it lives in."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from gbsde.model.coefficient import Coefficient, Function
 from gbsde.model.errors import InputError, under
 from gbsde.model.formulas.formula import Number, Scope, entries, is_list
+from gbsde.pricing.terms import market
+from gbsde.pricing.terms.legs import CheckedLeg, read_leg
+from gbsde.pricing.terms.legs import Leg as Leg
+from gbsde.pricing.terms.quotes import Quote
+from gbsde.pricing.terms.rates import RateCurve, check_borrowing, read_curve, read_rate
+from gbsde.pricing.terms.times import Calendar, Time
 
 MAX_LEGS = 1000
-MAX_CORRELATION = 0.99
-
-
-class Leg(NamedTuple):
-    """`quantity` times `payoff`, paid after `maturity` years.
-
-    The payoff is a formula in S (S1 and S2 for two assets), or a callable of S (S[0] and S[1]).
-    """
-
-    payoff: Function
-    maturity: Number
-    quantity: Number = 1
-
-
-class Cashflow(NamedTuple):
-    """A leg, checked."""
-
-    payoff: Coefficient
-    maturity: float
-    quantity: float
 
 
 class Claim:
-    """European legs on one or two assets whose volatilities are known only within intervals.
+    """Legs on one or two assets whose volatilities are known only within intervals.
+
+    A time is in years, a tenor ("30d", "2w", "3m", "1y") or a date. Two assets take flat rates,
+    intervals of numbers, and European legs with at most one American leg beside them.
 
     Args:
         spot: today's price, or a list of two.
-        volatility: [low, high] as fractions per √year, or a list of two such intervals.
+        volatility: [low, high] as fractions per √year, or a list of two such intervals. For one
+            asset each end may be a formula in t and S, or a callable of (t, S).
         legs: Legs, or mappings with the same keys.
-        rate: the continuously compounded interest rate.
+        rate: the continuously compounded interest rate, or zero rates by time, such as
+            {"3m": 0.03, "1y": 0.035}, with flat forward rates between them.
         dividend: the continuous dividend yield, for all assets or one each.
         correlation: [low, high], for two assets. The default is 0.
         parameters: named constants for formulas.
         definitions: named formulas, such as {"call(K)": "max(S - K, 0)"}.
+        valuation_date: today's date, needed once any date appears.
+        borrow_rate: paid on borrowed cash, given as `rate` is. The default is the rate.
+        cash_dividends: by ex-date, the drop of the price: a number or a formula in S.
+
+    Attributes:
+        legs: the checked legs, with their times in years from the valuation date.
+        curve, borrow_curve: the rates. The second is None if no borrow_rate is given.
+        volatility: (assets, 2). For a band of formulas, its values today at the spot.
+        band: (low, high) as functions of t and S, or None if both are constant.
+        cash_dividends: {time: function of S}, for those up to the last leg or quote.
+        notes: sentences on what was assumed or left out.
 
     Raises:
         InputError: with the key, what is wrong, and what would do.
@@ -56,13 +58,19 @@ class Claim:
         spot: Any,
         volatility: Any,
         legs: Sequence[Leg | Mapping[str, Any]],
-        rate: Number = 0,
+        rate: Number | Mapping[Any, Number] = 0,
         dividend: Any = 0,
         correlation: Any = None,
         parameters: Mapping[str, Number] | None = None,
         definitions: Mapping[str, Number] | None = None,
+        valuation_date: Time | None = None,
+        borrow_rate: Number | Mapping[Any, Number] | None = None,
+        cash_dividends: Mapping[Any, Any] | None = None,
     ) -> None:
         scope = Scope(parameters, definitions, reserved=("S", "S1", "S2"))
+        calendar = Calendar(valuation_date, scope)
+        self.valuation_date = calendar.today
+        notes: list[str] = []
         with under("spot"):
             self.assets = n = len(spot) if is_list(spot) else 1
             if n not in (1, 2):
@@ -71,112 +79,119 @@ class Claim:
             if self.spot.min() <= 0:
                 raise InputError("a price must be positive")
         with under("volatility"):
-            self.volatility = _read_volatilities(volatility, n, scope)
+            self.volatility, self.band = market.read_volatility(volatility, self.spot, scope)
         with under("rate"):
-            self.rate = _read_rate(rate, scope)
+            self.curve = read_curve(rate, calendar)
+        with under("borrow_rate"):
+            self.borrow_curve = None if borrow_rate is None else read_curve(borrow_rate, calendar)
         with under("dividend"):
             given = entries(dividend if is_list(dividend) else [dividend] * n, (n,))
-            self.dividend = np.array([_read_rate(entry, scope) for _, entry in given])
+            self.dividend = np.array([read_rate(entry, scope) for _, entry in given])
         with under("correlation"):
-            self.correlation = _read_correlation(correlation, n, scope)
+            self.correlation = market.read_correlation(correlation, n, scope)
+        drops = {} if cash_dividends is None else cash_dividends
+        self._drops = market.read_dividends(drops, self.spot, calendar, notes)
         if not is_list(legs) or not 1 <= len(legs) <= MAX_LEGS:
             raise InputError(f"expected a list of 1 to {MAX_LEGS} legs", "legs")
-        self.legs = [_read_leg(leg, index, n, scope) for index, leg in enumerate(legs)]
-        self._check_payoffs()
+        self.quotes: list[Quote] = []
+        self.files: tuple[Path, ...] = ()
+        self._hold(read_leg(leg, index, n, calendar) for index, leg in enumerate(legs))
+        self.notes = tuple(notes)
+        self._check()
 
     @property
     def maturity(self) -> float:
         """That of the last leg."""
         return max(leg.maturity for leg in self.legs)
 
+    @property
+    def horizon(self) -> float:
+        """The maturity of the last leg or quote."""
+        return max([self.maturity, *(quote.maturity for quote in self.quotes)])
+
+    @property
+    def rate(self) -> float:
+        """The zero rate to the last leg's maturity."""
+        return self.curve.zero_rate(self.maturity) if self.curve.knots else self.curve.forwards[0]
+
+    @rate.setter
+    def rate(self, value: float) -> None:
+        self.curve = RateCurve([value])
+
     def prices(self, t: Any, x: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """S_t = S_0 exp((rate - dividend) t + σ_high x) for each asset."""
-        growth, high = self.rate - self.dividend, self.volatility[:, 1]
-        return [self.spot[i] * np.exp(growth[i] * t + high[i] * x[i]) for i in range(self.assets)]
+        """S_t = S_0 exp(∫₀ᵗ rate - dividend t + σ_high x) for each asset, with no cash dividend."""
+        interest, high = self.curve.integral(t), self.volatility[:, 1]
+        return [
+            self.spot[i] * np.exp(interest - self.dividend[i] * t + high[i] * x[i])
+            for i in range(self.assets)
+        ]
 
     def due(self, date: float, x: Sequence[np.ndarray]) -> Any:
-        """Today's value of all that is paid on `date`."""
+        """Today's value of the payoffs of all legs that mature on `date`."""
         prices = self.prices(date, x)
         legs = (leg for leg in self.legs if leg.maturity == date)
         total = sum(leg.quantity * leg.payoff.unchecked(date, prices) for leg in legs)
-        return np.exp(-self.rate * date) * total
+        return np.exp(-self.curve.integral(date)) * total
 
-    def only(self, leg: Cashflow) -> "Claim":
-        """One leg by itself."""
+    def with_legs(self, legs: Iterable[CheckedLeg]) -> "Claim":
+        """Other legs in the same market."""
         claim = copy(self)
-        claim.legs = [leg]
+        claim._hold(legs)
         return claim
+
+    def with_volatility(self, volatility: Any) -> "Claim":
+        """The same legs under constant intervals, given as (assets, 2)."""
+        claim = copy(self)
+        claim.volatility = np.array(volatility, dtype=float).reshape(self.assets, 2)
+        claim.band = None
+        return claim
+
+    def only(self, leg: CheckedLeg) -> "Claim":
+        """One leg by itself."""
+        return self.with_legs([leg])
 
     def at_mid_volatility(self) -> "Claim":
         """The same legs with every interval shrunk to its middle."""
-        claim = copy(self)
-        claim.volatility = self.volatility.mean(axis=1, keepdims=True).repeat(2, axis=1)
+        claim = self.with_volatility(self.volatility.mean(axis=1).repeat(2))
+        claim.band = self.band and market.middle(self.band)
         claim.correlation = (sum(self.correlation) / 2,) * 2
         return claim
 
+    def _hold(self, legs: Iterable[CheckedLeg]) -> None:
+        self.legs = list(legs)
+        horizon = self.horizon if self.legs else 0.0
+        self.cash_dividends = {t: drop for t, drop in self._drops.items() if t <= horizon}
+
     @np.errstate(all="ignore")
-    def _check_payoffs(self) -> None:
+    def _check(self) -> None:
+        if self.assets == 2:
+            self._check_two_assets()
+        if self.band:
+            with under("volatility"):
+                market.check_band(self.band, self.spot, self.horizon)
+        if self.borrow_curve:
+            with under("borrow_rate"):
+                check_borrowing(self.borrow_curve, self.curve, self.horizon)
         z = np.meshgrid(*[np.linspace(-8, 8, 65)] * self.assets)
-        for payoff, maturity, _ in self.legs:
-            payoff(maturity, self.prices(maturity, [axis * np.sqrt(maturity) for axis in z]))
+        reach = {
+            date: self.prices(date, [axis * np.sqrt(date) for axis in z])
+            for date in {leg.maturity for leg in self.legs}
+        }
+        for leg in self.legs:
+            leg.payoff(leg.maturity, reach[leg.maturity])
 
+    def _check_two_assets(self) -> None:
+        def refuse(found: Any, what: str, *key: str | int) -> None:
+            if found:
+                raise InputError(f"{what} can be priced for one asset, but not for two", *key)
 
-def _read_volatilities(value: Any, assets: int, scope: Scope) -> np.ndarray:
-    nested = is_list(value) and any(is_list(entry) for entry in value)
-    if assets == 2 and not nested:
-        raise InputError("two assets need two intervals, such as [[0.1, 0.2], [0.1, 0.2]]")
-    intervals = []
-    for key, given in entries(value, (assets,)) if nested else [((), value)]:
-        with under(*key):
-            low, high = scope.interval(given)
-            if high > 3 and "%" not in str(given[1] if is_list(given) else given):
-                raise InputError(
-                    f"{high:g} means {100 * high:g}%; write percentages as fractions, "
-                    f"[{low / 100:g}, {high / 100:g}], or with their sign, [{low:g}%, {high:g}%]"
-                )
-            if low < 0 or high < 1e-6:
-                raise InputError(
-                    "the lower end must not be negative, and the upper must be positive"
-                )
-        intervals.append((low, high))
-    return np.array(intervals)
-
-
-def _read_rate(value: Any, scope: Scope) -> float:
-    rate = scope.number(value)
-    if abs(rate) >= 1 and "%" not in str(value):
-        raise InputError(f"{rate:g} means {100 * rate:g}%; write {rate / 100:g} or {rate:g}%")
-    return rate
-
-
-def _read_correlation(value: Any, assets: int, scope: Scope) -> tuple[float, float]:
-    if value is None:
-        return 0.0, 0.0
-    if assets == 1:
-        raise InputError("needs two assets; remove it, or give two spots")
-    low, high = scope.interval(value)
-    if max(-low, high) > MAX_CORRELATION:
-        raise InputError(
-            f"must lie within ±{MAX_CORRELATION}: no grid can follow a correlation of ±1"
-        )
-    return low, high
-
-
-def _read_leg(leg: Leg | Mapping[str, Any], index: int, assets: int, scope: Scope) -> Cashflow:
-    try:
-        payoff, maturity, quantity = Leg(**leg) if isinstance(leg, Mapping) else Leg(*leg)
-    except TypeError:
-        raise InputError(
-            "a leg has a payoff, a maturity and maybe a quantity", "legs", index
-        ) from None
-    with under("legs", index, "maturity"):
-        years = scope.number(maturity)
-        if not 1e-9 <= years <= 1000:
-            raise InputError(f"expected a positive time in years, up to 1000, not {years:g}")
-    with under("legs", index, "quantity"):
-        amount = scope.number(quantity)
-    # Rounded, so that 0.3 and 3 * 0.1 are one date.
-    date = float(f"{years:.14g}")
-    return Cashflow(
-        Coefficient(payoff, ("legs", index, "payoff"), "S", assets, scope), date, amount
-    )
+        refuse(self.curve.knots, "a rate curve", "rate")
+        refuse(self.borrow_curve, "a borrowing rate", "borrow_rate")
+        refuse(self._drops, "a cash dividend", "cash_dividends")
+        for i, leg in enumerate(self.legs):
+            refuse(leg.maturity == 0, "a leg that expires today", "legs", i, "maturity")
+            refuse(leg.exercise_dates, "a Bermudan leg", "legs", i, "exercise")
+            refuse(leg.knock_out, "a barrier", "legs", i, "knock_out")
+            refuse(leg.knock_in, "a barrier", "legs", i, "knock_in")
+        for i in [i for i, leg in enumerate(self.legs) if leg.has_early_exercise][1:]:
+            refuse(True, "a second American leg", "legs", i, "exercise")

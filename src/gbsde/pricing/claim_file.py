@@ -5,19 +5,38 @@ from pathlib import Path
 from typing import Any
 
 from gbsde.model.files.document import read_document
-from gbsde.model.files.reader import Expression, Expressions, Model, located, validate
+from gbsde.model.files.reader import Expression, Expressions, Model, Schedule, located, validate
 from gbsde.pricing.claim import Claim
 
 
+class BarrierFile(Model):
+    """One level of the price, or two."""
+
+    below: Expression = None
+    """The barrier is hit once the price is at or below this."""
+    above: Expression = None
+    """The barrier is hit once the price is at or above this."""
+    rebate: Expression = 0
+    """Paid in place of the payoff: at once on a knock-out, at maturity if never knocked in."""
+
+
 class LegFile(Model):
-    """One European payoff."""
+    """One payoff."""
 
     payoff: Expression
     """A formula in S, or in S1 and S2."""
     maturity: Expression
-    """In years."""
+    """Years, a tenor (30d, 2w, 3m, 1y) or a date."""
     quantity: Expression = 1
     """Negative for a short position."""
+    exercise: Expressions = None
+    """european (the default), american, or a list of times for a Bermudan leg."""
+    exercise_from: Expression = None
+    """The time from which an American leg can be exercised."""
+    knock_out: BarrierFile | None = None
+    """The leg ends when the price reaches this barrier."""
+    knock_in: BarrierFile | None = None
+    """The leg pays only if the price has reached this barrier."""
 
 
 class ClaimFile(Model):
@@ -26,11 +45,17 @@ class ClaimFile(Model):
     spot: Expressions
     """Today's price, or a list of two."""
     volatility: Expressions
-    """[low, high], or a list of two such intervals."""
+    """[low, high], each a number or a formula in t and S; or a list of two such intervals."""
     legs: list[LegFile]
     """The payoffs."""
-    rate: Expression = 0
-    """The continuously compounded interest rate."""
+    valuation_date: Expression = None
+    """Today's date, needed once any date appears."""
+    rate: Schedule = 0
+    """The continuously compounded interest rate, or zero rates by time."""
+    borrow_rate: Schedule = None
+    """The rate paid on borrowed cash. The default is the rate."""
+    cash_dividends: Schedule = None
+    """By ex-date, the drop of the price: a number or a formula in S."""
     dividend: Expressions = 0
     """The continuous dividend yield, for all assets or one each."""
     correlation: Expressions = None

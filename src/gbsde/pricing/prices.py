@@ -149,11 +149,15 @@ def price(
 
 
 def as_claim(claim: Claim | str | PathLike[str]) -> Claim:
-    if isinstance(claim, Claim):
-        return claim
-    from gbsde.pricing.claim_file import load_claim
+    if not isinstance(claim, Claim):
+        from gbsde.pricing.claim_file import load_claim
 
-    return load_claim(claim)
+        claim = load_claim(claim)
+    market = claim.band, claim.curve.knots, claim.borrow_curve, claim.cash_dividends, claim.quotes
+    legs = (g.has_early_exercise or g.knock_out or g.knock_in or not g.maturity for g in claim.legs)
+    if any(market) or any(legs) or not claim.volatility.any():
+        raise InputError("only European legs under flat rates and a constant band can be priced")
+    return claim
 
 
 def _upper_solution(claim: Claim, sign: int, tol: float, **options: Any) -> tuple[Solution, str]:

@@ -1,0 +1,1 @@
+"""The terms of a claim, read and checked: times, rates, dividends, the band, legs and tables."""

@@ -1,0 +1,93 @@
+"""Years, tenors and dates, all as years from the valuation date."""
+
+import datetime
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from gbsde.model.errors import InputError, under
+from gbsde.model.files.dates import Order, read_date
+from gbsde.model.formulas.formula import Number, Scope
+
+Time = Number | datetime.date | datetime.timedelta
+
+MAX_YEARS = 1000
+MAX_DATES = 1000  # in a curve, a list of dividends, or a leg's exercise dates
+
+_YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
+_TERM = r"(\d+(?:\.\d*)?|\.\d+) *(d(?:ays?)?|w(?:ks?|eeks?)?|m(?:os?|onths?)?|y(?:rs?|ears?)?) *"
+_TENOR = re.compile(f"(?:{_TERM})+")
+# 09/2027, 2027-09 and 17/09 would pass as arithmetic.
+_PART_OF_DATE = re.compile(
+    r"(?:0?[1-9]|1[0-2])[-/]20[2-9]\d|20\d\d[-/]\d\d?|\d\d?/0\d|0\d/\d\d", re.ASCII
+)
+
+
+class Calendar:
+    """Reads times. A day is 1/365 of a year, and a month 1/12."""
+
+    def __init__(self, valuation_date: Any, scope: Scope) -> None:
+        self.scope = scope
+        with under("valuation_date"):
+            self.today = None if valuation_date is None else read_date(valuation_date)
+            if self.today is None and valuation_date is not None:
+                raise InputError(f"expected a date such as 2027-01-04, not {valuation_date!r:.60}")
+
+    def time(self, value: Any, order: Order | None = None) -> float:
+        """Negative for a date in the past. Rounded, so that 0.3 and 3 * 0.1 are one time."""
+        years = self._years(value, order)
+        if years > MAX_YEARS:
+            raise InputError(f"expected a time in years, up to {MAX_YEARS}, not {years:g}")
+        return float(f"{years:.14g}") + 0.0
+
+    def maturity(self, value: Any, order: Order | None = None) -> float:
+        """A time that is not past."""
+        years = self.time(value, order)
+        if years < 0 and (date := self._date(value, order)):
+            raise InputError(f"{date} is before the valuation date, {self.today}")
+        if years < 0 or 0 < years < 1e-9:
+            raise InputError(f"expected a positive time in years, or 0 for today, not {years:g}")
+        return years
+
+    def schedule(self, values: Any, example: str) -> dict[float, tuple[str, Any]]:
+        """A mapping by times, in rising order, as {time: (its key as given, its value)}."""
+        if not isinstance(values, Mapping) and not hasattr(values, "items"):  # or a pandas Series
+            raise InputError(f"expected values by time, such as {example}")
+        if len(values) > MAX_DATES:
+            raise InputError(f"there are {len(values):,} times; the limit is {MAX_DATES:,}")
+        found: dict[float, tuple[str, Any]] = {}
+        for key, value in values.items():
+            with under(str(key)):
+                if (time := self.time(key)) in found:
+                    raise InputError(f"is the same time as {found[time][0]}; keep one")
+            found[time] = str(key), value
+        return dict(sorted(found.items()))
+
+    def _years(self, value: Any, order: Order | None) -> float:
+        if isinstance(value, datetime.timedelta):
+            return value / datetime.timedelta(days=365)
+        text = value.strip().lower() if isinstance(value, str) else ""
+        if len(text) < 40 and _TENOR.fullmatch(text):
+            return sum(float(count) * _YEARS[unit[0]] for count, unit in re.findall(_TERM, text))
+        if _PART_OF_DATE.fullmatch(text):
+            raise InputError(
+                f"{text} looks like part of a date: write all of it, as 2027-09-17, "
+                "or put spaces around the sign if it is arithmetic"
+            )
+        if (date := self._date(value, order)) is None:
+            return self.scope.number(value)
+        if self.today is None:
+            raise InputError(
+                f"the date {date} needs a valuation_date (--valuation-date) to count from"
+            )
+        return (date - self.today).days / 365
+
+    def _date(self, value: Any, order: Order | None) -> datetime.date | None:
+        if self.today is None and isinstance(value, str):
+            with suppress(InputError):  # with no dates about, 1/2/12 is half a month
+                if self.scope.number(value) <= MAX_YEARS:
+                    return None
+        if isinstance(value, str) and value.strip() in self.scope:  # a name such as mar27
+            return None
+        return read_date(value, order)
