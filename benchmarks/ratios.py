@@ -11,8 +11,7 @@ import gbsde
 from benchmarks import baselines
 from benchmarks.timing import ROOT, header, row, side_by_side
 from gbsde.pipeline.sources import read_config
-from gbsde.scheme.lattice.grid import make_grid
-from gbsde.scheme.lattice.settings import paper_scheme
+from gbsde.scheme.api import make_grid
 
 PAPER = {s.name: s for s in read_config([ROOT / "config/config.yaml"], {})[0].studies}
 
@@ -20,8 +19,7 @@ PAPER = {s.name: s for s in read_config([ROOT / "config/config.yaml"], {})[0].st
 def example3() -> None:
     """M = 6, N = 128, θ = (1, 1) on one core, beside vectorised NumPy on the same grid"""
     problem, grid = gbsde.load_problem(PAPER["table3"].problem), PAPER["table3"].grid.at(128, 6)
-    made = make_grid(problem, paper_scheme(problem, 128, (1, 1), 6), **grid)
-    x = made.axes(made.live(np.ones(1))[0])[0]
+    x = make_grid(problem, steps=128, substeps=6, **grid)["x1"][1]
     gbsde.solve(problem, steps=8, theta=(1, 1), substeps=6, **grid)  # warm
     (ours, solution), (theirs, y0) = side_by_side(
         lambda: gbsde.solve(problem, steps=128, theta=(1, 1), substeps=6, **grid),

@@ -56,7 +56,7 @@ def test_reads_as_a_mathematician_means_it(text, expected):
         ("epx(x)", "did you mean exp"),
         ("1 + wibble", "unknown name 'wibble'.*column 5"),
         ("y", "y has no meaning here"),
-        ("z", "put its coefficient in a or b"),
+        ("z", "only the drivers f and g may use Z"),
         ("0,5 * x", "decimal comma"),
         ("(x", "closing bracket"),
         ("x.__class__", "attribute access"),

@@ -47,7 +47,6 @@ def test_a_stiff_driver_is_solved_implicitly_in_few_steps():
         ({"terminal": "max(log(x), 0)"}, {"tol": 1e-3}, "terminal: is nan"),
         ({"terminal": "x", "f": "sqrt(y)"}, {"steps": 8}, "f: is nan at y"),
         ({"terminal": lambda x: np.max(x, 0)}, {"steps": 8}, "should be np.maximum"),
-        ({"terminal": "x^2", "a": "3 * x"}, {"tol": 0.1}, "a and b need steps this short"),
         ({"terminal": "exp(x^2)"}, {"tol": 1e-3}, "not finite"),
         ({"terminal": "x", "a": 20}, {"steps": 8}, r"too strong.*at least [\d,]+ steps"),
         ({"terminal": "x", "a": 1, "variance": (0, 1)}, {"steps": 8}, "no variance"),

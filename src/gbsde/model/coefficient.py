@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -18,59 +19,69 @@ def axis_names(dimension: int, letter: str = "x") -> tuple[str, ...]:
 
 
 class Coefficient:
-    """A function of those of t, x and y that `arguments` lists, such as "tx". S may stand for x.
+    """A function of those of t, x, y and z that `arguments` lists, such as "tx". S may stand for x.
 
-    `uses` tells which of them it may depend on, and `constant` is its value if none.
+    `uses` tells which of them it may depend on, and `constant` is its value if none. `formula` is
+    None for a callable. z is a list of arrays, as x is.
     """
 
     def __init__(
         self, value: Function, key: tuple[Any, ...], arguments: str, dimension: int, scope: Scope
     ) -> None:
-        self._key = key
-        self._arguments = arguments
+        self.key = key
+        self.formula: Formula | None = None
         self._function: Callable[..., Any]
         with under(*key):
             if callable(value):
-                check_signature(value, arguments)
+                self._arguments = arguments = _arguments_taken(value, arguments)
                 self._function, self.identity = value, repr(id(value))
                 self.uses, self.constant = set(arguments), None
-            else:
-                names = {a: axis_names(dimension, a) if a in "xS" else (a,) for a in arguments}
-                text = value if isinstance(value, str) else repr(scope.number(value))
-                formula = Formula(text, [n for a in arguments for n in names[a]], scope)
-                self._function, self.identity = formula, formula.key
-                self.uses, self.constant = {name[0] for name in formula.uses}, formula.constant
+                return
+            names = [
+                name
+                for a in arguments
+                for name in (axis_names(dimension, a) if a in "xSz" else (a,))
+            ]
+            # A file's own z, or t, keeps its meaning: no formula can spell "z'".
+            names = [name + "'" * (name in scope.constants and name[0] in "zt") for name in names]
+            text = value if isinstance(value, str) else repr(scope.number(value))
+            self._arguments = arguments
+            self._function = self.formula = formula = Formula(text, names, scope)
+            self.identity, self.constant = formula.key, formula.constant
+            self.uses = {name[0] for name in formula.uses}
 
     @property
     def is_formula(self) -> bool:
-        return isinstance(self._function, Formula)
+        return self.formula is not None
 
     @property
     def is_zero(self) -> bool:
         return self.constant == 0
 
-    def _variables(self, t: Any, x: Points, y: Any) -> list[Any]:
-        spread = {"t": (t,), "x": x, "S": x, "y": (y,)}
+    def variables(self, t: Any, x: Points, y: Any = None, z: Points | None = None) -> list[Any]:
+        """In the order that `formula` takes them."""
+        spread = {"t": (t,), "x": x, "S": x, "y": (y,), "z": (None,) * len(x) if z is None else z}
         return [value for a in self._arguments for value in spread[a]]
 
-    def on(self, x: Points) -> Callable[[Any, Any], Any]:
-        """The function of t and y at fixed points. Terms in x alone are computed once."""
-        formula = self._function
-        if not isinstance(formula, Formula):
-            return lambda t, y: self(t, x, y)
-        known = formula.settle(*self._variables(None, x, None))
+    def on(self, x: Points) -> Callable[..., Any]:
+        """The function of t, y and z at fixed points. Terms in x alone are computed once."""
+        formula = self.formula
+        if formula is None:
+            return lambda t, y=None, z=None: self(t, x, y, z)
+        known = formula.settle(*self.variables(None, x))
 
-        def function(t: Any, y: Any) -> Any:
-            values = formula(*self._variables(t, x, y), known=known)
-            return values if np.isfinite(values).all() else self(t, x, y)
+        def function(t: Any, y: Any = None, z: Points | None = None) -> Any:
+            values = formula(*self.variables(t, x, y, z), known=known)
+            return values if np.isfinite(values).all() else self(t, x, y, z)
 
         return function
 
-    def unchecked(self, t: Any, x: Points, y: Any = None) -> Any:
+    def unchecked(self, t: Any, x: Points, y: Any = None, z: Points | None = None) -> Any:
         """The values, which broadcast against the arguments and may be NaN or infinite."""
-        if self.is_formula:
-            return self._function(*self._variables(t, x, y))
-        arrays = np.broadcast_arrays(*x, 0.0 if y is None else y)
+        if self.formula is not None:
+            return self.formula(*self.variables(t, x, y, z))
+        gradient = z if z is not None and "z" in self.uses else [0.0] * len(x) * ("z" in self.uses)
+        arrays = np.broadcast_arrays(*x, 0.0 if y is None else y, *gradient)
         try:
             values = self._call(t, arrays)
             if values.shape != arrays[0].shape:
@@ -82,14 +93,16 @@ class Coefficient:
             message = (
                 f"the callable must take NumPy arrays and give a real value per point: {error}"
             )
-            raise InputError(message, *self._key) from error
+            raise InputError(message, *self.key) from error
 
     def _call(self, t: Any, arrays: Sequence[np.ndarray]) -> np.ndarray:
-        *x, y = arrays
-        point = x[0] if len(x) == 1 else np.stack(x)
+        d = (len(arrays) - 1) // (1 + ("z" in self.uses))
+        x, y, z = arrays[:d], arrays[d], arrays[d + 1 :]
+        point = x[0] if d == 1 else np.stack(x)
         given = {"t": t, "x": point, "S": point, "y": y}
-        values = np.asarray(self._function(*[given[a] for a in self._arguments]))
-        return values.astype(float, casting="same_kind")
+        named = {"z": z[0] if d == 1 else np.stack(z)} if len(z) else {}
+        values = self._function(*[given[a] for a in self._arguments if a != "z"], **named)
+        return np.asarray(values).astype(float, casting="same_kind")
 
     def _check_pointwise(self, t: Any, arrays: Sequence[np.ndarray], values: np.ndarray) -> None:
         """One value for many points is right for a constant, and wrong for a reduction."""
@@ -99,31 +112,41 @@ class Coefficient:
             if not np.array_equal(alone.ravel(), [spread.flat[index]], equal_nan=True):
                 raise ValueError("it gave one for many; np.max, for one, should be np.maximum")
 
-    def __call__(self, t: Any, x: Points, y: Any = None) -> Any:
+    def __call__(self, t: Any, x: Points, y: Any = None, z: Points | None = None) -> Any:
         """The values, all finite, or an error that names a point where they are not."""
-        values = self.unchecked(t, x, y)
+        values = self.unchecked(t, x, y, z)
         if np.isfinite(values).all():
             return values
-        values, t, y, *x = np.broadcast_arrays(values, t, 0.0 if y is None else y, *x)
+        names = axis_names(len(x), "S" if "S" in self._arguments else "x")
+        point = {"t": t, **dict(zip(names, x, strict=True)), "y": 0.0 if y is None else y}
+        point |= zip(axis_names(len(x), "z"), () if z is None else z, strict=False)
+        values, *spread = np.broadcast_arrays(values, *point.values())
         distance = np.where(np.isfinite(values), np.inf, np.minimum(sum(a**2 for a in x), 1e300))
         index = np.unravel_index(distance.argmin(), distance.shape)
-        names = axis_names(len(x), "S" if "S" in self._arguments else "x")
-        point = {"t": t, **dict(zip(names, x, strict=True)), "y": y}
-        place = ", ".join(
-            f"{name} = {value[index]:.4g}" for name, value in point.items() if name[0] in self.uses
-        )
-        if "y" in self.uses and np.isinf(values[index]) and abs(y[index]) > 1e20:
-            raise ConvergenceError(f"the solution blows up near t = {t[index]:.4g} ({place})")
+        at = {name: value[index] for name, value in zip(point, spread, strict=True)}
+        place = ", ".join(f"{n} = {value:.4g}" for n, value in at.items() if n[0] in self.uses)
+        unknowns = [abs(value) for n, value in at.items() if n[0] in self.uses & {"y", "z"}]
+        if np.isinf(values[index]) and max(unknowns, default=0) > 1e20:
+            raise ConvergenceError(f"the solution blows up near t = {at['t']:.4g} ({place})")
         raise InputError(
             f"is {values[index]} at {place}; it must be finite wherever the solution can go",
-            *self._key,
+            *self.key,
         )
 
 
-def check_signature(function: Callable[..., Any], arguments: Sequence[str]) -> None:
+def _arguments_taken(function: Callable[..., Any], offered: str) -> str:
+    """All that are offered, but z only if the callable needs a parameter of that name."""
+    plain = offered.replace("z", "")
     try:
-        inspect.signature(function).bind(*arguments)
+        signature = inspect.signature(function)
     except ValueError:
-        return  # some built-in functions have no signature to check
-    except TypeError:
-        raise InputError(f"a callable here takes ({', '.join(arguments)})") from None
+        return plain  # some built-in functions have no signature to check
+    with suppress(TypeError):
+        signature.bind(*plain)
+        return plain
+    with suppress(TypeError):
+        signature.bind(*plain, z=None)
+        if "z" in offered:
+            return offered
+    forms = " or ".join(f"({', '.join(form)})" for form in dict.fromkeys([plain, offered]))
+    raise InputError(f"a callable here takes {forms}")

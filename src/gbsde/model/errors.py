@@ -34,11 +34,14 @@ class ConvergenceError(GbsdeError, ArithmeticError):
 
 
 class ToleranceError(ConvergenceError):
-    """The tolerance was not reached. `best` is the best result, with its error estimate."""
+    """The tolerance was not reached. `best` is the best result, with its error estimate.
 
-    def __init__(self, message: str, best: Any = None) -> None:
+    `reason` is the part of the message that says what stood in the way.
+    """
+
+    def __init__(self, message: str, best: Any = None, reason: str = "") -> None:
         super().__init__(message)
-        self.best = best
+        self.best, self.reason = best, reason
 
 
 class AccuracyWarning(UserWarning):

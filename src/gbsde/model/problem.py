@@ -1,44 +1,50 @@
 """A G-BSDE, checked and ready to solve."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gbsde.model.coefficient import Coefficient, Function, check_signature
+from gbsde.model.coefficient import Coefficient, Function
 from gbsde.model.errors import InputError, under
 from gbsde.model.formulas.formula import Number, Scope, entries, is_list
+from gbsde.model.forward import read_domain, read_forward, read_start
 from gbsde.model.law import build_law, deviations, read_covariances, read_law
+from gbsde.model.terms import read_terms
 
 _VARIABLES = ("t", "T", "x", "y", "x1", "x2", "x3")
-
-
-class Term(NamedTuple):
-    """A part of a sum over i and j: `coefficient` in every entry where `mask` is 1."""
-
-    coefficient: Coefficient
-    mask: np.ndarray
 
 
 class Problem:
     """The equation
 
-        -dY = (f + a·Z) dt + Σ_ij (g_ij + b^ij·Z) d<B^i,B^j> - Z·dB - dK,   Y_T = terminal(B_T).
+        dX = drift dt + Σ_ij h^ij d<B^i,B^j> + diffusion dB,   X_0 = x0,
+        -dY = (f + a·Z) dt + Σ_ij (g_ij + b^ij·Z) d<B^i,B^j> - Z·dB - dK,   Y_T = terminal(X_T),
+
+    with Y held between the obstacles, if there are any. By default X is B, as in the paper.
 
     Each function is a number, a formula, or a callable on NumPy arrays: `terminal(x)`,
-    `f(t, x, y)`, `g(t, x, y)`, `a(t, x)`, `b(t, x)`, `exact(t, x)`. For d ≥ 2 a formula names the
-    axes x1, x2, x3, and a callable finds them in x[0], x[1], x[2].
+    `f(t, x, y)` or `f(t, x, y, z)`, `g` as `f`, and all others `(t, x)`. A callable gets Z only if
+    it has a parameter named z with no default. For d ≥ 2 a formula names the axes x1, x2, x3 and
+    z1, z2, z3, and a callable finds them in x[0], x[1], x[2] and z[0], z[1], z[2].
 
     Args:
         T: the horizon.
         terminal: the terminal value φ.
-        variance: [low, high], for d = 1.
+        variance: [low, high], for d = 1. Each end may be a function.
         covariances: d×d matrices, d ≤ 3; the covariance of B lies in their convex hull.
         law: {"outcomes": ..., "probabilities": ...}, to replace the law built from the matrices.
         f: the driver against time.
         g: the driver against quadratic variation; d×d entries for d ≥ 2.
         a: the coefficient of Z against time; d entries for d ≥ 2.
         b: the coefficient of Z against quadratic variation; b[i][j] has d entries for d ≥ 2.
+        x0: where X starts; d entries for d ≥ 2. The default is 0.
+        drift: of X; shaped as `a`.
+        diffusion: of X; shaped as `g`. The default is the identity.
+        h: the drift of X against quadratic variation; shaped as `b`.
+        lower_obstacle, upper_obstacle: functions that Y stays above and below.
+        domain: [low, high], with None for an open end; d such pairs for d = 2.
+        boundary: the value of Y once X leaves the domain.
         payments: {time: function of x}, each added to Y at its time, strictly inside (0, T).
         exact: the solution u(t, x), if known. Studies measure against it.
         exact_y0: Y_0, if only that is known.
@@ -62,6 +68,14 @@ class Problem:
         g: Function | Sequence[Any] = 0,
         a: Function | Sequence[Any] = 0,
         b: Function | Sequence[Any] = 0,
+        x0: Any = None,
+        drift: Function | Sequence[Any] = 0,
+        diffusion: Function | Sequence[Any] | None = None,
+        h: Function | Sequence[Any] = 0,
+        lower_obstacle: Function | None = None,
+        upper_obstacle: Function | None = None,
+        domain: Any = None,
+        boundary: Function | None = None,
         payments: Mapping[Any, Function] | None = None,
         exact: Function | None = None,
         exact_y0: Number | None = None,
@@ -74,27 +88,76 @@ class Problem:
             if not 1e-100 < self.T < 1e100:
                 raise InputError(f"the horizon must be positive, within 1e±100, not {self.T:g}")
         scope.constants["T"] = self.T
+        self.band = _read_band(variance, scope)
+        if self.band:  # the covariances are then those at the start
+            at_start = self.band_at(0.0, [np.array(read_start(x0, 1, scope))])
+            variance = at_start.ravel().tolist()
         self.covariances = _read_uncertainty(variance, covariances, scope)
         self.dimension = d = self.covariances.shape[1]
         self.deviations = deviations(self.covariances)
-        if variance is not None:
+        if variance is not None and not (self.band and self.band[0].uses):
             scope.constants.setdefault("sigma2", float(self.covariances.min()))
         with under("covariances" if law is None else "law"):
             q = self.covariances
             self.law = build_law(q) if law is None else read_law(law, q, scope)
 
         self.terminal = Coefficient(terminal, ("terminal",), "x", d, scope.with_constants(t=self.T))
-        self.f = Coefficient(f, ("f",), "txy", d, scope)
-        self.g = _read_terms(g, "g", "txy", 2, d, scope)
-        self.a = _read_terms(a, "a", "tx", 1, d, scope)
-        self.b = _read_terms(b, "b", "tx", 3, d, scope)
+        self.f = Coefficient(f, ("f",), "txyz", d, scope)
+        self.g = read_terms(g, "g", "txyz", 2, d, scope)
+        self.a = read_terms(a, "a", "tx", 1, d, scope)
+        self.b = read_terms(b, "b", "tx", 3, d, scope)
         self.payments = _read_payments(payments or {}, self.T, d, scope)
-        self.exact = None if exact is None else Coefficient(exact, ("exact",), "tx", d, scope)
+        self.x0 = read_start(x0, d, scope)
+        self.forward = read_forward(drift, h, diffusion, d, scope)
+        self.domain, self.boundary = read_domain(domain, boundary, self.x0, scope)
+        optional = {
+            "lower_obstacle": lower_obstacle,
+            "upper_obstacle": upper_obstacle,
+            "exact": exact,
+        }
+        self.lower_obstacle, self.upper_obstacle, self.exact = (
+            None if value is None else Coefficient(value, (key,), "tx", d, scope)
+            for key, value in optional.items()
+        )
         with under("exact_y0"):
             self.exact_y0 = None if exact_y0 is None else scope.number(exact_y0)
         if self.exact is not None and self.exact_y0 is None:
             with np.errstate(all="ignore"):
-                self.exact_y0 = float(np.ravel(self.exact(0.0, [np.zeros(1)] * d))[0])
+                self.exact_y0 = float(
+                    np.ravel(self.exact(0.0, [np.array([v]) for v in self.x0]))[0]
+                )
+
+    @property
+    def beyond_paper(self) -> list[str]:
+        """What this problem has that the paper's equation, and so its theorem, does not."""
+        features = {
+            "a forward state": not self.forward.is_brownian,
+            "Z in a driver": any("z" in driver.uses for driver in self.drivers),
+            "an obstacle": self.lower_obstacle or self.upper_obstacle,
+            "a boundary": self.domain,
+            "a variance band that depends on t or x": self.band,
+        }
+        return [name for name, present in features.items() if present]
+
+    @property
+    def coefficients(self) -> list[Coefficient]:
+        """All functions that act between dates, obstacles and boundary aside."""
+        terms = self.a + self.b + self.forward.terms
+        return [*self.drivers, *(term.coefficient for term in terms), *(self.band or ())]
+
+    @np.errstate(all="ignore")
+    def band_at(self, t: float, x: Sequence[np.ndarray]) -> np.ndarray:
+        """The two ends of a band of functions at a list of points, as (2, points)."""
+        low, high, _ = np.broadcast_arrays(*(end(t, x) for end in self.band or ()), x[0])
+        (wrong,) = np.nonzero((low < 0) | (low > high * (1 + 1e-12)))
+        if len(wrong):
+            i = wrong[0]
+            raise InputError(
+                f"is [{low[i]:.4g}, {high[i]:.4g}] at t = {t:.4g}, x = {x[0][i]:.4g}; "
+                "it needs 0 ≤ low ≤ high wherever X can go",
+                "variance",
+            )
+        return np.array([low, high])
 
     @property
     def drivers(self) -> tuple[Coefficient, ...]:
@@ -127,6 +190,16 @@ class Problem:
         return lambda t: sum((factor * function(t, None) for factor, function in terms), zero)
 
 
+def _read_band(variance: Any, scope: Scope) -> list[Coefficient] | None:
+    """The two ends of the variance, if either depends on t or x."""
+    with under("variance"):
+        ends = entries(variance, (2,)) if is_list(variance) else [((), variance)] * 2
+    if not any(isinstance(end, str) or callable(end) for _, end in ends):
+        return None
+    band = [Coefficient(end, ("variance", *key), "tx", 1, scope) for key, end in ends]
+    return band if any(end.uses for end in band) else None
+
+
 def _read_uncertainty(variance: Any, covariances: Any, scope: Scope) -> np.ndarray:
     if (variance is None) == (covariances is None):
         raise InputError("give either 'variance: [low, high]' or 'covariances: [Q1, Q2, ...]'")
@@ -138,41 +211,6 @@ def _read_uncertainty(variance: Any, covariances: Any, scope: Scope) -> np.ndarr
         if low < 0 or not 1e-100 < high < 1e100:
             raise InputError("the lower end must not be negative, and the upper must be positive")
     return np.array([low, high]).reshape(2, 1, 1)
-
-
-def _read_terms(
-    value: Any, key: str, arguments: str, rank: int, d: int, scope: Scope
-) -> list[Term]:
-    """The distinct nonzero entries of a vector, matrix or tensor, each with where it stands."""
-    shape = (d,) * rank
-    given: list[tuple[tuple[int, ...], Any]]
-    with under(key):
-        if d == 1 and not is_list(value):
-            given = [((), value)]
-        elif callable(value):
-            check_signature(value, arguments)
-            given = [(index, _entry_of(value, index)) for index in np.ndindex(shape)]
-        elif not is_list(value) and str(value).strip() in ("0", "0.0"):
-            given = []
-        else:
-            given = entries(value, shape)
-    terms: dict[str, Term] = {}
-    for index, entry in given:
-        coefficient = Coefficient(entry, (key, *index), arguments, d, scope)
-        if not coefficient.is_zero:
-            term = terms.setdefault(coefficient.identity, Term(coefficient, np.zeros(shape)))
-            term.mask[index] = 1
-    return list(terms.values())
-
-
-def _entry_of(function: Callable[..., Any], index: tuple[int, ...]) -> Callable[..., Any]:
-    def entry(*arguments: Any) -> Any:
-        value = function(*arguments)
-        for i in index:
-            value = value[i]
-        return value
-
-    return entry
 
 
 def _read_payments(

@@ -12,7 +12,7 @@ from gbsde.pricing.claim_file import read_claim
 from gbsde.pricing.hedging import VOLATILITIES, hedge
 from gbsde.pricing.prices import Price
 from gbsde.pricing.prices import price as price_claim
-from gbsde.scheme.refinement.extrapolation import resample
+from gbsde.scheme.meshes import resample
 from gbsde.scheme.solution import Variable, described
 from gbsde.study import store
 from gbsde.study.fingerprints import file_hash

@@ -7,9 +7,7 @@ from typing import NamedTuple
 from gbsde.model.errors import InputError, under
 from gbsde.pipeline.plan import Plan, describe
 from gbsde.pricing.claim_file import load_claim
-from gbsde.scheme.lattice.cost import DEFAULT_FRAMES, check_cost
-from gbsde.scheme.lattice.grid import Grid, make_grid
-from gbsde.scheme.lattice.settings import paper_scheme
+from gbsde.scheme.api import estimate_cost, make_grid
 from gbsde.study import cases
 from gbsde.study.config import Study
 
@@ -44,14 +42,15 @@ def solve_needs(plan: Plan) -> dict[str, Needs]:
 
 def _study_needs(plan: Plan, study: Study) -> dict[str, Needs]:
     needs = {}
-    grids: dict[str, Grid] = {}
+    grids: dict[str, dict] = {}
     for case in cases.cases(study):
         problem, path = plan.problems[study.name, case.sigma2], cases.grid_path(study, case)
         try:
-            scheme = paper_scheme(problem, case.N, case.theta, case.M)
+            steps: dict = {"steps": case.N, "substeps": case.M}
             if path not in grids:
-                grids[path] = make_grid(problem, scheme, **study.grid.at(case.N, case.M))
-            cost = check_cost(problem, scheme, grids[path], DEFAULT_FRAMES[problem.dimension])
+                made = make_grid(problem, **steps, **study.grid.at(case.N, case.M))
+                grids[path] = {name: variable[1] for name, variable in made.items()}
+            cost = estimate_cost(problem, grid=grids[path], theta=case.theta, **steps)
         except InputError as error:
             raise InputError(f"with {describe(case)}: {error}") from None
         shared = problem.dimension > 1 and cost.seconds > SMALL_SECONDS

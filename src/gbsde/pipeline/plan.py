@@ -10,8 +10,7 @@ from gbsde.model.errors import InputError, under
 from gbsde.model.files.problem_file import read_problem
 from gbsde.model.problem import Problem
 from gbsde.report.contents import figures, table_names
-from gbsde.scheme.api import DEFAULT_TOL
-from gbsde.scheme.lattice.domain import DEFAULT_WINDOW
+from gbsde.scheme.api import DEFAULT_TOL, DEFAULT_WINDOW
 from gbsde.study import cases
 from gbsde.study.cases import Case, number
 from gbsde.study.config import ClaimEntry, Config, Study

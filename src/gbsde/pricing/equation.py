@@ -12,9 +12,9 @@ import numpy as np
 
 from gbsde.model.problem import Problem
 from gbsde.pricing.claim import Claim
-from gbsde.scheme.lattice.domain import choose_width, make_domain
-from gbsde.scheme.lattice.levels import Ladder
-from gbsde.scheme.lattice.march import march
+from gbsde.scheme.engine import Settings
+from gbsde.scheme.lattice.domain import choose_width
+from gbsde.scheme.lattice.levels import LatticeLevels
 
 MAX_PIECES = 64
 
@@ -92,9 +92,9 @@ def choose_pieces(claim: Claim, sign: int, allowed: float) -> tuple[int, float]:
         return 1, 0.0
 
     def coarse_price(problem: Problem) -> float:
-        domain = make_domain(problem, 0.1, choose_width(problem, relative=1e-4))
-        ladder = Ladder(problem, domain, roughness=0)
-        return march(problem, *ladder.setting(max(3, ladder.first_rung), 1), 1).y0
+        width = choose_width(problem, relative=1e-4)
+        levels = LatticeLevels(problem, Settings(frames=1, window=0.1), width, 0)
+        return levels.solve(max(3, levels.first))[0].y0
 
     low = (claim.volatility[:, 0] / claim.volatility[:, 1]).min()
     rho = max(map(abs, claim.correlation))

@@ -15,9 +15,10 @@ from gbsde.pricing.claim import Claim
 from gbsde.pricing.equation import choose_pieces, to_problem
 from gbsde.pricing.prices import as_claim, bounds
 from gbsde.scheme.arguments import read_count
-from gbsde.scheme.lattice.domain import choose_width, make_domain
-from gbsde.scheme.lattice.levels import Ladder
-from gbsde.scheme.lattice.march import Progress, march
+from gbsde.scheme.engine import Progress, Settings
+from gbsde.scheme.lattice.domain import choose_width
+from gbsde.scheme.lattice.levels import LatticeLevels
+from gbsde.scheme.lattice.march import march
 from gbsde.scheme.solution import Solution
 
 VOLATILITIES = ("constant", "switching", "worst-case")
@@ -95,13 +96,14 @@ def _hedging_solution(
     """A solution with a frame per rebalance, and the strides that keep all maturities."""
     problem = to_problem(claim, 1, choose_pieces(claim, 1, tol / 2)[0])
     window = 4.5 + claim.volatility[:, 1].max() * np.sqrt(claim.maturity) / 2
-    domain = make_domain(problem, window, choose_width(problem, relative=1e-3))
-    ladder = Ladder(problem, domain, roughness=0)
+    ladder = LatticeLevels(
+        problem, Settings(window=window), choose_width(problem, relative=1e-3), 0
+    )
     rung = max(0, int(np.ceil(np.log2(rebalances / ladder.steps(0)))))
     frames = ladder.steps(rung)
-    setting = ladder.setting(max(rung + _FINER[claim.assets], ladder.first_rung), frames)
+    setting = ladder.setting(max(rung + _FINER[claim.assets], ladder.first), frames)
     strides = [2**halvings for halvings in range(0, rung + 1, 2)]
-    return march(problem, *setting, frames, progress=progress), strides[::-1]
+    return march(problem, *setting, progress=progress), strides[::-1]
 
 
 def _simulate(

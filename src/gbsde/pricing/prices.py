@@ -9,10 +9,10 @@ import numpy as np
 from gbsde.model.errors import InputError, LimitError, ToleranceError
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.equation import choose_pieces, to_problem
+from gbsde.scheme.api import MAX_SECONDS, solve
 from gbsde.scheme.arguments import read_count, read_positive
-from gbsde.scheme.lattice.march import Progress
-from gbsde.scheme.lattice.smoothness import roughness
-from gbsde.scheme.refinement.refine import MAX_SECONDS, Refiner
+from gbsde.scheme.engine import Progress
+from gbsde.scheme.lattice.smoothness import irregularities
 from gbsde.scheme.solution import Solution
 
 # The default tolerance over the size of the claim, by assets and by whether the equation is rough.
@@ -74,7 +74,7 @@ def bounds(
     tol = default_tol(claim) if tol is None else read_positive(tol, "tol")
     options = {
         "window": 0.25 if window is None else read_positive(window, "window"),
-        "keep_frames": window is not None,
+        "frames": 1 if window is None else None,
         "max_seconds": read_positive(max_seconds, "max_seconds"),
         "threads": read_count(threads, "threads"),
         "progress": progress,
@@ -164,11 +164,12 @@ def _upper_solution(claim: Claim, sign: int, tol: float, **options: Any) -> tupl
     """The best solution for `sign` times the claim, and what kept it from `tol`, if anything."""
     pieces, gap = choose_pieces(claim, sign, tol / 2)
     obstacle = "the volatility box cannot be cut finer" if gap > tol / 2 else ""
-    refiner = Refiner(to_problem(claim, sign, pieces), max(tol - gap, gap), **options)
     try:
-        solution = refiner.run()
+        solution = solve(
+            to_problem(claim, sign, pieces), tol=max(tol - gap, gap), engine="lattice", **options
+        )
     except ToleranceError as error:
-        solution, obstacle = error.best, refiner.obstacle
+        solution, obstacle = error.best, error.reason
     except LimitError:
         raise
     except InputError:  # it speaks of the equation, which the user never saw
@@ -200,7 +201,7 @@ def default_tol(claim: Claim) -> float:
         1e-9 * paid[radius <= 5 / spread].max(),
         1e-9 * min(1, claim.spot.min()),
     )
-    return float(size * RELATIVE_TOL[claim.assets, roughness(to_problem(claim)) > 0])
+    return float(size * RELATIVE_TOL[claim.assets, irregularities(to_problem(claim)) > 0])
 
 
 def _greeks(claim: Claim, solution: Solution) -> tuple[Any, Any]:

@@ -18,9 +18,12 @@ _PROBES = np.array([0.0113, 0.61, -0.87]), np.array([0.7, -0.4, 1.3])  # x in σ
 @np.errstate(all="ignore")
 def jump_times(problem: Problem) -> list[float]:
     """In rising order, and apart from 0, T and the dates of payments."""
-    x = list(np.outer(problem.deviations * np.sqrt(problem.T), _PROBES[0]))
-    drifts = (term.coefficient for term in problem.a + problem.b)
-    timed = [coefficient for coefficient in (*problem.drivers, *drifts) if "t" in coefficient.uses]
+    spread = np.outer(problem.deviations * np.sqrt(problem.T), _PROBES[0])
+    # A forward state has a scale of its own, and may have to keep its sign.
+    near = spread if problem.forward.is_brownian else 0.1 * np.outer(problem.x0, _PROBES[0])
+    x = list(np.array(problem.x0)[:, None] + np.where(near, near, spread))
+    ends = (problem.lower_obstacle, problem.upper_obstacle, problem.boundary)
+    timed = [c for c in (*problem.coefficients, *ends) if c is not None and "t" in c.uses]
     found = [t for c in timed for t in _jumps(_sampler(c, x), problem.T)]
     times: list[float] = []
     for t in sorted(found):
@@ -34,12 +37,13 @@ def jump_times(problem: Problem) -> list[float]:
 
 def _sampler(coefficient: Coefficient, x: list[np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
     """From times to the values at the probes, as (times, probes)."""
+    y, z = _PROBES[1], [_PROBES[1][::-1]] * len(x)
 
     def sample(times: np.ndarray) -> np.ndarray:
         if coefficient.is_formula:
-            values = coefficient.unchecked(times[:, None], x, _PROBES[1])
+            values = coefficient.unchecked(times[:, None], x, y, z)
         else:  # a callable is promised one time at a call
-            values = np.array([coefficient.unchecked(t, x, _PROBES[1]) for t in times.tolist()])
+            values = np.array([coefficient.unchecked(t, x, y, z) for t in times.tolist()])
         return np.nan_to_num(values, posinf=0, neginf=0)
 
     return sample

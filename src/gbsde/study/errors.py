@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from gbsde.model.problem import Problem
-from gbsde.scheme.lattice.grid import open_mesh
-from gbsde.scheme.refinement.extrapolation import resample
+from gbsde.scheme.meshes import open_mesh, resample
 from gbsde.scheme.solution import Solution
 from gbsde.study.cases import Case, cases, field_path, reference_path
 from gbsde.study.config import Study

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.coefficient import axis_names
 from gbsde.model.errors import InputError
 from gbsde.scheme.solution import Solution, Variable
 from gbsde.study.files import atomic
@@ -51,24 +50,7 @@ def read(path: Path) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
 def read_solution(path: Path) -> tuple[Solution, dict[str, Any]]:
     """The inverse of writing a solution's variables and summary, and all the attributes."""
     data, attributes = read(path)
-    names = axis_names(data["Y"].ndim - 1)
-    solution = Solution(
-        times=data["t"],
-        axes=tuple(data[name] for name in names),
-        y=data["Y"],
-        z=np.stack([data[f"Z{name[1:]}"] for name in names], axis=-1),
-        scenario=data["scenario"],
-        covariances=data["covariance"],
-        hessian0=data["hessian0"],
-        steps=int(attributes["N"]),
-        substeps=int(attributes["M"]),
-        theta=(float(attributes["theta1"]), float(attributes["theta2"])),
-        work=int(attributes["work"]),
-        warnings=tuple(attributes["warnings"].splitlines()),
-        error_estimate=attributes.get("error_estimate"),
-        order=attributes.get("order"),
-    )
-    return solution, attributes
+    return Solution.from_variables(data, attributes), attributes
 
 
 @contextmanager

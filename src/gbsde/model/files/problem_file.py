@@ -28,19 +28,35 @@ class ProblemFile(Model):
     terminal: Expression
     """The terminal value, a formula in x (x1, x2, x3 when d ≥ 2)."""
     variance: Expressions = None
-    """[low, high], for d = 1."""
+    """[low, high], for d = 1. Each end may be a formula in t and x."""
     covariances: Expressions = None
     """A list of d×d matrices, in place of `variance`."""
     law: LawFile | None = None
     """Replaces the law that is built from the matrices."""
     f: Expression = 0
-    """The driver against time, in t, x and y."""
+    """The driver against time, in t, x, y and z."""
     g: Expressions = 0
-    """The driver against quadratic variation, in t, x and y; d×d when d ≥ 2."""
+    """The driver against quadratic variation, in t, x, y and z; d×d when d ≥ 2."""
     a: Expressions = 0
     """The coefficient of Z against time, in t and x; d entries when d ≥ 2."""
     b: Expressions = 0
     """The coefficient of Z against quadratic variation, in t and x; d×d×d when d ≥ 2."""
+    x0: Expressions = None
+    """Where the state X starts; d entries when d ≥ 2. The default is 0."""
+    drift: Expressions = 0
+    """The drift of X, in t and x; d entries when d ≥ 2."""
+    diffusion: Expressions = None
+    """The diffusion of X, in t and x; d×d when d ≥ 2. The default is the identity."""
+    h: Expressions = 0
+    """The drift of X against quadratic variation, in t and x; d×d×d when d ≥ 2."""
+    lower_obstacle: Expression = None
+    """A formula in t and x that Y stays above."""
+    upper_obstacle: Expression = None
+    """A formula in t and x that Y stays below."""
+    domain: list[Any] | None = None
+    """[low, high], with null for an open end; two such pairs when d = 2. X stops on leaving it."""
+    boundary: Expression = None
+    """The value of Y once X leaves the domain, in t and x."""
     payments: dict[str, Expression] | None = None
     """Formulas in x by time, each added to Y at its time."""
     exact: Expression = None

@@ -164,7 +164,7 @@ class Parser:
         allowed = f"this formula may use {', '.join(variables) or 'no variable'}"
         values = [*self._arguments, *self.names, *self.definitions]
         if name in ("z", "Z", "z1", "z2", "z3"):
-            return f"{name} cannot appear: Z enters linearly, so put its coefficient in a or b"
+            return f"{name} cannot appear: only the drivers f and g may use Z, and {allowed}"
         if name in ("t", "x", "y", "x1", "x2", "x3", "S", "S1", "S2"):
             return f"{name} has no meaning here: {allowed}"
         for head, tail in ((name[:i], name[i:]) for i in range(1, min(len(name), 30))):

@@ -5,7 +5,8 @@ from itertools import product
 import numpy as np
 
 from gbsde.model.coefficient import Coefficient
-from gbsde.scheme.lattice.grid import Grid, open_mesh
+from gbsde.scheme.lattice.grid import Grid
+from gbsde.scheme.meshes import open_mesh
 
 _BUDGET = 2**24  # evaluations for all rough cells together
 _GENERATORS = {1: (), 2: (0.6180,), 3: (0.7549, 0.5698)}  # of rank-1 lattice rules, over n

@@ -7,14 +7,10 @@ from gbsde.scheme.lattice import sweep
 
 LOAD_SECONDS = 0.05  # to load the cached machine code
 
-_forgone = 0.0
-
 
 def choose(saving: float) -> ModuleType:
-    """`compiled` once this process has enough work to repay loading it, and `sweep` till then.
+    """`compiled` if this solve has enough work to repay loading it, and else `sweep`.
 
-    `saving` is a modelled time, not a measured one, so the same job always chooses alike.
+    `saving` is a modelled time, not a measured one, so the same solve always chooses alike.
     """
-    global _forgone
-    _forgone += saving
-    return import_module("gbsde.scheme.lattice.compiled") if _forgone > LOAD_SECONDS else sweep
+    return import_module("gbsde.scheme.lattice.compiled") if saving > LOAD_SECONDS else sweep

@@ -12,13 +12,14 @@ import numpy as np
 from gbsde.model.errors import ConvergenceError
 from gbsde.model.problem import Problem
 from gbsde.scheme.lattice import state
-from gbsde.scheme.lattice.grid import Grid, open_mesh
+from gbsde.scheme.lattice.grid import Grid
 from gbsde.scheme.lattice.lattice import build_lattice
 from gbsde.scheme.lattice.roots import Guess, find_roots
 from gbsde.scheme.lattice.settings import Scheme
 from gbsde.scheme.lattice.shifts import AlignedShifts, SplineShifts
 from gbsde.scheme.lattice.sweep import Tree
 from gbsde.scheme.lattice.weight import Weight, edge_weights
+from gbsde.scheme.meshes import open_mesh
 
 
 class Stencil:

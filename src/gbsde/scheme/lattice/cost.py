@@ -1,33 +1,21 @@
-"""What a solve will take, before anything is allocated.
-
-Times come from a fixed model of one modern core, never from a clock, so that choices made with
-them do not depend on the machine or its load.
-"""
+"""What a solve will take, before anything is allocated."""
 
 from math import prod
-from typing import NamedTuple
 
 import numpy as np
 
-from gbsde.model.errors import LimitError
 from gbsde.model.problem import Problem
+from gbsde.scheme.engine import Cost
 from gbsde.scheme.lattice import state
 from gbsde.scheme.lattice.grid import Grid
 from gbsde.scheme.lattice.lattice import check_size, level_size
 from gbsde.scheme.lattice.settings import Scheme
 
-MAX_BYTES = 8 * 2**30
-MAX_SECONDS = 24 * 3600
-DEFAULT_FRAMES = {1: 256, 2: 128, 3: 16}  # by dimension
+_REMEDY = "use fewer steps, substeps or frames, or a larger dx"
 
 
-class Cost(NamedTuple):
-    seconds: float  # with the compiled sweep
-    saving: float  # the seconds more that the NumPy sweep would take
-    memory: float  # bytes
-
-
-def estimate(problem: Problem, scheme: Scheme, grid: Grid, frames: int) -> Cost:
+def estimate(problem: Problem, scheme: Scheme, grid: Grid, frames: int) -> tuple[Cost, float]:
+    """The cost with the compiled sweep, within the limits, and the seconds more without it."""
     d, steps, substeps = problem.dimension, scheme.steps, scheme.substeps
     widths = 2.0 * grid.live(scheme.times[:: max(1, steps // 16)]) + 1
     points, most = float(widths.prod(axis=1).mean()), float(widths[-1].prod())
@@ -36,7 +24,7 @@ def estimate(problem: Problem, scheme: Scheme, grid: Grid, frames: int) -> Cost:
     if grid.stride and state.is_diffusion(problem, scheme.law):
         updates = steps * substeps * points
         saving = 2.5e-9 * updates + 4e-6 * steps * substeps
-        return Cost(5e-5 * steps + 0.3e-9 * updates, saving, memory)
+        return Cost(5e-5 * steps + 0.3e-9 * updates, memory).checked(_REMEDY), saving
 
     forms, factors = state.quadratic_forms(problem, scheme)
     increments = state.increments(scheme, forms)
@@ -54,20 +42,4 @@ def estimate(problem: Problem, scheme: Scheme, grid: Grid, frames: int) -> Cost:
     row = most / widths[-1, 0]  # a block is at least one row
     memory += 8 * (6 * row * (shifted + inner * state.has_discount(problem, scheme)) + 200 * leaves)
     saving = steps * (0.7e-9 * edges * points + 1e-5 * sweeps * substeps)
-    return Cost(steps * (4e-5 * effort + per_point * points), saving, memory)
-
-
-def check_cost(problem: Problem, scheme: Scheme, grid: Grid, frames: int) -> Cost:
-    """The estimate, which must be within the limits."""
-    cost = estimate(problem, scheme, grid, frames)
-    if cost.memory > MAX_BYTES:
-        raise LimitError(
-            f"this solve would need about {cost.memory / 2**30:.3g} GiB and the limit is "
-            f"{MAX_BYTES // 2**30} GiB; use fewer steps, substeps or frames, or a larger dx"
-        )
-    if cost.seconds > MAX_SECONDS:
-        raise LimitError(
-            f"this solve would take about {cost.seconds / 3600:.3g} hours and the limit is "
-            f"{MAX_SECONDS // 3600}; use fewer steps or substeps, or a larger dx"
-        )
-    return cost
+    return Cost(steps * (4e-5 * effort + per_point * points), memory).checked(_REMEDY), saving

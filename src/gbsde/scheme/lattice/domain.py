@@ -8,7 +8,6 @@ import numpy as np
 from gbsde.model.errors import InputError, LimitError
 from gbsde.model.problem import Problem
 
-DEFAULT_WINDOW = {1: 3.0, 2: 1.5, 3: 1.0}  # by dimension, in units of σ̄√T
 MAX_WIDTH = 37  # exp(-z²/2) underflows soon after
 _INTERVALS = 16
 

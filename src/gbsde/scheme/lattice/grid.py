@@ -8,7 +8,8 @@ from gbsde.model.errors import LimitError
 from gbsde.model.law import Law
 from gbsde.model.problem import Problem
 from gbsde.scheme.arguments import read_positive
-from gbsde.scheme.lattice.domain import DEFAULT_WINDOW, Domain, choose_width, make_domain
+from gbsde.scheme.engine import DEFAULT_WINDOW
+from gbsde.scheme.lattice.domain import Domain, choose_width, make_domain
 from gbsde.scheme.lattice.settings import Scheme
 
 MAX_POINTS = 50_000_000
@@ -61,7 +62,7 @@ class Grid:
         return [np.arange(-n, n + 1) * dx for n, dx in zip(half, self.dx, strict=True)]
 
 
-def make_grid(
+def choose_grid(
     problem: Problem,
     scheme: Scheme,
     dx: float | None = None,
@@ -100,8 +101,3 @@ def resize(values: np.ndarray, half: np.ndarray) -> np.ndarray:
             high = values[(*before, slice(-1, None))].repeat(extra, axis)
             values = np.concatenate([low, values, high], axis)
     return values
-
-
-def open_mesh(axes: list[np.ndarray]) -> list[np.ndarray]:
-    """The axes, shaped to broadcast against each other."""
-    return [axis.reshape((-1,) + (1,) * (len(axes) - 1 - i)) for i, axis in enumerate(axes)]

@@ -1,24 +1,31 @@
-"""The sequence of solves behind a tolerance: each has twice the steps of the one before."""
+"""The solves behind a tolerance. M = 1 on the lattice's own grid makes each of them monotone."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from gbsde.model.errors import ConvergenceError
 from gbsde.model.law import Law, build_law
 from gbsde.model.problem import Problem
+from gbsde.scheme.engine import Convergence, Cost, Levels, Settings
 from gbsde.scheme.lattice import state
-from gbsde.scheme.lattice.domain import Domain
-from gbsde.scheme.lattice.grid import Grid, aligned_grid
+from gbsde.scheme.lattice.cost import estimate
+from gbsde.scheme.lattice.domain import Domain, make_domain
+from gbsde.scheme.lattice.grid import Grid, aligned_grid, resize
+from gbsde.scheme.lattice.march import march
 from gbsde.scheme.lattice.settings import Scheme
 from gbsde.scheme.lattice.weight import Weight
+from gbsde.scheme.meshes import open_mesh, subdivide
+from gbsde.scheme.solution import Solution
 from gbsde.scheme.time_jumps import jump_times
 
 BASE_STEPS = {1: 8, 2: 8, 3: 4}  # by dimension
 
 # The error depends on where kinks, jumps and switches of scenario fall between grid points, which
-# changes erratically from rung to rung. In one dimension that is averaged over shifted grids: this
-# many for a roughness of 0, 1 and 2, and more where a step is only a three-point rule.
+# changes erratically from level to level. In one dimension that is averaged over shifted grids:
+# this many for 0, 1 and 2 irregularities, and more where a step is only a three-point rule.
 SHIFTED_GRIDS = (3, 9, 25)
 SHIFTED_GRIDS_IN_DIFFUSION = (9, 25, 225)
 
@@ -26,19 +33,41 @@ SHIFTED_GRIDS_IN_DIFFUSION = (9, 25, 225)
 # odd-even oscillation of a binomial tree.
 STRETCH = np.sqrt(4 / 3)
 
+# Kinks and switches of scenario bring in the order 3/2, and irregularities the order 1/2. What is
+# left may converge at order ½ only, and is then 1/(√2 - 1) = 2.41 times its last change.
+_FACTORS = (3, 3 / 2, 3 / 5)
+REGULAR = Convergence(((), (1,), (1, 2), (1, 1.5), (1, 2, 3)), _FACTORS, 3)
+IRREGULAR = Convergence(((0.5,), (0.5, 1), (0.5, 1, 1.5)), _FACTORS, 3)
 
-@dataclass(frozen=True, eq=False)
-class Ladder:
-    """Rung k halves each step of `base` k times. M = 1 on an aligned grid makes it monotone."""
+_WIDER = 1.35
+_EXPLICIT_STEPS = 256  # a driver that needs more than this for stability is taken implicitly
+_HOPELESS_STEPS = 8192  # a solve that fails with this many steps is taken to blow up
+
+
+@dataclass(eq=False)
+class LatticeLevels(Levels):
+    """Level k halves each step of `base` k times."""
 
     problem: Problem
-    domain: Domain
-    roughness: int
+    settings: Settings
+    width: float
+    irregularities: int  # as in `smoothness`
     theta: tuple[float, float] = (0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        self.convergence = IRREGULAR if self.irregularities else REGULAR
+        self.trusted = 4
+        if self.problem.a or self.problem.b:  # the weight's factors 1 + z must be positive
+            tilt = np.abs(Weight(self.problem).likely_tilts(self.law)).max()
+            self.first = int(np.ceil(np.log2(max(tilt**2 * np.diff(self.base).max(), 1))))
 
     @cached_property
     def law(self) -> Law:
         return build_law(self.problem.covariances).stretched(STRETCH)
+
+    @cached_property
+    def domain(self) -> Domain:
+        return make_domain(self.problem, self.settings.window, self.width)
 
     @cached_property
     def base(self) -> np.ndarray:
@@ -46,31 +75,80 @@ class Ladder:
         problem = self.problem
         dates = np.sort([0, *problem.payments, *jump_times(problem), problem.T])
         counts = np.ceil(np.diff(dates) / problem.T * BASE_STEPS[problem.dimension] - 1e-9)
-        return _subdivide(dates, np.maximum(counts, 1).astype(int))
+        return subdivide(dates, np.maximum(counts, 1).astype(int))
 
-    @property
-    def first_rung(self) -> int:
-        """The first rung on which the weight's factors 1 + z are positive where it matters."""
-        if not (self.problem.a or self.problem.b):
-            return 0
-        tilt = np.abs(Weight(self.problem).likely_tilts(self.law)).max()
-        return int(np.ceil(np.log2(max(tilt**2 * np.diff(self.base).max(), 1))))
+    def steps(self, level: int) -> int:
+        return (len(self.base) - 1) << level
 
-    def steps(self, rung: int) -> int:
-        return (len(self.base) - 1) << rung
+    def cost(self, level: int) -> Cost:
+        return estimate(self.problem, *self.setting(level, self._frames(level)))[0]
 
-    def setting(self, rung: int, frames: int, regularised: bool = True) -> tuple[Scheme, Grid]:
-        """`frames` is 1, or the steps of a rung no higher than this one."""
+    def solve(self, level: int, regularised: bool = True) -> list[Solution]:
+        setting = self.setting(level, self._frames(level), regularised)
+        return [march(self.problem, *setting, self.settings.threads, self.settings.progress)]
+
+    def _frames(self, level: int) -> int:
+        return 1 if self.settings.frames == 1 else self.steps(min(level, 2))
+
+    def setting(
+        self, level: int, frames: int, regularised: bool = True
+    ) -> tuple[Scheme, Grid, int]:
+        """`frames` is 1, or the steps of a level no higher than this one."""
         # Where substeps are the same as steps, they are far faster.
         fused = state.is_diffusion(self.problem, self.law)
-        count = max(1, frames // self.steps(0)) if fused else 2**rung
-        times = _subdivide(self.base, np.full(self.steps(0), count))
-        scheme = Scheme(times, self.theta, 2**rung // count, self.law, regularised)
-        shifted = (SHIFTED_GRIDS_IN_DIFFUSION if fused else SHIFTED_GRIDS)[self.roughness]
+        count = max(1, frames // self.steps(0)) if fused else 2**level
+        times = subdivide(self.base, count)
+        scheme = Scheme(times, self.theta, 2**level // count, self.law, regularised)
+        shifted = (SHIFTED_GRIDS_IN_DIFFUSION if fused else SHIFTED_GRIDS)[self.irregularities]
         stride = shifted if self.problem.dimension == 1 and regularised else 1
-        return scheme, aligned_grid(scheme, self.domain, stride)
+        return scheme, aligned_grid(scheme, self.domain, stride), frames
+
+    def widened(self) -> Levels:
+        return replace(self, width=self.width * _WIDER)
+
+    def after_failure(self, level: int, failure: ConvergenceError) -> tuple[Levels, int]:
+        if self.steps(level) >= _EXPLICIT_STEPS and not any(self.theta):
+            return replace(self, theta=(1.0, 1.0)), self.first
+        if self.steps(level) >= _HOPELESS_STEPS:
+            raise failure
+        return self, level + 1
+
+    def hidden_error(self, y0: float, solved: Mapping[int, Solution]) -> float:
+        """The error from a kink or jump next to x = 0 that too little variance fails to smooth.
+
+        Levels that cannot tell it from one at 0 extrapolate steadily to the wrong value. A solve
+        on point values errs in another way, so the two agree only if both are right.
+        """
+        spread, level = self._kink_spread(solved), max(solved)
+        if spread is None:
+            return 0.0
+        bend, (pointwise,) = _bend(solved[level]), self.solve(level, regularised=False)
+        return min(2 * abs(y0 - pointwise.y0) + spread * bend, 2 * bend)
+
+    def finish(self, extrapolated: Solution, solved: Mapping[int, Solution]) -> Solution:
+        """At a kink or jump the finest solve speaks alone."""
+        problem, best, finest = self.problem, extrapolated, solved[max(solved)]
+        for index in np.flatnonzero(np.isin(best.times, [*problem.payments, problem.T])):
+            frame = np.searchsorted(finest.times, best.times[index])
+            best.y[index], best.z[index] = finest.y[frame], finest.z[frame]
+        if self._kink_spread(solved) is not None:
+            best.z[0], best.hessian0[:] = finest.z[0], finest.hessian0
+        best.y[-1] = problem.terminal(problem.T, open_mesh(best.axes))
+        return replace(best, steps=self.steps(max(solved)), substeps=1)
+
+    def _kink_spread(self, solved: Mapping[int, Solution]) -> float | None:
+        """If Y^0 keeps a kink next to x = 0, over how many cells the least variance spreads it."""
+        problem, level = self.problem, max(solved)
+        spacing = self.law.unit * np.sqrt(np.diff(self.base).max() / 2**level)
+        variances = np.linalg.eigvalsh(problem.covariances / np.outer(spacing, spacing))
+        spreads = np.sqrt(np.outer(variances.clip(0), [*problem.payments, problem.T]))
+        if spreads.min() > 1 or level - 1 not in solved:
+            return None
+        smooth = _bend(solved[level]) <= _bend(solved[level - 1]) / 1.7  # 2 in the limit
+        return None if smooth else float(spreads[spreads <= 1].max())
 
 
-def _subdivide(times: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    ends = np.cumsum([0, *counts])
-    return np.interp(np.arange(ends[-1] + 1), ends, times)
+def _bend(solution: Solution) -> float:
+    """The largest second difference of Y^0 next to x = 0."""
+    near = resize(solution.y[0], np.full(len(solution.axes), 2))
+    return float(max(np.abs(np.diff(near, 2, axis)).max() for axis in range(near.ndim)))

@@ -1,6 +1,5 @@
 """One solve: from the terminal value back to t = 0."""
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -9,19 +8,19 @@ import numpy as np
 from gbsde.model.coefficient import Coefficient
 from gbsde.model.errors import ConvergenceError
 from gbsde.model.problem import Problem
+from gbsde.scheme.engine import Progress
 from gbsde.scheme.lattice import backend, state
 from gbsde.scheme.lattice.averages import cell_averages
-from gbsde.scheme.lattice.cost import check_cost
+from gbsde.scheme.lattice.cost import estimate
 from gbsde.scheme.lattice.frames import Frames
-from gbsde.scheme.lattice.grid import Grid, open_mesh, resize
+from gbsde.scheme.lattice.grid import Grid, resize
 from gbsde.scheme.lattice.line import LineStep
 from gbsde.scheme.lattice.settings import Scheme
 from gbsde.scheme.lattice.stability import check_step
 from gbsde.scheme.lattice.step import ThetaStep
 from gbsde.scheme.lattice.weight import check_mean
+from gbsde.scheme.meshes import open_mesh
 from gbsde.scheme.solution import Solution
-
-Progress = Callable[[int, int], None]  # steps done, and steps in all
 
 _CHECKS = 16  # of stability, spread over the steps
 _HUGE = 1e290  # below this the sweep's sums cannot overflow
@@ -36,7 +35,7 @@ def march(
     threads: int = 1,
     progress: Progress | None = None,
 ) -> Solution:
-    sweeps = backend.choose(check_cost(problem, scheme, grid, frames).saving)
+    sweeps = backend.choose(estimate(problem, scheme, grid, frames)[1])
     warnings = check_mean(problem, scheme)
     times, steps = scheme.times, scheme.steps
     live = _live(scheme, grid)

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from gbsde.scheme.lattice.grid import Grid, half_counts, open_mesh, resize
+from gbsde.scheme.lattice.grid import Grid, half_counts, resize
 from gbsde.scheme.lattice.lattice import distinct_rows
+from gbsde.scheme.meshes import open_mesh
 
 # From points and the values there to the arrays that are wanted there.
 Transform = Callable[[list[np.ndarray], np.ndarray], list[np.ndarray]]

@@ -10,7 +10,7 @@ from gbsde.scheme.lattice.domain import make_domain
 
 
 @np.errstate(all="ignore")
-def roughness(problem: Problem) -> int:
+def irregularities(problem: Problem) -> int:
     """1 for a jump in a payoff, plus 1 for a scenario with no variance in some direction."""
     scaled = problem.covariances / np.outer(problem.deviations, problem.deviations)
     singular = np.linalg.eigvalsh(scaled).min() < 1e-12

@@ -4,8 +4,9 @@ import numpy as np
 
 from gbsde.model.errors import ConvergenceError
 from gbsde.model.problem import Problem
-from gbsde.scheme.lattice.grid import Grid, half_counts, open_mesh, resize
+from gbsde.scheme.lattice.grid import Grid, half_counts, resize
 from gbsde.scheme.lattice.settings import Scheme
+from gbsde.scheme.meshes import open_mesh
 
 
 def check_step(

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gbsde.model.errors import ConvergenceError, InputError
+from gbsde.model.errors import ConvergenceError, LimitError
 from gbsde.model.law import Law
 from gbsde.model.problem import Problem
 from gbsde.scheme.arguments import MAX_STEPS
@@ -33,9 +33,9 @@ class Weight:
     def tilts(self, mu: np.ndarray, law: Law) -> np.ndarray:
         """λ·ξ as (scenarios, outcomes, points), from the drift μ = a + Q:b."""
         if self._singular and np.abs(self._null @ mu).max() > 1e-9 * np.abs(mu).max():
-            raise InputError(
+            raise LimitError(
                 "a scenario has no variance in a direction where a or b gives it a drift, so the "
-                "weight Q⁻¹(a + Q:b) does not exist; make that variance positive"
+                "weight Q⁻¹(a + Q:b) does not exist; the implicit engine needs no weight"
             )
         matrices = law.outcomes @ self._inverses * (law.probabilities > 0)[:, :, None]
         return matrices * mu if mu.shape[1] == 1 else matrices @ mu

@@ -1,0 +1,123 @@
+"""Coupled equations in normal form. A Problem is one of them, and a book of options is many.
+
+Each *regime* has a function u(t, x) of its own. Between dates all of them solve
+
+    u_t + max over controls of ( A : D²u + b·∇u + c u + d ) = 0,
+
+and they are coupled by *switches* from one regime to another, as in optimal multiple stopping.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from gbsde.model.coefficient import Points
+
+# Who decides on a switch. The maximiser's right is a lower obstacle, and the minimiser's an upper.
+LOWER, UPPER, FORCED = -1, 1, 2
+STOP = -1  # the target of a switch that ends the equation, with nothing but its payoff
+
+
+class Operator(NamedTuple):
+    """The coefficients at a list of points. Each broadcasts to the shape that is given here."""
+
+    diffusion: Any  # A: (controls, d, d, points)
+    drift: Any  # b: (controls, d, points)
+    rate: Any  # c: (controls, points)
+    source: Any  # d: (controls, points)
+
+
+class Kink(NamedTuple):
+    """A point of the line where a function is not smooth. `jump` tells if it is discontinuous."""
+
+    position: float
+    jump: bool = False
+
+
+class Generator(Protocol):
+    """The part of the equation between dates."""
+
+    covariances: np.ndarray  # the scenario of each control at (0, x0), as (controls, d, d)
+    is_linear: bool  # or else the Operator is a linearisation, and there is only one regime
+    uses_time: bool  # or else the Operator changes only at dates
+
+    def __call__(self, t: float, x: Points, y: Any, gradient: Any) -> Operator:
+        """Linearised about u = y and ∇u = gradient, which is (d, points)."""
+
+    def z(self, t: float, x: Points, gradient: np.ndarray) -> np.ndarray:
+        """What to report as Z."""
+
+    def kinks(self, sample: np.ndarray) -> list[Kink]:
+        """In one dimension, where the coefficients are not smooth at any time."""
+
+
+class Payoff(Protocol):
+    def __call__(self, t: Any, x: Points) -> Any:
+        """t may be a column of times. A switch's payoff is NaN where it cannot be made."""
+
+    def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
+        """In one dimension, those within the range of the rising `sample`."""
+
+
+class Payment(NamedTuple):
+    """`weight` times `payoff` is added to u in each of `regimes`."""
+
+    time: float
+    payoff: Payoff
+    weight: float
+    regimes: Sequence[int]
+
+
+class Switch(NamedTuple):
+    """Leaving each of `sources` for its entry of `targets` pays `weight` times `payoff`.
+
+    So u_source ≥, ≤ or = u_target + weight·payoff, as `kind` is LOWER, UPPER or FORCED, from
+    `start` to `end`. A target has a lower number than its source. Of two forced switches, the one
+    that is listed first holds.
+    """
+
+    kind: int
+    start: float
+    end: float
+    payoff: Payoff
+    weight: float
+    sources: Sequence[int]
+    targets: Sequence[int]
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """On a date the state jumps first. Then switches are made, and then payments.
+
+    Attributes:
+        horizons: for each regime, the time after which it is of no concern. There u starts from 0.
+        starts: the regimes whose solutions are wanted.
+        jumps: by date, the state after a jump as a function of the state before, in one dimension.
+        dates: further times at which the generator may change abruptly.
+        domain: for each axis, the two ends beyond which the state never goes. They may be infinite.
+        reach: for each axis, how far the state can get from x0 by T, as a function of signed
+            numbers of standard deviations. By default this is traced along the generator.
+        width: how many standard deviations are known to be enough. By default that is tested.
+        probes: (time, payoff) pairs. Each Solution gives the derivatives of its y0 in the weight of
+            one more payment of each.
+    """
+
+    T: float
+    x0: tuple[float, ...]
+    generator: Generator
+    horizons: Sequence[float]
+    starts: Sequence[int]
+    payments: Sequence[Payment]
+    switches: Sequence[Switch] = ()
+    jumps: Mapping[float, Callable[[np.ndarray], np.ndarray]] = field(default_factory=dict)
+    dates: Sequence[float] = ()
+    domain: Sequence[tuple[float, float]] | None = None
+    reach: Callable[[np.ndarray], list[np.ndarray]] | None = None
+    width: float | None = None
+    probes: Sequence[tuple[float, Payoff]] = ()
+
+    @property
+    def dimension(self) -> int:
+        return len(self.x0)

@@ -1,0 +1,41 @@
+"""Fields on any rectangular mesh."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def open_mesh(axes: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The axes, shaped to broadcast against each other."""
+    return [axis.reshape((-1,) + (1,) * (len(axes) - 1 - i)) for i, axis in enumerate(axes)]
+
+
+def subdivide(points: np.ndarray, parts: int | np.ndarray) -> np.ndarray:
+    """Cut each interval into equal parts: the same number for all, or one number each."""
+    if isinstance(parts, int):
+        ends = np.arange(0, parts * len(points), parts)
+    else:
+        ends = np.cumsum([0, *parts])
+    return np.interp(np.arange(ends[-1] + 1), ends, points)
+
+
+def resample(field: np.ndarray, old: Sequence[np.ndarray], new: Sequence[np.ndarray]) -> np.ndarray:
+    """Cubic interpolation of a field over (times, *axes, ...) onto other axes."""
+    for axis, (nodes, x) in enumerate(zip(old, new, strict=True), start=1):
+        if x is not nodes:
+            shape = (-1,) + (1,) * (field.ndim - axis - 1)
+            pairs = zip(*lagrange(nodes, x), strict=True)
+            field = np.sum([field.take(i, axis) * w.reshape(shape) for i, w in pairs], axis=0)
+    return field
+
+
+def lagrange(nodes: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The four nodes around each x and their weights in the cubic through them, as (4, len(x))."""
+    count = min(4, len(nodes))
+    indices = (np.searchsorted(nodes, x) - 2).clip(0, len(nodes) - count) + np.c_[:count]
+    near = nodes[indices]
+    weights = np.ones(near.shape)
+    for shift in range(1, count):
+        other = np.roll(near, shift, axis=0)
+        weights *= (x - other) / (near - other)
+    return indices, weights
