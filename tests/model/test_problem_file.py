@@ -56,7 +56,7 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(write, content):
         (CLEAN.replace("0.25, 1", "1, 0.25"), r"wrong order: write \[0.25, 1\]"),
         (CLEAN.replace("0.25", "-1"), "must not be negative"),
         (CLEAN.replace("cos(x)", "cos(y)"), "line 4: terminal: y has no meaning here"),
-        (CLEAN.replace("-y", "z"), "line 5: f: z cannot appear"),
+        (CLEAN.replace("cos(x)", "z"), "line 4: terminal: z cannot appear"),
         (CLEAN + "a: y\n", "line 6: a: y has no meaning here"),
         (CLEAN + "g: !!python/object/apply:os.getcwd []\n", "tags are not allowed"),
         (CLEAN + "g: [1,\n\n2", "line 6: not valid YAML"),

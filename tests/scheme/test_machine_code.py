@@ -4,8 +4,10 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+from gbsde.scheme.lattice import compiled
 from gbsde.scheme.native import machine_code
 
 PROGRAM = """
@@ -41,6 +43,21 @@ def test_a_read_only_install_works(monkeypatch, tmp_path, home_is_writable):
     blocked.touch()
     home = tmp_path / "home" if home_is_writable else blocked / "home"
     monkeypatch.setattr(machine_code, "_cache_folders", lambda: [blocked / "package", home])
-    function, _ = machine_code._load("diffuse", "nnnfff")
-    assert callable(function)
-    assert len(list(home.glob("*.bin"))) == home_is_writable
+    monkeypatch.setattr(machine_code, "_loaded", {})
+    y = compiled.diffuse(np.array([0.0, 0, 4, 0, 0]), np.full((2, 3), 0.25), 1, 1)
+    assert y.tolist() == [0, 1, 1, 1, 0]
+    (cached,) = list(tmp_path.rglob("*.bin")) or [None]
+    assert (cached and cached.parent) == (home if home_is_writable else None)
+
+
+def test_without_the_compiler_the_numbers_are_the_same(tmp_path):
+    program = (
+        "import gbsde; p = gbsde.Problem(T=1, variance=(0.25, 1), terminal='x^3', g='y / 9');"
+        "print(gbsde.solve(p, steps=64, substeps=20, dx=0.03).y0)"
+    )
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "1"}
+    plain, compiled = (
+        subprocess.check_output([sys.executable, "-c", program], env=e).split() for e in (env, None)
+    )
+    assert list(map(float, plain)) == pytest.approx(list(map(float, compiled)), rel=1e-10)
+    assert not list(tmp_path.iterdir())

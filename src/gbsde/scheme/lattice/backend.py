@@ -1,9 +1,9 @@
 """Choose between the NumPy sweep and the compiled one."""
 
-from importlib import import_module
 from types import ModuleType
 
-from gbsde.scheme.lattice import sweep
+from gbsde.scheme.lattice import compiled, sweep
+from gbsde.scheme.native.machine_code import is_disabled
 
 LOAD_SECONDS = 0.05  # to load the cached machine code
 
@@ -13,4 +13,4 @@ def choose(saving: float) -> ModuleType:
 
     `saving` is a modelled time, not a measured one, so the same solve always chooses alike.
     """
-    return import_module("gbsde.scheme.lattice.compiled") if saving > LOAD_SECONDS else sweep
+    return compiled if saving > LOAD_SECONDS and not is_disabled() else sweep

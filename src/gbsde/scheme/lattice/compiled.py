@@ -3,11 +3,10 @@
 import numpy as np
 
 from gbsde.scheme.lattice.sweep import Tree
+from gbsde.scheme.native import LANES
 from gbsde.scheme.native.machine_code import call
 
-# Points are swept LANES at a time, as one vector: a node's sum then stays in registers, and two
-# levels of the lattice stay in cache. Plain loops over the lanes are over twice as slow.
-LANES = 32
+_KERNELS = "gbsde.scheme.lattice.kernels"
 
 
 def sweep(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
@@ -21,7 +20,7 @@ def sweep(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
     inputs = channels * shifts, len(weights), len(tree.discount) * discounts_vary, len(reward)
     room = _room(len(tree.row), len(tree.row), *inputs)
     call(
-        "sweep",
+        f"{_KERNELS}.sweep",
         [*sizes, len(columns), weights_vary, discounts_vary],
         [tree.starts, tree.children, tree.row, ends, outcome, columns],
         [tree.sums, tree.values, weights, tree.discount, reward, root, *room],
@@ -42,5 +41,5 @@ def _room(*counts: int) -> list[np.ndarray]:
 def diffuse(y: np.ndarray, weights: np.ndarray, stride: int, passes: int) -> np.ndarray:
     """As `sweep.diffuse`."""
     copies = [y.astype(float), y.astype(float)]
-    call("diffuse", [len(y), stride, passes], [], [weights, *copies])
+    call(f"{_KERNELS}.diffuse", [len(y), stride, passes], [], [weights, *copies])
     return copies[passes % 2]

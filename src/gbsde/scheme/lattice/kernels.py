@@ -8,22 +8,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from gbsde.scheme.lattice.compiled import LANES
+from gbsde.scheme.native import LANES
 from gbsde.scheme.native.lanes import add_product, greater, load, spread, store
-
-_TYPES = {
-    "n": numba.int64,
-    "i": numba.types.CPointer(numba.int64),
-    "f": numba.types.CPointer(numba.float64),
-}
-
-
-def compile_kernel(name: str, arguments: str) -> tuple[str, str]:
-    """LLVM's text for a kernel, and the name of its C function there."""
-    signature = numba.void(*(_TYPES[kind] for kind in arguments))
-    # Inlined into its C wrapper, a kernel visibly cannot fail, and the calls into Numba drop out.
-    function = numba.cfunc(signature, error_model="numpy", forceinline=True)(globals()[name])
-    return function.inspect_llvm(), function.native_name
 
 
 @numba.njit(inline="always")

@@ -1,4 +1,4 @@
-"""Vectors of LANES numbers, for `kernels`. Each operation is one LLVM instruction."""
+"""Vectors of LANES numbers, for kernels. Each operation is one LLVM instruction."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic, models, register_model
 
-from gbsde.scheme.lattice.compiled import LANES
+from gbsde.scheme.native import LANES
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 

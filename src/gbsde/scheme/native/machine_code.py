@@ -1,4 +1,7 @@
-"""Compile `kernels` once, and call the cached machine code.
+"""Compile a kernel once, and call the cached machine code.
+
+A kernel is a function for Numba that takes integers, then pointers to integers, then pointers to
+floats. It allocates nothing and cannot fail, so it needs no run-time library.
 
 Importing Numba takes longer than most solves, so its own cache would not do. This one holds object
 files, which LLVM alone can load, in a fifteenth of the time.
@@ -10,33 +13,68 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import llvmlite
-import llvmlite.binding as llvm
 import numpy as np
 
 _HERE = Path(__file__).parent
-_SOURCES = ("../lattice/compiled.py", "../lattice/kernels.py", "lanes.py", "machine_code.py")
+_POINTERS = {"i": ctypes.POINTER(ctypes.c_int64), "f": ctypes.POINTER(ctypes.c_double)}
 
 _lock = threading.Lock()  # LLVM is not thread-safe
 _loaded: dict[str, tuple[Callable[..., None], Any]] = {}  # a function, and what keeps it alive
 
 
+def is_disabled() -> bool:
+    """Whether the user has turned compiling off. Kernels then run as plain Python."""
+    return os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
+
+
 def call(
-    name: str, sizes: Sequence[int], indices: Sequence[np.ndarray], values: Sequence[np.ndarray]
+    kernel: str, sizes: Sequence[int], indices: Sequence[np.ndarray], values: Sequence[np.ndarray]
 ) -> None:
-    """Run a kernel. An array that it writes to must be contiguous already."""
+    """Run a kernel, given by its dotted name. An array that it writes to must be contiguous."""
     arrays = [np.ascontiguousarray(array, np.int64) for array in indices]
     arrays += [np.ascontiguousarray(array, np.float64) for array in values]
     with _lock:
-        if name not in _loaded:
-            _loaded[name] = _load(name, "n" * len(sizes) + "i" * len(indices) + "f" * len(values))
-    _loaded[name][0](*sizes, *[array.ctypes.data for array in arrays])
+        if kernel not in _loaded:
+            arguments = "n" * len(sizes) + "i" * len(indices) + "f" * len(values)
+            _loaded[kernel] = (_interpret if is_disabled() else _load)(kernel, arguments)
+    _loaded[kernel][0](*sizes, *[array.ctypes.data for array in arrays])
 
 
-def _load(name: str, arguments: str) -> tuple[Callable[..., None], Any]:
+def _source(kernel: str) -> Any:
+    module, _, name = kernel.rpartition(".")
+    return getattr(import_module(module), name)
+
+
+def _interpret(kernel: str, arguments: str) -> tuple[Callable[..., None], None]:
+    def function(*values: int) -> None:
+        pairs = zip(values, arguments, strict=True)
+        _source(kernel)(*(v if k == "n" else ctypes.cast(v, _POINTERS[k]) for v, k in pairs))
+
+    return function, None
+
+
+def _compile(kernel: str, arguments: str) -> tuple[str, str]:
+    """LLVM's text for a kernel, and the name of its C function there."""
+    import numba
+
+    pointer = numba.types.CPointer
+    types = {"n": numba.int64, "i": pointer(numba.int64), "f": pointer(numba.float64)}
+    signature = numba.void(*(types[kind] for kind in arguments))
+    # Inlined into its C wrapper, a kernel visibly cannot fail, and the calls into Numba drop out.
+    options = {"error_model": "numpy", "forceinline": True, "_nrt": False}
+    function = numba.cfunc(signature, **options)(_source(kernel))
+    return function.inspect_llvm(), function.native_name
+
+
+def _load(kernel: str, arguments: str) -> tuple[Callable[..., None], Any]:
+    import llvmlite.binding as llvm
+    from llvmlite import __version__
+
+    _, *folders, _, name = kernel.split(".")
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     triple, cpu, features = llvm.get_process_triple(), llvm.get_host_cpu_name(), ""
@@ -45,15 +83,14 @@ def _load(name: str, arguments: str) -> tuple[Callable[..., None], Any]:
     machine = llvm.Target.from_triple(triple).create_target_machine(cpu, features, opt=3, jit=True)
 
     # Nodes of a cluster share the cache but may differ in their processors.
-    key = hashlib.sha256(repr((triple, cpu, features, llvmlite.__version__)).encode())
-    for source in _SOURCES:
-        key.update((_HERE / source).read_bytes())
+    key = hashlib.sha256(repr((triple, cpu, features, __version__)).encode())
+    for folder in (_HERE, _HERE.parents[1].joinpath(*folders)):
+        for source in sorted(folder.glob("[!.]*.py")):
+            key.update(source.read_bytes())
     paths = [folder / f"{name}-{key.hexdigest()[:20]}.bin" for folder in _cache_folders()]
     code = next(filter(None, map(_read, paths)), None)
     if code is None:
-        from gbsde.scheme.lattice.kernels import compile_kernel
-
-        text, symbol = compile_kernel(name, arguments)
+        text, symbol = _compile(kernel, arguments)
         module = llvm.parse_assembly(text)
         module.get_function(symbol).name = name
         code = machine.emit_object(module)
