@@ -56,7 +56,7 @@ def test_a_field_describes_itself_to_plain_xarray(built):
 
 def test_the_page_opens_with_the_verdict_and_needs_nothing_else(built):
     page = (built.results / "report.html").read_text("utf-8")
-    assert re.findall(r"<h2[^>]*>(.*?)<", page) == ["Verdict", "first", "second", "Provenance"]
+    assert re.findall(r"<h2[^>]*>(.*?)<", page)[:4] == ["Verdict", "Contents", "first", "second"]
     assert set(re.findall(r'(?:src|href)="(data:|#|.)', page)) == {"data:", "#"}
 
 

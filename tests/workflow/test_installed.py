@@ -58,14 +58,13 @@ def test_a_study_of_ones_own_and_then_the_whole_paper(installed, tmp_path):
     assert (both.signed_error_x / both.signed_error_y - 1).abs().max() < 0.005
     verdict = (tables / "verdict.md").read_text("utf-8")
     for finding in (
-        "Table 1 (Example 1) reproduces",
-        "Table 2 (Example 2) reproduces",
+        "Table 1 (Example 1) and Table 2 (Example 2) reproduce",
         "does not reproduce with M = 6",
-        "reproduces with M = 4",
+        "but does with M = 4",
         "misprint at θ = (0.5, 0), N = 64: it reads 1.94E-04 for 1.94E-03",
-        "0.984 printed, 1.003 computed",
-        "0.960 printed, 1.005 computed",
+        "0.984 published, 1.003 computed",
+        "0.960 published, 1.005 computed",
     ):
         assert finding in verdict
-    assert (verdict.count("moved rate"), verdict.count("has a misprint")) == (2, 1)
+    assert (verdict.count(" differs: "), verdict.count("has a misprint")) == (2, 1)
     assert "Nothing to be done" in installed(tmp_path, "run", "--cores", "2")

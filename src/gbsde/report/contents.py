@@ -12,7 +12,7 @@ _CAPTIONS = {
     "by-theta": f"Error of Y₀ against the number of steps, for each θ. {_GUIDES}",
     "by-sigma2": f"Error of Y₀ against the number of steps, for each σ². {_GUIDES}",
     "by-substeps": "Error of Y₀ against the number of substeps, at the largest N.",
-    "work": "Error of Y₀ against the number of lattice edges swept, as N grows, for each M.",
+    "work": "Error of Y₀ against the work of the solve, as N grows, for each M.",
     "field": "The computed solution and its error, for the first settings and the largest N.",
     "worst-case": "The solution, its gradient, and the scenario that attains the maximum.",
     "prices": "Today's two prices over spot, and what drives them apart.",
@@ -38,8 +38,8 @@ def _figures(config: Config) -> Iterator[Figure]:
         case = cases.showcase(study)
         files = [cases.field_path(study, case), cases.reference_path(study, case.sigma2)]
         for kind in study.figures:
-            printed = bool(study.published) and kind in ("by-theta", "by-sigma2")
-            caption = _CAPTIONS[kind] + " Crosses are the printed values." * printed
+            published = bool(study.published) and kind in ("by-theta", "by-sigma2")
+            caption = _CAPTIONS[kind] + " Crosses are the published values." * published
             yield Figure(kind, study, files if kind in ("field", "worst-case") else [], caption)
     for claim in config.claims:
         for name in ["prices", "hedge"] if claim.hedge else ["prices"]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullLocator
 
 from gbsde.report.labels import groups, order
 from gbsde.report.style import line_style, panels
@@ -28,20 +28,23 @@ LAYOUTS = {
     "by-theta": Layout("N", "steps N", ("sigma2", "M"), _THETA),
     "by-sigma2": Layout("N", "steps N", (*_THETA, "M"), ("sigma2",)),
     "by-substeps": Layout("M", "substeps M", ("sigma2", "N"), _THETA),
-    "work": Layout("work", "lattice edges swept", ("sigma2", *_THETA), ("M",)),
+    "work": Layout("work", "work: lattice edges swept", ("sigma2", *_THETA), ("M",)),
 }
 
 
-def draw(kind: str, errors: pd.DataFrame, printed: pd.DataFrame | None) -> Figure:
+def draw(kind: str, errors: pd.DataFrame, published: pd.DataFrame | None) -> Figure:
     layout = LAYOUTS[kind]
-    if kind == "by-substeps":
+    if errors.M.isna().all() and kind in ("by-substeps", "work"):  # the implicit engine has no M
+        layout = LAYOUTS["by-theta"] if kind == "by-substeps" else layout._replace(x_label="work")
+    elif kind == "by-substeps":
         errors = errors[errors.N.max() == errors.N]
     parts = list(groups(errors, layout.panel))
     lines = [label for label, _ in groups(errors, layout.line)]
     height = 3.0 if len(parts) <= 3 else 2.3
     figure, all_axes = panels(min(len(parts), MAX_PANELS), height, sharex=True, sharey=True)
-    in_print = {} if printed is None or layout.x != "N" else dict(groups(printed, layout.panel))
+    crosses = {} if published is None or layout.x != "N" else dict(groups(published, layout.panel))
     handles = {}
+    _scale(all_axes[0], layout, errors)  # for all, since they share their axes
     for axes, (title, part) in zip(all_axes, parts, strict=False):
         axes.set_title(title)
         part = part[part.error > part.resolution].sort_values(layout.x)
@@ -49,14 +52,16 @@ def draw(kind: str, errors: pd.DataFrame, printed: pd.DataFrame | None) -> Figur
             axes.text(0.5, 0.5, "no error is resolved", ha="center", transform=axes.transAxes)
         for label, rows in groups(part, layout.line):
             if (index := lines.index(label)) < MAX_LINES:
-                (handles[label],) = axes.loglog(rows[layout.x], rows.error, **line_style(index))
-        if title in in_print:
-            cells = in_print[title]
-            (handles["printed"],) = axes.loglog(cells.N, cells.printed, "kx", ms=3.5, mew=0.8)
+                (handles[label],) = axes.plot(rows[layout.x], rows.error, **line_style(index))
+        if title in crosses:
+            cells = crosses[title]
+            (handles["published"],) = axes.plot(cells.N, cells.printed, "kx", ms=3.5, mew=0.8)
         if layout.x == "N" and part.N.nunique() > 1:
             _slope_guides(axes, part)
-        _label(axes, layout, errors)
-    shown = [label for label in (*lines, "printed") if label and label in handles]
+        axes.set(xlabel=layout.x_label, ylabel="error of Y₀")
+        axes.label_outer()
+        axes.grid(color="0.9", linewidth=0.5)
+    shown = [label for label in (*lines, "published") if label and label in handles]
     cut = len(parts) > MAX_PANELS or len(lines) > MAX_LINES
     if shown:
         figure.legend(
@@ -76,7 +81,7 @@ def _slope_guides(axes: Axes, part: pd.DataFrame) -> None:
     for slope, side in ((0.5, 1), (1.0, -1)):
         levels = part.error * part.N**slope
         guide = (levels.max() if side > 0 else levels.min()) * 1.5**side / steps**slope
-        axes.loglog(steps, guide, color="0.55", linewidth=0.8)
+        axes.plot(steps, guide, color="0.55", linewidth=0.8)
         axes.annotate(
             f"slope {order(slope)}",
             (np.sqrt(steps.prod()), np.sqrt(guide.prod())),
@@ -89,15 +94,13 @@ def _slope_guides(axes: Axes, part: pd.DataFrame) -> None:
         )
 
 
-def _label(axes: Axes, layout: Layout, errors: pd.DataFrame) -> None:
-    axes.set(xlabel=layout.x_label, ylabel="error |Y₀ − Y⁰|")
-    axes.label_outer()
-    axes.grid(color="0.9", linewidth=0.5)
+def _scale(axes: Axes, layout: Layout, errors: pd.DataFrame) -> None:
     positive = errors.error[errors.error > errors.resolution]
     if positive.empty:
         axes.set(xticks=[], yticks=[])
         return
-    narrow = positive.max() < 12 * positive.min()
+    axes.set(xscale="log", yscale="log")
+    narrow = positive.max() < 50 * positive.min()
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(_power_of_ten))
@@ -107,7 +110,8 @@ def _label(axes: Axes, layout: Layout, errors: pd.DataFrame) -> None:
         ticks, apart = [first], (max(first, *rest, 1) / first) ** (1 / 7)
         for value in rest:
             ticks += [value] * (value >= apart * ticks[-1])
-        axes.set_xticks(ticks, [str(value) for value in ticks])
+        axes.xaxis.set_major_locator(FixedLocator(ticks))
+        axes.xaxis.set_major_formatter("{x:.0f}")
 
 
 def _power_of_ten(value: float, _: int) -> str:

@@ -1,36 +1,58 @@
-"""Draw a config's figure by its name."""
+"""Draw a config's figure by its name.
+
+Each figure is a process of its own, and half of its time is imports. So a kind of figure imports
+what it needs when it is drawn.
+"""
+
+from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from gbsde.report import claims, convergence, solution
 from gbsde.report.contents import figures
 from gbsde.report.labels import settings
 from gbsde.report.style import save, styled
-from gbsde.study import store
-from gbsde.study.cases import field_path, showcase
-from gbsde.study.config import Study
-from gbsde.study.errors import Truth
-from gbsde.study.grids import stored_problem
-from gbsde.study.results import Results
+from gbsde.study.cases import field_path, price_path, showcase
+from gbsde.study.config import ClaimEntry, Study
+
+if TYPE_CHECKING:
+    from gbsde.study.results import Results
 
 
-def write_figure(results: Results, name: str) -> None:
+def write_figure(results: "Results", name: str) -> None:
     kind, owner, files, _ = figures(results.config)[name]
     with styled():
-        if isinstance(owner, Study):
-            figure, detail = _of_study(results, owner, kind)
+        if isinstance(owner, ClaimEntry):
+            figure, detail = _of_claim(results, owner, kind), ""
+        elif files:
+            figure, detail = _of_field(results, owner, kind)
         else:
-            draw = claims.draw_hedge if kind == "hedge" else claims.draw_prices
-            figure, detail = draw(store.read(results.folder / files[0])[0]), ""
+            figure, detail = _of_errors(results, owner, kind), ""
         figure.suptitle(owner.heading + detail, fontsize=10, wrap=True)
         save(figure, *(results.folder / f"figures/{name}.{suffix}" for suffix in ("png", "pdf")))
 
 
-def _of_study(results: Results, study: Study, kind: str) -> tuple[Figure, str]:
+def _of_claim(results: "Results", claim: ClaimEntry, kind: str) -> Figure:
+    from gbsde.report import claims
+    from gbsde.study import store
+
+    draw = claims.draw_hedge if kind == "hedge" else claims.draw_prices
+    return draw(store.read(results.folder / price_path(claim))[0])
+
+
+def _of_errors(results: "Results", study: Study, kind: str) -> Figure:
+    from gbsde.report import convergence
+
+    published = results.rows("errors_vs_print", study=study.name) if study.published else None
+    return convergence.draw(kind, results.rows("errors", study=study.name), published)
+
+
+def _of_field(results: "Results", study: Study, kind: str) -> tuple[Figure, str]:
     """The figure, and what its title adds to the study's."""
-    if kind in convergence.LAYOUTS:
-        printed = results.rows("errors_vs_print", study=study.name) if study.published else None
-        return convergence.draw(kind, results.rows("errors", study=study.name), printed), ""
+    from gbsde.report import solution
+    from gbsde.study import store
+    from gbsde.study.errors import Truth
+    from gbsde.study.grids import stored_problem
+
     case = showcase(study)
     stored, attributes = store.read_solution(results.folder / field_path(study, case))
     detail = f": {settings(attributes)}"

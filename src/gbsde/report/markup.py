@@ -1,39 +1,44 @@
 """A table of plain text, written as Markdown or as LaTeX. Text never becomes markup."""
 
+import html
 import re
 import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
 
-class Block(NamedTuple):
-    """Rows under one header. `title` may be empty."""
+class Subtable(NamedTuple):
+    """Rows under one header. `title` may be empty, and a cell may have several lines."""
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
 
 
 class Table(NamedTuple):
     caption: str
-    blocks: Sequence[Block]
+    subtables: Sequence[Subtable]
     notes: Sequence[str] = ()
     stubs: int = 2  # the leading columns that name a row
 
 
 def markdown(table: Table) -> str:
     parts = [f"## {markdown_text(table.caption)}"]
-    for block in table.blocks:
-        rule = ["---" if i < table.stubs else "---:" for i in range(len(block.header))]
-        header, *rows = ([markdown_text(c) for c in row] for row in (block.header, *block.rows))
-        parts += [f"**{markdown_text(block.title)}**"] * bool(block.title)
+    for subtable in table.subtables:
+        rule = ["---" if i < table.stubs else "---:" for i in range(len(subtable.header))]
+        header, *rows = (
+            [markdown_text(c) for c in row] for row in (subtable.header, *subtable.rows)
+        )
+        parts += [f"**{markdown_text(subtable.title)}**"] * bool(subtable.title)
         parts.append("\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows)))
+        parts += map(markdown_text, subtable.notes)
     return "\n\n".join([*parts, *map(markdown_text, table.notes)]) + "\n"
 
 
 def markdown_text(text: str) -> str:
     text = re.sub(r"([\\`*_\[\]|#$~])", r"\\\1", text)
-    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return html.escape(text, quote=False).replace("\n", "<br>")
 
 
 # \@nodocument is \relax once a document has begun. So the file compiles alone, and by \input.
@@ -46,60 +51,72 @@ _OPENING = r"""% Needs no package. Compile this file, or \input it into a docume
   \def\gbsdeend{\end{document}}
 \fi
 \gbsdebegin"""
-_ROWS_PER_PAGE = 44
+_LINES_PER_PAGE = 44
 
 
 def latex(table: Table) -> str:
     lines = [_OPENING]
-    pages = _pages(table.blocks)
-    for index, blocks in enumerate(pages):
+    pages = _pages(table.subtables)
+    for index, subtables in enumerate(pages):
         caption = latex_text(table.caption + " (continued)" * bool(index))
         lines += [r"\begin{table}[htbp]", r"\centering\footnotesize", rf"\caption{{{caption}}}"]
-        for block in blocks:
-            lines += _tabular(block, table.stubs)
+        for subtable in subtables:
+            lines += _tabular(subtable, table.stubs)
         if index == len(pages) - 1:
             lines += [rf"\par\smallskip {latex_text(note)}" for note in table.notes]
         lines += [r"\end{table}"] + [r"\clearpage"] * (len(pages) > 1)
     return "\n".join([*lines, r"\gbsdeend", ""])
 
 
-def _pages(blocks: Sequence[Block]) -> list[list[Block]]:
+def _pages(subtables: Sequence[Subtable]) -> list[list[Subtable]]:
     """A float cannot break across pages, so long tables are cut."""
-    pages: list[list[Block]] = [[]]
-    size = _ROWS_PER_PAGE - 3
-    for block in blocks:
-        for start in range(0, len(block.rows), size):
-            part = block._replace(rows=block.rows[start : start + size])
-            if sum(len(b.rows) + 3 for b in (*pages[-1], part)) > _ROWS_PER_PAGE:
+    pages: list[list[Subtable]] = [[]]
+    used = 0
+    for subtable in subtables:
+        height = 1 + max(text.count("\n") for row in subtable.rows for text in row)
+        size = (_LINES_PER_PAGE - 3) // height
+        for start in range(0, len(subtable.rows), size):
+            notes = subtable.notes if start + size >= len(subtable.rows) else ()
+            part = subtable._replace(rows=subtable.rows[start : start + size], notes=notes)
+            lines = 3 + height * len(part.rows) + 3 * len(notes)
+            if used + lines > _LINES_PER_PAGE and pages[-1]:
                 pages.append([])
+                used = 0
             pages[-1].append(part)
+            used += lines
     return pages
 
 
-def _tabular(block: Block, stubs: int) -> list[str]:
-    width = len(block.header)
+def _tabular(subtable: Subtable, stubs: int) -> list[str]:
+    width = len(subtable.header)
     header, *rows = (
-        "{}" + " & ".join(map(latex_text, row)) + r" \\"  # {} keeps a leading [ or * from \\
-        for row in (block.header, *block.rows)
+        "{}" + " & ".join(map(_latex_cell, row)) + r" \\"  # {} keeps a leading [ or * from \\
+        for row in (subtable.header, *subtable.rows)
     )
-    title = rf"\multicolumn{{{width}}}{{c}}{{{latex_text(block.title)}}} \\ \hline"
+    title = rf"\multicolumn{{{width}}}{{c}}{{{latex_text(subtable.title)}}} \\ \hline"
     return [
         rf"\par\medskip\begin{{tabular}}{{{'l' * stubs}|{'r' * (width - stubs)}}} \hline",
-        *[title] * bool(block.title),
+        *[title] * bool(subtable.title),
         header + r" \hline",
         *rows,
         r"\hline \end{tabular}",
+        *(rf"\par\smallskip {latex_text(note)}" for note in subtable.notes),
     ]
 
 
-_GREEK = (
+def _latex_cell(text: str) -> str:
+    lines = r" \\ {}".join(map(latex_text, text.split("\n")))
+    return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{lines}\end{{tabular}}" if "\n" in text else lines
+
+
+GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
     "varsigma sigma tau upsilon varphi chi psi omega"
 )
 _LATEX = {
     **{char: f"\\{char}" for char in "#$%&_{}"},
     **{char: f"${char}$" for char in "<>|"},
-    **{chr(ord("α") + i): f"$\\{name}$" for i, name in enumerate(_GREEK.split())},
+    **{chr(ord("α") + i): f"$\\{name}$" for i, name in enumerate(GREEK.split())},
     **{char: f"$_{digit}$" for digit, char in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     **{char: f"$^{digit}$" for digit, char in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
     **{"\\": r"$\backslash$", "^": r"\^{}", "~": r"\~{}", "ο": "o", "Δ": r"$\Delta$"},

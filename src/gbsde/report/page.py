@@ -2,63 +2,119 @@
 
 import base64
 import json
+import struct
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 
+from gbsde.report import findings, tables
+from gbsde.report.comparison import comparisons
 from gbsde.report.contents import figures
-from gbsde.report.tables import claim_tables, study_tables
+from gbsde.report.labels import counted, span
+from gbsde.report.mathematics import mathml
+from gbsde.report.mathematics.statement import state_claim, state_problem
+from gbsde.report.price_tables import claim_tables
 from gbsde.report.verdict import verdict
 from gbsde.study import store
-from gbsde.study.cases import cases, field_path, price_path, showcase
+from gbsde.study.cases import field_path, price_path, showcase
 from gbsde.study.config import ClaimEntry, Study
 from gbsde.study.files import write_text
 from gbsde.study.fingerprints import software
+from gbsde.study.rates import SLACK
 from gbsde.study.results import Results
+
+
+class Image(NamedTuple):
+    data: str  # a PNG in base 64
+    width: int
+    height: int
+    caption: str
+    folded: bool
 
 
 def write_page(results: Results) -> None:
     config = results.config
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
+    environment.filters |= {
+        "typeset": mathml.typeset,
+        "display": mathml.display,
+        "counted": counted,
+    }
     made_with = software("report")
-    html = template.render(
+    html = environment.get_template("page.html").render(
         title=config.title or config.name,
-        findings=verdict(results),
-        studies=[_section(results, study) for study in config.studies],
-        claims=[_section(results, claim) for claim in config.claims],
+        verdict=verdict(results),
+        studies=[_study(results, study) for study in config.studies],
+        claims=[_claim(results, claim) for claim in config.claims],
         claim_tables=claim_tables(results).values(),
+        slack=SLACK,
         code_hash=made_with["code_hash"],
         versions=json.loads(made_with["versions"]),
     )
     write_text(results.folder / "report.html", html + "\n")
 
 
-def _section(results: Results, owner: Study | ClaimEntry) -> dict[str, Any]:
-    images = [
-        (
-            base64.b64encode((results.folder / f"figures/{name}.png").read_bytes()).decode(),
-            f.caption,
-        )
-        for name, f in figures(results.config).items()
-        if f.owner is owner
-    ]
-    if isinstance(owner, Study):
-        path, jobs = field_path(owner, showcase(owner)), len(cases(owner))
-        tables = list(study_tables(results, owner).values())
-    else:
-        path, jobs, tables = price_path(owner), 1, []
-    stored = store.read_attributes(results.folder / path)
+def _study(results: Results, study: Study) -> dict[str, Any]:
+    stored = store.read_attributes(results.folder / field_path(study, showcase(study)))
+    problem = json.loads(stored["equation"])
+    errors, rates = (results.rows(name, study=study.name) for name in ("errors", "rates"))
+    table = tables.published_table if study.published else tables.error_table
+    return _section(results, study, stored, problem) | {
+        "input_hash": stored["problem_hash"],
+        "statement": state_problem(problem, study.sigma2 or ()),
+        "jobs": len(errors),
+        "implicit": errors.theta1.isna().all(),
+        "y0": findings.true_values(errors),
+        "finest": span(errors.error[errors.N.max() == errors.N], ".1e"),
+        "rates": findings.rates_by_order(rates),
+        "converges": findings.too_slow(rates).empty,
+        "published": comparisons(results, study),
+        "errors_table": table(results, study),
+        "rates_table": tables.rate_table(results, study),
+    }
+
+
+def _claim(results: Results, claim: ClaimEntry) -> dict[str, Any]:
+    stored = store.read_attributes(results.folder / price_path(claim))
+    terms = json.loads(stored["terms"])
+    known = {"lower": claim.known_lower, "upper": claim.known_upper}
+    return _section(results, claim, stored, terms) | {
+        "input_hash": stored["claim_hash"],
+        "statement": state_claim(terms),
+        "jobs": 1,
+        "price": results.rows("prices", claim=claim.name).iloc[0].to_dict(),
+        "known_prices": ", ".join(f"{k} {v:.10g}" for k, v in known.items() if v is not None),
+        "known": findings.against_known(results, claim),
+    }
+
+
+def _section(
+    results: Results, owner: Study | ClaimEntry, stored: dict[str, Any], given: dict[str, Any]
+) -> dict[str, Any]:
+    """What a study and a claim have in common."""
     return {
         "name": owner.name,
+        "anchor": f"{'study' if isinstance(owner, Study) else 'claim'}-{owner.name}",
         "heading": owner.heading,
-        "tables": tables,
-        "images": images,
-        "jobs": jobs,
-        "input": json.loads(stored.get("equation") or stored["terms"]),
-        "input_hash": stored.get("problem_hash") or stored["claim_hash"],
+        "findings": findings.of(results, owner),
+        "images": list(_images(results, owner)),
+        "input": given,
         "code_hash": stored["code_hash"],
     }
+
+
+def _images(results: Results, owner: Study | ClaimEntry) -> Iterator[Image]:
+    for name, figure in figures(results.config).items():
+        if figure.owner is owner:
+            png = (results.folder / f"figures/{name}.png").read_bytes()
+            width, height = struct.unpack(">II", png[16:24])  # in the header chunk
+            folded = figure.kind in ("field", "hedge")
+            yield Image(base64.b64encode(png).decode(), width, height, figure.caption, folded)

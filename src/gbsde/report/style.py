@@ -21,6 +21,7 @@ _DASHES = ("-", "--", "-.", ":")
 _SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,  # or else every drawing measures all the ticks, to place the title
     "legend.frameon": False,
     "lines.linewidth": 1.2,
     "lines.markersize": 6,
@@ -92,8 +93,12 @@ def save(figure: Figure, *paths: Path) -> None:
     """Equal figures give equal bytes."""
     for path in paths:
         check_format(path)
+    engine = figure.get_layout_engine()
+    if engine is not None:  # savefig would lay out and draw once more for every file
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    for path in paths:
         suffix = path.suffix.lower()
         with atomic(path) as part:
             figure.savefig(part, format=suffix[1:], dpi=200, metadata=_UNDATED.get(suffix))
-        if len(paths) > 1:
-            figure.set_layout_engine("none")  # laying out is half the time, and once is enough
+    figure.set_layout_engine(engine)

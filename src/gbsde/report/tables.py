@@ -1,158 +1,169 @@
-"""The tables: errors in the paper's layout, rates, the comparison with print, and prices."""
+"""The tables of a study: errors in the paper's layout, rates, and the published values."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
-from gbsde.report.labels import MISSING, cell, groups, order
-from gbsde.report.markup import Block, Table, latex, markdown, markdown_text
+from gbsde.report import findings
+from gbsde.report.comparison import Remark, comparisons, remarks
+from gbsde.report.labels import (
+    IMPLICIT,
+    MISSING,
+    SETTING,
+    SUBTABLE,
+    cell,
+    counted,
+    groups,
+    order,
+    settings,
+)
+from gbsde.report.markup import Subtable, Table, latex, markdown, markdown_text
+from gbsde.report.price_tables import claim_tables
 from gbsde.report.verdict import verdict
 from gbsde.study import published
-from gbsde.study.config import Study
+from gbsde.study.config import ClaimEntry, Study
 from gbsde.study.files import write_text
 from gbsde.study.results import Results
 
-_THETAS = ["theta1", "theta2"]
-_PER_BLOCK = 7  # values of N that fit across a page
+_COLUMNS = 7  # values of N that fit across a page
 _MARKS = dict(zip(published.VERDICTS, "=≈≠", strict=True))
+_RATE = "The rate is minus the least-squares slope of log error on log N."
+_RULE = (
+    "A number agrees if it lies within half a unit of the last digit that was published. An error "
+    f"is close within {published.CLOSE_ERROR:.0%}, or within one unit of the decimal to which its "
+    f"table was rounded. A rate is close within {published.CLOSE_RATE}. Numbers that agree or are "
+    "close are said to match, and all others differ."
+)
 
 
 def write_tables(results: Results) -> None:
     tables = claim_tables(results)
     for study in results.config.studies:
-        tables |= study_tables(results, study)
+        tables[study.name] = error_table(results, study)
+        tables[f"{study.name}-rates"] = rate_table(results, study)
+        if study.published:
+            tables[f"{study.name}-vs-print"] = published_table(results, study)
     for name, table in tables.items():
         write_text(results.folder / f"tables/{name}.md", markdown(table))
         write_text(results.folder / f"tables/{name}.tex", latex(table))
-    findings = [finding.text for finding in verdict(results)]
-    listed = "".join(f"- {markdown_text(text)}\n" for text in findings)
-    write_text(results.folder / "tables/verdict.md", f"## Verdict\n\n{listed}")
-    write_text(results.folder / "tables/verdict.txt", "".join(f"{text}\n" for text in findings))
+    _write_verdict(results)
 
 
-def study_tables(results: Results, study: Study) -> dict[str, Table]:
-    errors, rates = (results.rows(name, study=study.name) for name in ("errors", "rates"))
-    tables = {
-        study.name: _errors(study, errors, rates),
-        f"{study.name}-rates": _rates(study, rates, exact=errors.against.iloc[0] == "exact"),
-    }
-    if study.published:
-        compared = (results.rows(f"{n}_vs_print", study=study.name) for n in ("errors", "rates"))
-        tables[f"{study.name}-vs-print"] = _against_print(study, *compared)
-    return tables
+def _write_verdict(results: Results) -> None:
+    """As plain lines for a terminal, and as Markdown with the findings behind it."""
+    summary, config = [finding.text for finding in verdict(results)], results.config
+    write_text(results.folder / "tables/verdict.txt", "".join(f"{text}\n" for text in summary))
+    sections = [("## Verdict", summary)]
+    owners: list[Study | ClaimEntry] = [*config.studies, *config.claims]
+    for owner in owners:
+        texts = [finding.text for finding in findings.of(results, owner)]
+        if isinstance(owner, Study):
+            texts += [remark.text for remark in remarks(comparisons(results, owner))]
+        sections.append((f"### {markdown_text(owner.heading)}", texts))
+    parts = (
+        f"{heading}\n\n" + "".join(f"- {markdown_text(text)}\n" for text in texts)
+        for heading, texts in sections
+    )
+    write_text(results.folder / "tables/verdict.md", "\n".join(parts))
 
 
-def _errors(study: Study, errors: pd.DataFrame, rates: pd.DataFrame) -> Table:
-    notes = ["Entries are |Y₀ − Y⁰|. CR is minus the least-squares slope of log error on log N."]
+def error_table(results: Results, study: Study) -> Table:
+    errors, rates = _computed(results, study)
+    notes = [f"Each entry is the error of Y₀ with N time steps. {_RATE}"]
     if errors.against.iloc[0] != "exact":
         notes.append(
             "No exact solution is given, so errors are measured against a finer solve, whose own "
             f"error is at most about {errors.resolution.max():.1e}."
         )
-    notes += [f"CR is {note}." for note in dict.fromkeys(rates.note) if note]
-    blocks = _by_steps(
+    notes += [f"A rate is {note}." for note in dict.fromkeys(rates.note) if note]
+    caption = f"{study.heading}: errors and convergence rates"
+    return Table(caption, _by_steps(errors, rates), notes, len(_stub_header(errors)))
+
+
+def published_table(results: Results, study: Study) -> Table:
+    """The table of errors, with each published value under ours."""
+    errors, rates = _computed(results, study)
+    for ours, name, form in ((errors, "errors", ".2E"), (rates, "rates", ".3f")):
+        theirs = {
+            settings(row): f"\n{_MARKS[row['verdict']]} {row['printed']:{form}}"
+            for row in results.rows(f"{name}_vs_print", study=study.name).to_dict("records")
+        }
+        ours["text"] = [row["text"] + theirs.get(settings(row), "") for row in _records(ours)]
+    explained = list(remarks(comparisons(results, study)))
+    notes = [
+        "Each cell has our error of Y₀ with N time steps, and under it the published one, marked "
+        f"= if it agrees, ≈ if it is close and ≠ if it differs. {_RATE}",
+        _RULE,
+    ]
+    if study.published_decimals:
+        places = counted(study.published_decimals, "decimal")
+        notes[0] += f" A published error that ends in 0 may have been rounded to {places}."
+    caption = f"{study.heading}: our errors and rates, and the published ones"
+    return Table(caption, _by_steps(errors, rates, explained), notes, len(_stub_header(errors)))
+
+
+def rate_table(results: Results, study: Study) -> Table:
+    errors, rates = _computed(results, study)
+    stubs = _stub_header(rates)
+    header = [*stubs, "rate of Y₀", "standard error", "rate of the field", "expected order"]
+    subtables = []
+    for title, part in groups(rates, SUBTABLE):
+        rows = [
+            [
+                *_stubs(row),
+                *(cell(row[name], ".3f") for name in ("rate", "rate_stderr", "max_error_rate")),
+                order(row["predicted_order"]),
+            ]
+            for row in _records(part)
+        ]
+        subtables.append(Subtable(title, header, rows))
+    where = "points and times" if errors.against.iloc[0] == "exact" else "points at t = 0"
+    note = f"The error of the field is the largest error of Y over all stored {where}."
+    if study.order:
+        note += " The expected order is the one that the config gives."
+    elif rates.predicted_order.notna().any():
+        note += " The expected order follows Jiang and Hu's theorem, which needs smooth data."
+    return Table(f"{study.heading}: fitted rates", subtables, [note], len(stubs))
+
+
+def _computed(results: Results, study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The errors and the rates, each with the `text` of its cell."""
+    errors, rates = (results.rows(name, study=study.name) for name in ("errors", "rates"))
+    return (
         errors.assign(text=[format(error, ".2E") for error in errors.error]),
         rates.assign(text=["undefined" if pd.isna(r) else f"{r:.3f}" for r in rates.rate]),
     )
-    return Table(f"{study.heading}: errors and convergence rates", blocks, notes)
 
 
-def _against_print(study: Study, errors: pd.DataFrame, rates: pd.DataFrame) -> Table:
-    blocks = _by_steps(
-        errors.assign(text=[f"{r.printed:.2E} {_MARKS[r.verdict]}" for r in errors.itertuples()]),
-        rates.assign(text=[f"{r.printed:.3f} {_MARKS[r.verdict]}" for r in rates.itertuples()]),
-    )
-    key = "Entries are the printed values: = agrees to printed precision, ≈ close, ≠ differs."
-    return Table(f"{study.heading}: comparison with print", blocks, [key, published.RULE])
-
-
-def _by_steps(errors: pd.DataFrame, rates: pd.DataFrame) -> list[Block]:
-    """`text` in the paper's layout: a block per σ² and M, a row per θ, a column per N."""
-    rate = {label: rows.text.iloc[0] for label, rows in groups(rates, ["sigma2", *_THETAS, "M"])}
-    blocks = []
-    for title, block in groups(errors, ["sigma2", "M"]):
-        steps = sorted(set(block.N))
-        for start in range(0, len(steps), _PER_BLOCK):
-            shown, rows = steps[start : start + _PER_BLOCK], []
-            for label, series in groups(block, ["sigma2", *_THETAS, "M"]):
+def _by_steps(
+    errors: pd.DataFrame, rates: pd.DataFrame, explained: Sequence[Remark] = ()
+) -> list[Subtable]:
+    """`text` in the paper's layout: a subtable per σ² and M, a row per θ, a column per N."""
+    rate = {settings(row): row["text"] for row in _records(rates)}
+    subtables = []
+    for title, part in groups(errors, SUBTABLE):
+        steps = sorted(set(part.N))
+        for start in range(0, len(steps), _COLUMNS):
+            shown, rows = steps[start : start + _COLUMNS], []
+            for label, series in groups(part, SETTING):
                 text = dict(zip(series.N, series.text, strict=True))
                 cells = [text.get(n, MISSING) for n in shown]
-                rows.append([*_thetas(series.iloc[0]), *cells, rate.get(label, MISSING)])
-            blocks.append(Block(title, ["θ₁", "θ₂", *(f"N = {n}" for n in shown), "CR"], rows))
-    return blocks
+                rows.append([*_stubs(series.iloc[0]), *cells, rate.get(label, MISSING)])
+            header = [*_stub_header(errors), *(f"N = {n}" for n in shown), "rate"]
+            notes = [r.text for r in explained if r.subtable == title and shown[-1] == steps[-1]]
+            subtables.append(Subtable(title, header, rows, notes))
+    return subtables
 
 
-def _rates(study: Study, rates: pd.DataFrame, exact: bool) -> Table:
-    header = ["θ₁", "θ₂", "rate at (0, 0)", "standard error", "rate of the field", "order"]
-    blocks = []
-    for title, block in groups(rates, ["sigma2", "M"]):
-        rows = [
-            [
-                *_thetas(row),
-                *(cell(value, ".3f") for value in (row.rate, row.rate_stderr, row.max_error_rate)),
-                order(row.predicted_order),
-            ]
-            for row in block.itertuples()
-        ]
-        blocks.append(Block(title, header, rows))
-    origin = "the study expects" if study.order else "the theorem guarantees for smooth data"
-    where = "over the stored window" + (" and times" if exact else " at t = 0")
-    note = f"The field's error is the largest {where}. The order is the one that {origin}."
-    return Table(f"{study.heading}: fitted rates", blocks, [note])
+def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    return frame.to_dict("records")
 
 
-def _thetas(row: pd.Series) -> list[str]:
-    return [f"{row.theta1:.10g}", f"{row.theta2:.10g}"]
+def _stub_header(frame: pd.DataFrame) -> list[str]:
+    return ["θ₁", "θ₂"] if frame.theta1.notna().all() else ["scheme"]
 
 
-def claim_tables(results: Results) -> dict[str, Table]:
-    claims = results.config.claims
-    headings = {claim.name: claim.heading for claim in claims}
-    tables = {}
-    if claims:
-        tables["prices"] = _prices(results.rows("prices"), headings)
-    if any(claim.hedge for claim in claims):
-        tables["hedges"] = _hedges(results.rows("hedges"), headings)
-    return tables
-
-
-def _prices(prices: pd.DataFrame, headings: dict[str, str]) -> Table:
-    def block(title: str, columns: dict[str, tuple[str, str]]) -> Block:
-        rows = [
-            [headings[row["claim"]], *(cell(row[name], form) for name, form in columns.values())]
-            for row in prices.to_dict("records")
-        ]
-        return Block(title, ["claim", *columns], rows)
-
-    bounds = {
-        "lower": ("lower", ".7g"),
-        "known lower": ("known_lower", ".10g"),
-        "upper": ("upper", ".7g"),
-        "known upper": ("known_upper", ".10g"),
-        "error estimate": ("error_estimate", ".1e"),
-    }
-    scale = {
-        "legs' lower": ("legs_lower", ".5g"),
-        "legs' upper": ("legs_upper", ".5g"),
-        "saved on lower": ("saving_lower", ".4g"),
-        "saved on upper": ("saving_upper", ".4g"),
-        "Black–Scholes, mid": ("black_scholes", ".5g"),
-    }
-    greeks = {
-        f"{greek}, {bound}": (f"{greek}_{bound}", ".4g")
-        for greek in ("delta", "gamma")
-        for bound in ("lower", "upper")
-    }
-    blocks = [block("Bounds", bounds), block("Leg by leg", scale), block("Greeks", greeks)]
-    note = "With two assets, the Greeks are those in the first."
-    return Table("Prices under uncertain volatility", blocks, [note], stubs=1)
-
-
-def _hedges(hedges: pd.DataFrame, headings: dict[str, str]) -> Table:
-    header = ["volatility", "rebalances", "mean surplus", "rms surplus", "mean shortfall"]
-    blocks = []
-    for name, block in hedges.groupby("claim", sort=False):
-        rows = [
-            [r.volatility, str(r.rebalances), *(f"{v:.4g}" for v in (r.mean, r.rms, r.shortfall))]
-            for r in block.itertuples()
-        ]
-        blocks.append(Block(headings[name], header, rows))
-    return Table("The hedge of the upper price, on simulated paths", blocks, stubs=1)
+def _stubs(row: Any) -> list[str]:
+    thetas = row["theta1"], row["theta2"]
+    return [IMPLICIT] if pd.isna(thetas[0]) else [f"{theta:.10g}" for theta in thetas]

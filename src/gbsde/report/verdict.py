@@ -1,161 +1,130 @@
-"""What the results show, in sentences. Every one is drawn from the CSV files."""
+"""What a whole run shows, in about three sentences."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from gbsde.report.labels import groups, order, settings
-from gbsde.study.config import ClaimEntry, Study
-from gbsde.study.published import AGREES, CLOSE, CLOSE_ERROR, CLOSE_INDEPENDENT, CLOSE_RATE, DIFFERS
-from gbsde.study.rates import SLACK, fit_rate
+from gbsde.report import findings
+from gbsde.report.comparison import Comparison, agreement, comparisons, distance
+from gbsde.report.findings import LISTED, Finding
+from gbsde.report.labels import counted, listed, share, span
+from gbsde.study.published import CLOSE_INDEPENDENT
 from gbsde.study.results import Results
-
-_SERIES = ["sigma2", "theta1", "theta2", "M"]
-_LISTED = 3  # examples in a sentence
-
-
-class Finding(NamedTuple):
-    fine: bool  # or else it needs the reader's attention
-    text: str
 
 
 def verdict(results: Results) -> list[Finding]:
-    studies = results.config.studies
-    findings: list[Finding] = []
-    for study in studies:
-        findings += _against_print(results, study) if study.published else ()
-    if any(study.independent for study in studies):
-        findings.append(_against_independent(results.rows("errors_vs_independent")))
-    for study in studies:
-        findings += _orders(results, study)
-    for claim in results.config.claims:
-        findings += _price(results, claim)
-    return findings
+    sentences: list[Finding] = []
+    if results.config.studies:
+        sentences += [*_published(results), *_errors(results), _convergence(results)]
+        if warned := int((results.rows("errors").warnings != "").sum()):
+            sentences.append(Finding(False, f"There are warnings from {counted(warned, 'solve')}."))
+    if results.config.claims:
+        sentences += _prices(results)
+    return sentences
 
 
-def _against_print(results: Results, study: Study) -> Iterator[Finding]:
-    errors, rates = (results.rows(f"{n}_vs_print", study=study.name) for n in ("errors", "rates"))
+def _published(results: Results) -> Iterator[Finding]:
+    """Tables that reproduce in full share a sentence, and each other has its own."""
+    whole: dict[bool, list[Comparison]] = {}
+    others = []
+    for study in filter(lambda study: study.published, results.config.studies):
+        compared = comparisons(results, study)
+        good = [c for c in compared if c.reproduces]
+        bad = [c for c in compared if not c.reproduces]
+        if not compared:
+            others.append(f"{study.heading} has no case in common with the published values.")
+        elif not bad:
+            whole.setdefault(bool(study.published_decimals), []).extend(good)
+        elif good:
+            no, yes = (listed(c.substeps for c in part) for part in (bad, good))
+            but = f"but does with {yes}: {agreement(good)}"
+            others.append(f"{study.heading} does not reproduce with {no}, {but}.")
+        else:
+            errors = pd.concat([c.errors for c in bad])
+            others.append(f"{study.heading} does not reproduce: its {distance(errors)}.")
+    for alike in whole.values():
+        names = {c.study.name: c.study.heading for c in alike}.values()
+        verb = "reproduce" if len(names) > 1 else "reproduces"
+        yield Finding(True, f"{listed(names)} {verb}: {agreement(alike)}.")
+    yield from (Finding(False, text) for text in others)
+
+
+def _errors(results: Results) -> Iterator[Finding]:
+    """For studies with nothing published: what Y₀ is measured against, and how near it comes."""
+    names = [study.name for study in results.config.studies if not study.published]
+    errors = results.rows("errors")
+    errors = errors[errors.study.isin(names)]
     if errors.empty:
-        yield Finding(False, f"{study.heading}: the printed values have none of these cases.")
-    for substeps, cells in errors.groupby("M", sort=False):
-        series = rates[substeps == rates.M]
-        misprints = dict(_misprints(cells, series))
-        sound = cells.drop(index=list(misprints))
-        which = f" with M = {substeps}" * (len(study.M) > 1)
-        counts = f"Errors: {_tally(cells)}. Rates: {_tally(series)}."
-        if (sound.verdict == DIFFERS).any():
-            off = sound.deviation.abs()
-            spread = f"The errors are {off.min():.0%} to {off.max():.0%} off print"
-            aside = ", a misprint aside" * bool(misprints)
-            text = f"{study.heading} does not reproduce{which}. {counts} {spread}{aside}."
-            yield Finding(False, text)
-            continue
-        gap = (sound.error - sound.printed).abs().max()
-        within = f"{gap:.1e}" if study.published_decimals else f"{sound.deviation.abs().max():.1%}"
-        aside = ", a misprint aside," * bool(misprints)
-        yield Finding(True, f"{study.heading} reproduces{which}{aside} within {within}. {counts}")
-        yield from (Finding(False, f"{study.heading} {text}") for text in misprints.values())
-        for row in series[series.verdict == DIFFERS].to_dict("records"):
-            yield Finding(False, f"{study.heading} {_moved_rate(row, sound)}")
+        return
+    inexact = errors[errors.against != "exact"].study.nunique()
+    if len(names) == 1 and inexact:
+        text = findings.finer_solve(errors)
+    elif len(names) == 1:
+        text = f"Errors are measured against the exact Y₀ = {findings.true_values(errors)}."
+    elif inexact:
+        which = share(inexact, len(names), "study")
+        text = f"In {which} Y₀ is not known, and errors are measured against a finer solve."
+    else:
+        text = f"In all {len(names)} studies, errors are measured against the exact Y₀."
+    yield Finding(True, text)
+    worst = errors.error[errors.groupby("study").N.transform("max") == errors.N].max()
+    yield Finding(True, f"With the most time steps, the error of Y₀ is at most {worst:.1e}.")
 
 
-def _tally(frame: pd.DataFrame) -> str:
-    agree, close, differ = ((frame.verdict == v).sum() for v in (AGREES, CLOSE, DIFFERS))
-    return f"{agree} agreeing to printed precision, {close} close, {differ} differing"
-
-
-def _misprints(cells: pd.DataFrame, rates: pd.DataFrame) -> Iterator[tuple[int, str]]:
-    """Cells with a wrong exponent: the printed rate needs the one that the computation gives."""
-    printed_rates = {label: rows.printed.iloc[0] for label, rows in groups(rates, _SERIES)}
-    for label, series in groups(cells[cells.error > 0], _SERIES):
-        for index, row in series.iterrows():
-            corrected = row.printed * 10.0 ** round(np.log10(row.error / row.printed))
-            if corrected == row.printed or label not in printed_rates:
-                continue
-            rate = printed_rates[label]
-            as_printed = fit_rate(series.N, series.printed)[0]
-            mended = fit_rate(series.N, series.printed.where(series.index != index, corrected))[0]
-            if abs(mended - rate) <= CLOSE_RATE < abs(as_printed - rate):
-                yield (
-                    index,
-                    f"has a misprint at {settings(row.drop('M'))}: it reads {row.printed:.2E} for "
-                    f"{corrected:.2E}. The computation gives {row.error:.2E}. The printed rate is "
-                    f"{rate:.3f}; the printed row gives {as_printed:.3f}, "
-                    f"and {mended:.3f} once mended.",
-                )
-
-
-def _moved_rate(rate: dict[str, float], cells: pd.DataFrame) -> str:
-    label = settings(rate)
-    series = dict(groups(cells, _SERIES))[label]
-    off = series[series.deviation.abs() > 5 * CLOSE_ERROR]
-    offsets = [f"{r.printed - r.error:+.1e} at N = {r.N}" for r in off.itertuples()]
-    cause = f" Its errors are so small that offsets in print ({', '.join(offsets)}) tilt the fit."
-    return (
-        f"has a moved rate at {label}: {rate['printed']:.3f} printed, {rate['rate']:.3f} computed."
-        + cause * bool(offsets)
-    )
-
-
-def _against_independent(cells: pd.DataFrame) -> Finding:
-    off = cells.deviation.abs()
-    within = int((off <= CLOSE_INDEPENDENT).sum())
-    return Finding(
-        0 < within == len(cells),
-        f"{within} of {len(cells)} errors lie within {CLOSE_INDEPENDENT:.1%} of an independent "
-        f"implementation" + f"; the largest deviation is {off.max():.2%}" * bool(len(cells)) + ".",
-    )
-
-
-def _orders(results: Results, study: Study) -> Iterator[Finding]:
-    errors, rates = (results.rows(name, study=study.name) for name in ("errors", "rates"))
+def _convergence(results: Results) -> Finding:
+    rates = results.rows("rates")
     fitted = rates.dropna(subset="rate")
-    short = fitted[fitted.rate < fitted.predicted_order - SLACK]
-    spans = [
-        f"{_span(rows.rate)} for order {order(predicted)}"
-        for predicted, rows in fitted.groupby("predicted_order")
-    ]
-    sentences = []
-    if spans:
-        reached = f"{len(fitted) - len(short)} of {len(fitted)} series"
-        sentences.append(f"The order is reached to within {SLACK} in {reached}.")
-        sentences.append(f"The rate is {'; '.join(spans)}.")
-    for row in short.head(_LISTED).to_dict("records"):
-        sentences.append(f"At {settings(row)} the rate is only {row['rate']:.2f}.")
-    if len(short) and not study.order:
-        sentences.append("The theorem needs smooth data; for others, give the study an order.")
-    for note, rows in rates[rates.note != ""].groupby("note"):
-        sentences.append(f"For {len(rows)} of {len(rates)} series the rate is {note}.")
-    if errors.against.iloc[0] != "exact":
-        sentences.append("With no exact solution, errors are measured against a finer solve.")
-    yield Finding(short.empty, f"{study.heading}. {' '.join(sentences)}")
-    for row in errors[errors.warnings != ""].head(_LISTED).to_dict("records"):
-        yield Finding(False, f"{study.heading}, {settings(row)}: {row['warnings']}.")
+    judged, slow = fitted.dropna(subset="predicted_order"), findings.too_slow(fitted)
+    fine, text = slow.empty, "No rate of convergence could be fitted"
+    if len(judged):
+        where = share(len(judged) - len(slow), len(judged), "setting")
+        text = f"The errors fall at the expected rate, or faster, in {where}"
+        text += " where that can be judged" * (len(judged) < len(rates))
+    elif len(fitted):
+        text = f"The rate of convergence is {span(fitted.rate, '.2f')}"
+    if not fine:
+        names = [s.heading for s in results.config.studies if s.name in set(slow.study)]
+        text += f" (see {_some(names)})"
+    if any(study.independent for study in results.config.studies):
+        off = results.rows("errors_vs_independent").deviation.abs()
+        fine = fine and off.max() <= CLOSE_INDEPENDENT
+        if off.empty:
+            text += ", but the independent implementation has none of these cases"
+        else:
+            same = share(len(off), len(results.rows("errors")), "error")
+            text += f"; an independent implementation gives {same} to within {off.max():.2%}"
+    return Finding(fine, f"{text}.")
 
 
-def _span(values: pd.Series) -> str:
-    return " to ".join(dict.fromkeys(f"{value:.2f}" for value in (values.min(), values.max())))
-
-
-def _price(results: Results, claim: ClaimEntry) -> Iterator[Finding]:
-    row = results.rows("prices", claim=claim.name).iloc[0]
-    text = f"{claim.heading}: from {row.lower:.7g} to {row.upper:.7g}, ± {row.error_estimate:.1e}."
-    gap = pd.Series([row.lower - row.known_lower, row.upper - row.known_upper]).abs().max()
-    fine = not gap > row.error_estimate + (claim.known_tol or 0)
-    if pd.notna(gap):
-        covered = "which their errors cover" if fine else "more than their errors allow"
-        text += f" Computed and known prices differ by at most {gap:.1e}, {covered}."
-    yield Finding(fine, text)
-    if claim.hedge:
-        hedges = results.rows("hedges", claim=claim.name)
-        shortfall = hedges.groupby("rebalances").shortfall.max()
-        rms = hedges[hedges.volatility == "worst-case"].rms
+def _prices(results: Results) -> Iterator[Finding]:
+    claims = results.config.claims
+    if len(claims) <= LISTED:
+        for claim in claims:
+            price = findings.price_range(results, claim)
+            yield Finding(True, f"The price of {claim.heading} runs {price}.")
+    else:
+        error = f"an estimated error of at most {results.rows('prices').error_estimate.max():.1e}"
         yield Finding(
-            all(s.iloc[-1] <= max(s.iloc[0], row.error_estimate) for s in (shortfall, rms)),
-            f"{claim.heading}, hedged: from {shortfall.index[0]} to {shortfall.index[-1]} "
-            f"rebalances the mean shortfall goes from {shortfall.iloc[0]:.3g} to "
-            f"{shortfall.iloc[-1]:.3g}, and the rms surplus in the worst case from "
-            f"{rms.iloc[0]:.3g} to {rms.iloc[-1]:.3g}.",
+            True, f"All {len(claims)} claims have a lower and an upper price, with {error}."
         )
+    for check, good, bad in (
+        (
+            findings.against_known,
+            "Known prices are given for {}, and ours meet them to within the errors.",
+            "Computed and known prices differ by more than their errors allow for {}.",
+        ),
+        (
+            findings.hedged,
+            "For {} hedged on simulated paths, more frequent trading loses less.",
+            "More frequent trading does not improve the hedge of {}.",
+        ),
+    ):
+        found = [(claim.heading, f) for claim in claims if (f := check(results, claim))]
+        if failed := [heading for heading, finding in found if not finding.fine]:
+            yield Finding(False, bad.format(_some(failed)))
+        elif found:
+            yield Finding(True, good.format(counted(len(found), "claim")))
+
+
+def _some(names: list[str]) -> str:
+    return listed(names[:LISTED] + [f"{len(names) - LISTED} more"] * (len(names) > LISTED))

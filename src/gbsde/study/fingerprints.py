@@ -23,14 +23,14 @@ CODE = {
     "solver": (*_SHARED, *_STORAGE, "study/grids.py", "pipeline/solves.py"),
     "pricing": (*_SHARED, *_STORAGE, "pricing/*.py", "pipeline/claims.py"),
     "analysis": (*_SHARED, "study/*.py", "pipeline/*.py"),
-    "report": (*_SHARED, "study/*.py", "pipeline/*.py", "report/*.py", "report/*.html"),
+    "report": (*_SHARED, "study/*.py", "pipeline/*.py", "report/**/*.py", "report/templates/*"),
 }
 _NUMERICAL = ("numpy", "scipy", "numba", "llvmlite", "netCDF4")
 LIBRARIES = {
     "solver": _NUMERICAL,
     "pricing": _NUMERICAL,
     "analysis": (*_NUMERICAL, "pandas"),
-    "report": (*_NUMERICAL, "pandas", "matplotlib", "jinja2"),
+    "report": (*_NUMERICAL, "pandas", "matplotlib", "jinja2", "latex2mathml"),
 }
 
 

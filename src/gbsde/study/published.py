@@ -16,13 +16,6 @@ CLOSE_ERROR = 0.01  # relative
 CLOSE_RATE = 0.015
 CLOSE_INDEPENDENT = 0.005  # relative
 
-RULE = (
-    "A number agrees if it lies within half a unit of the last digit that the print resolves. "
-    f"An error is close if it lies within {CLOSE_ERROR:.0%} of print, or within one unit of the "
-    f"decimal to which its table was rounded; a rate is close within {CLOSE_RATE}. "
-    "Anything else differs."
-)
-
 _SETTINGS = ["sigma2", "theta1", "theta2"]
 
 

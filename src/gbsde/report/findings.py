@@ -1,0 +1,136 @@
+"""What one study or one claim shows, in sentences drawn from the CSV tables."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from gbsde.report.comparison import agreement, comparisons, distance
+from gbsde.report.labels import counted, listed, order, settings, share, span
+from gbsde.study.config import ClaimEntry, Study
+from gbsde.study.rates import SLACK
+from gbsde.study.results import Results
+
+LISTED = 3  # examples in a sentence
+
+
+class Finding(NamedTuple):
+    fine: bool  # or else it needs the reader's attention
+    text: str
+
+
+def of(results: Results, owner: Study | ClaimEntry) -> list[Finding]:
+    return _of_study(results, owner) if isinstance(owner, Study) else _of_claim(results, owner)
+
+
+def _of_study(results: Results, study: Study) -> list[Finding]:
+    errors, rates = (results.rows(name, study=study.name) for name in ("errors", "rates"))
+    findings = list(_against_published(results, study))
+    if errors.against.iloc[0] != "exact":
+        findings.append(Finding(True, finer_solve(errors)))
+    findings += _rates(study, rates)
+    for row in errors[errors.warnings != ""].head(LISTED).to_dict("records"):
+        findings.append(Finding(False, f"A warning at {settings(row)}: {row['warnings']}."))
+    return findings
+
+
+def _against_published(results: Results, study: Study) -> Iterator[Finding]:
+    """One for each M."""
+    compared = comparisons(results, study)
+    if study.published and not compared:
+        yield Finding(False, "The published values have none of these cases.")
+    for comparison in compared:
+        which = f" with {comparison.substeps}" * (len(compared) > 1)
+        if comparison.reproduces:
+            yield Finding(True, f"Reproduces{which}: {agreement([comparison])}.")
+        else:
+            yield Finding(False, f"Does not reproduce{which}: the {distance(comparison.errors)}.")
+
+
+def finer_solve(errors: pd.DataFrame) -> str:
+    """What stood in for the exact solution of one study."""
+    return (
+        "With no exact solution, errors are measured against a finer solve, which gives "
+        f"Y₀ = {true_values(errors)}."
+    )
+
+
+def true_values(errors: pd.DataFrame) -> str:
+    """Y₀ as the errors were measured against it, for each σ² if that matters."""
+    rows = errors.drop_duplicates("sigma2")
+    values = rows.y0 - rows.signed_error
+    texts = [f"{value:.6g}" for value in values.where(values.abs() > 1e-15 * rows.y0.abs(), 0)]
+    if len(set(texts)) == 1:
+        return texts[0]
+    if len(texts) > LISTED:
+        return f"{span(values, '.6g')}, by σ²"
+    return listed(f"{text} for σ² = {v:.10g}" for text, v in zip(texts, rows.sigma2, strict=True))
+
+
+def too_slow(rates: pd.DataFrame) -> pd.DataFrame:
+    return rates[rates.rate < rates.predicted_order - SLACK]
+
+
+def rates_by_order(rates: pd.DataFrame) -> list[str]:
+    """No order is expected outside the paper's theorem, unless the study gives one."""
+    fitted = rates.dropna(subset="rate").sort_values("predicted_order", ascending=False)
+    return [
+        span(rows.rate, ".2f") + f" (expected: {order(predicted)})" * pd.notna(predicted)
+        for predicted, rows in fitted.groupby("predicted_order", sort=False, dropna=False)
+    ]
+
+
+def _rates(study: Study, rates: pd.DataFrame) -> Iterator[Finding]:
+    if spans := rates_by_order(rates):
+        slow = too_slow(rates)
+        sentences = [f"The rate of convergence is {listed(spans)}."]
+        for row in slow.head(LISTED).to_dict("records"):
+            sentences.append(f"At {settings(row)} it is only {row['rate']:.2f}.")
+        if rates.predicted_order.isna().any():
+            sentences.append(
+                "The paper's theorem does not cover this study, so it predicts no order."
+            )
+        if len(slow) and not study.order:
+            sentences.append("That order needs smooth data; for others, give the study an order.")
+        yield Finding(slow.empty, " ".join(sentences))
+    for note, rows in rates[rates.note != ""].groupby("note"):
+        yield Finding(True, f"For {share(len(rows), len(rates), 'setting')}, the rate is {note}.")
+
+
+def _of_claim(results: Results, claim: ClaimEntry) -> list[Finding]:
+    findings = (against_known(results, claim), hedged(results, claim))
+    return [
+        Finding(True, f"The price runs {price_range(results, claim)}."),
+        *filter(None, findings),
+    ]
+
+
+def price_range(results: Results, claim: ClaimEntry) -> str:
+    row = results.rows("prices", claim=claim.name).iloc[0]
+    return f"from {row.lower:.7g} to {row.upper:.7g}, each ± {row.error_estimate:.1e}"
+
+
+def against_known(results: Results, claim: ClaimEntry) -> Finding | None:
+    row = results.rows("prices", claim=claim.name).iloc[0]
+    gap = pd.Series([row.lower - row.known_lower, row.upper - row.known_upper]).abs().max()
+    if pd.isna(gap):
+        return None
+    fine = gap <= row.error_estimate + (claim.known_tol or 0)
+    covered = "which their errors cover" if fine else "more than their errors allow"
+    return Finding(fine, f"Computed and known prices differ by {gap:.1e}, {covered}.")
+
+
+def hedged(results: Results, claim: ClaimEntry) -> Finding | None:
+    if not claim.hedge:
+        return None
+    hedges = results.rows("hedges", claim=claim.name)
+    noise = results.rows("prices", claim=claim.name).error_estimate.iloc[0]
+    shortfall = hedges.groupby("rebalances").shortfall.max()
+    rms = hedges[hedges.volatility == "worst-case"].rms
+    return Finding(
+        all(s.iloc[-1] <= max(s.iloc[0], noise) for s in (shortfall, rms)),
+        f"Sold at the upper price and hedged, it leaves a mean shortfall of "
+        f"{shortfall.iloc[0]:.3g} with {counted(shortfall.index[0], 'rebalance')}, and "
+        f"{shortfall.iloc[-1]:.3g} with {shortfall.index[-1]:,}. Under the worst-case volatility, "
+        f"the root-mean-square surplus goes from {rms.iloc[0]:.3g} to {rms.iloc[-1]:.3g}.",
+    )

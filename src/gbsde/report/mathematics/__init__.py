@@ -1,0 +1,1 @@
+"""Problems and claims as typeset mathematics: from their files to TeX, and from TeX to MathML."""

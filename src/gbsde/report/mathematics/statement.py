@@ -1,0 +1,198 @@
+"""A problem or a claim, stated from the keys of its file. Each line has a label."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from gbsde.report.mathematics.formula_tex import BREAK, fenced, formula_tex
+
+
+class Line(NamedTuple):
+    label: str
+    tex: str = ""
+    text: str = ""  # what is no mathematics, or is too long to typeset
+
+
+# key: its label, and its symbol in the equation
+_SYMBOLS = {
+    "x0": ("start", "X_0"),
+    "drift": ("drift", r"\mu"),
+    "h": ("drift with d⟨B⟩", "h"),
+    "diffusion": ("diffusion", "D"),
+    "terminal": ("terminal value", r"\varphi(x)"),
+    "f": ("driver of dt", "f"),
+    "g": ("driver of d⟨B⟩", "g"),
+    "a": ("coefficient of Z dt", "a"),
+    "b": ("coefficient of Z d⟨B⟩", "b"),
+    "lower_obstacle": ("lower obstacle", "L"),
+    "upper_obstacle": ("upper obstacle", "U"),
+    "domain": ("stopped on leaving", "x"),
+    "boundary": ("value on leaving", "Y"),
+    "payments": ("added to Y", ""),
+    "exact": ("exact solution", "u(t, x)"),
+    "exact_y0": ("exact value", "Y_0"),
+    "spot": ("spot", "S_0"),
+    "rate": ("interest rate", "r"),
+    "borrow_rate": ("rate on borrowing", "R"),
+    "dividend": ("dividend yield", "q"),
+}
+_BANDS = {"volatility": r"\sigma", "correlation": r"\rho"}
+_NAMED = ("parameters", "definitions")
+_SERIES = rf", {BREAK}\; "
+_D = r"\,\text{d}"
+
+
+def state_problem(problem: Mapping[str, Any], sigma2: Sequence[float] = ()) -> list[Line]:
+    """`sigma2` are a study's values for the lower end of the variance."""
+    zero = [key for key in ("f", "g", "a", "b", "drift", "h") if str(problem.get(key)) == "0"]
+    problem = {key: value for key, value in problem.items() if key not in zero}
+    if sigma2 and "parameters" in problem:
+        problem["parameters"] = {k: v for k, v in problem["parameters"].items() if k != "sigma2"}
+    lines = list(_equations(problem))
+    order = ["T", "variance", "covariances", *_SYMBOLS, "law"]
+    for key in sorted(problem, key=lambda key: order.index(key) if key in order else len(order)):
+        lines += _lines(key, problem, sigma2)
+    return lines
+
+
+def state_claim(claim: Mapping[str, Any]) -> list[Line]:
+    keys = sorted(claim, key=lambda key: (key in _NAMED, key == "legs"))
+    return [line for key in keys for line in _lines(key, claim)]
+
+
+def _equations(problem: Mapping[str, Any]) -> Iterator[Line]:
+    """The equation, with only the terms that this problem has."""
+    several = "covariances" in problem and len(problem["covariances"][0]) > 1
+    dot, colon = (r" \cdot ", r" \, :") if several else (r" \, ", "")
+    variation, dB = rf"{colon}{_D}\langle B \rangle_t", rf"{_D}B_t"
+
+    def term(driver: str, coefficient: str, differential: str) -> list[str]:
+        parts = [driver] * (driver in problem) + [f"{coefficient}{dot}Z_t"] * (
+            coefficient in problem
+        )
+        joined = " + ".join(parts)
+        return [(f"({joined})" if len(parts) > 1 else joined) + differential] if parts else []
+
+    state = "B"
+    if problem.keys() & {"x0", "drift", "h", "diffusion"}:
+        state = "X"
+        moves = [rf"\mu{_D}t"] * ("drift" in problem) + [f"h{variation}"] * ("h" in problem)
+        moves.append("D" * ("diffusion" in problem) + dB)
+        yield Line("state", rf"\text{{d}}X_t = {' + '.join(moves)}")
+    drivers = f" {BREAK}{{}}+ ".join(term("f", "a", f"{_D}t") + term("g", "b", variation))
+    noise = "- Z_t" + (r" \cdot \text{d}B_t" if several else dB) + r" - \text{d}K_t"
+    bounds = ["L"] * ("lower_obstacle" in problem) + ["Y_t"] + ["U"] * ("upper_obstacle" in problem)
+    reflected = r" + \text{d}A_t, \quad " + r" \le ".join(bounds) if len(bounds) > 1 else ""
+    right = f"{drivers} {BREAK}{{}}{noise}" if drivers else f"{{{noise}}}"
+    end = rf", \quad Y_T = \varphi({state}_T)"
+    yield Line("equation", rf"-\text{{d}}Y_t = {right}{reflected}{end}")
+
+
+def _lines(key: str, file: Mapping[str, Any], sigma2: Sequence[float] = ()) -> list[Line]:
+    """A key that is not known here, or whose value is no formula, is shown as it was given."""
+    try:
+        return list(_typeset(key, file, sigma2))
+    except ValueError:
+        return [Line(key.replace("_", " "), text=plain(file[key]))]
+
+
+def _typeset(key: str, file: Mapping[str, Any], sigma2: Sequence[float]) -> Iterator[Line]:
+    value = file[key]
+    defined = [head.partition("(")[0].strip() for name in _NAMED for head in file.get(name) or ()]
+
+    def tex(entry: Any) -> str:
+        return _array(entry, defined)
+
+    def band(ends: Any) -> str:
+        if not isinstance(ends, list):
+            return f"= {tex(ends)}"
+        low, high = (
+            tex(e) if e is not None else sign + r"\infty"
+            for e, sign in zip(ends, "-+", strict=True)
+        )
+        return r"\in " + fenced(f"{low}, {high}", "[", "]")
+
+    def bands(symbol: str, ends: Any) -> str:
+        if not (isinstance(ends, list) and any(isinstance(entry, list) for entry in ends)):
+            return f"{symbol} {band(ends)}"
+        return _listed([f"{symbol}_{i} {band(entry)}" for i, entry in enumerate(ends, start=1)])
+
+    if key == "T":
+        yield Line("horizon", f"T = {tex(value)}")
+    elif key == "variance":
+        low, high = value if isinstance(value, list) else (value, value)
+        rate = r"\text{d}\langle B \rangle_t / \text{d}t"
+        if sigma2 or ("sigma2" in str(file) and low != "sigma2") or not isinstance(low, str):
+            lows = _SERIES.join(map(tex, sigma2 or [low]))
+            yield Line(
+                "variance of B", rf"{rate} {band(['sigma2', high])}, \quad \sigma^2 = {lows}"
+            )
+        else:
+            yield Line("variance of B", f"{rate} {band([low, high])}")
+    elif key == "covariances":
+        matrices = [f"Q_{{{i}}} = {tex(matrix)}" for i, matrix in enumerate(value, start=1)]
+        yield Line("covariances of B", _listed(matrices))
+    elif key == "law":
+        outcomes = [tex(outcome) for outcome in value["outcomes"]]
+        yield Line("moves of a substep", r"\xi = " + _SERIES.join(outcomes))
+        for i, row in enumerate(value["probabilities"], start=1):
+            yield Line(f"probabilities for Q{i}", _SERIES.join(map(tex, row)))
+    elif key == "domain":
+        yield Line(_SYMBOLS[key][0], bands("x", value))
+    elif key == "payments":
+        for time, amount in value.items():
+            yield Line(_SYMBOLS[key][0], rf"{tex(amount)} \quad \text{{at }} t = {tex(time)}")
+    elif key == "legs":
+        yield from (_leg(leg, defined) for leg in value)
+    elif key in _NAMED:
+        yield from (_definition(head, body, defined) for head, body in value.items())
+    elif key in _BANDS:
+        yield Line(key, bands(_BANDS[key], value))
+    elif key in _SYMBOLS:
+        label, symbol = _SYMBOLS[key]
+        yield Line(label, f"{symbol} = {tex(value)}")
+    else:
+        raise ValueError(f"{key} is no mathematics")
+
+
+def _definition(head: str, body: Any, defined: Sequence[str]) -> Line:
+    try:
+        return Line("where", f"{formula_tex(head, defined)} = {formula_tex(body, defined)}")
+    except ValueError:
+        return Line("where", text=f"{head} = {body}")
+
+
+def _leg(leg: Mapping[str, Any], defined: Sequence[str]) -> Line:
+    """A maturity may be a date or a tenor, so it stays text, as the terms of exercise do."""
+    terms = {key: value for key, value in leg.items() if key not in ("payoff", "quantity")}
+    product = f"({leg['quantity']}) * ({leg['payoff']})" if "quantity" in leg else leg["payoff"]
+    return Line("pays", formula_tex(product, defined), plain(terms))
+
+
+def _array(value: Any, defined: Sequence[str]) -> str:
+    """A formula, or a vector or matrix of them."""
+    if isinstance(value, str | int | float):
+        return formula_tex(value, defined)
+    if not isinstance(value, list):
+        raise ValueError("this is no formula")
+    rows = value if all(isinstance(row, list) for row in value) else [value]
+    cells = [[_array(entry, defined).replace(BREAK, "") for entry in row] for row in rows]
+    if rows is not value:
+        return fenced(", ".join(cells[0]))
+    return r"\begin{pmatrix} " + r" \\ ".join(map(" & ".join, cells)) + r" \end{pmatrix}"
+
+
+def _listed(parts: Sequence[str]) -> str:
+    return r", \quad ".join(parts)
+
+
+def plain(value: Any) -> str:
+    """A value of a YAML file, on one line."""
+    if isinstance(value, Mapping):
+        return "; ".join(
+            f"{str(key).replace('_', ' ')}: "
+            + (f"({plain(entry)})" if isinstance(entry, Mapping) else plain(entry))
+            for key, entry in value.items()
+        )
+    if isinstance(value, list):
+        return f"[{', '.join(map(plain, value))}]"
+    return f"{value:.15g}" if isinstance(value, float) else str(value)

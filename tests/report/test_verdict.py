@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+
+from gbsde.report.contents import figures
+from gbsde.report.figures import write_figure
+from gbsde.report.page import write_page
+from gbsde.report.tables import published_table, write_tables
+from gbsde.report.verdict import verdict
+
+ALONE = {"tables": [1], "published": None, "independent": None}
+
+
+def test_the_paper_takes_three_sentences(make_results):
+    results = make_results()
+    write_tables(results)
+    first, second, third = (results.folder / "tables/verdict.txt").read_text("utf-8").splitlines()
+    assert first.startswith("Table 1 (Example 1) and Table 2 (Example 2) reproduce")
+    assert "within 7.6e-05" in first and "28 of the 30 rates" in first
+    assert "does not reproduce with M = 6, but does with M = 4: every error but one mis" in second
+    assert "in all 42 settings" in third and "all 210 errors" in third
+    assert [finding.fine for finding in verdict(results)] == [True, False, True]
+
+
+def test_each_number_that_differs_is_marked_beside_ours_and_explained(make_results):
+    results = make_results()
+    first, _, third = (published_table(results, study) for study in results.config.studies)
+    parts = {part.title: part for part in (*first.subtables, *third.subtables)}
+    marked = {
+        title: [cell for row in part.rows for cell in row if "≠" in cell]
+        for title, part in parts.items()
+    }
+    assert marked["σ² = 0.25, M = 20"] == [] == parts["σ² = 0.25, M = 20"].notes
+    assert marked["σ² = 0.5, M = 20"] == ["1.003\n≠ 0.984"]
+    assert "+4.9e-05 at N = 16" in parts["σ² = 0.5, M = 20"].notes[0]
+    assert marked["M = 4"] == ["1.95E-03\n≠ 1.94E-04"]
+    assert "reads 1.94E-04 for 1.94E-03" in parts["M = 4"].notes[0]
+    assert len(marked["M = 6"]) == 30 and "They match with M = 4" in parts["M = 6"].notes[0]
+
+
+def test_wrong_errors_do_not_reproduce(make_results):
+    def spoil(errors):
+        return errors.assign(error=errors.error * 1.5, signed_error=errors.signed_error * 1.5)
+
+    table, independent = verdict(make_results(spoil, tables=[2]))
+    assert not table.fine and table.text.startswith("Table 2 (Example 2) does not reproduce")
+    assert not independent.fine and "to within 50.00%" in independent.text
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "text"),
+    [
+        ("predicted_order", 1.0, "in 9 of the 18 settings (see Table 1 (Example 1))"),
+        ("warnings", "the steps are long", "warnings from 90 solves"),
+    ],
+)
+def test_slow_convergence_and_warnings_need_attention(make_results, column, value, text):
+    last = verdict(make_results(lambda errors: errors.assign(**{column: value}), **ALONE))[-1]
+    assert not last.fine and text in last.text
+
+
+def test_a_study_with_no_theta_no_substeps_and_no_expected_order(make_results):
+    def implicit(errors):
+        errors = errors[(errors.theta1 == 0) & (errors.theta2 == 0)]
+        return errors.assign(**dict.fromkeys(["theta1", "theta2", "M", "predicted_order"], np.nan))
+
+    results = make_results(implicit, **ALONE, figures=["by-sigma2", "by-substeps", "work"])
+    write_tables(results)
+    for name in figures(results.config):
+        write_figure(results, name)
+    write_page(results)
+    texts = {path.name: path.read_text("utf-8") for path in results.folder.glob("tables/*")}
+    assert "| implicit differences | 8.12E-03 | 3.95E-03 |" in texts["table1.md"]
+    assert texts["verdict.txt"].endswith("The rate of convergence is 1.02.\n")
+    page = (results.folder / "report.html").read_text("utf-8")
+    assert "<h3>Implicit differences" in page and "<h3>The θ-scheme" not in page
+    for text in (*texts.values(), page):
+        assert " nan" not in text and ">nan" not in text
