@@ -117,3 +117,40 @@ def test_arithmetic_is_that_of_python_with_or_without_settled_terms(text):
     formula = Formula(text, ("t", "x"), Scope())
     assert formula(0.5, 3.0) == pytest.approx(expected, rel=1e-12)
     assert formula(0.5, 3.0, known=formula.settle(None, 3.0)) == formula(0.5, 3.0)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *["17/09/2027", "9/17/27", "3/4/27", "2027-09-17", "2027/9/17", "17-09-2027", "17.09.2027"],
+        *["17-Sep-2027", "2026-14-03", "17 / 09 / 2027", "2027–09–17", "where(t < 6/1/27, 1, 2)"],
+        "(2027-09-17 - 2027-01-04) / 365",
+    ],
+)
+def test_a_date_is_never_worked_out(text):
+    with pytest.raises(InputError, match="looks like a date"):
+        value(text)
+
+
+@pytest.mark.parametrize(
+    "text", ["max(x-1,500,0)", "max(x-97,5, 0)", "min(0,1,5*x)", "max(x,t-1,000)"]
+)
+def test_a_comma_within_a_number_adds_no_argument(text):
+    with pytest.raises(InputError, match=r"the comma in \d+,\d+ splits it"):
+        value(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *["30/365", "1/12", "1/2/3", "1/2/12", "1/24/365", "100/10/10", "1/2048", "10-2-3"],
+        *["(9/17)/27", "x*1/2/2000", "2000-x-1", "2000-10-1*x", "x+1/2/10", "1/2-10"],
+        *["max(x-100,0)", "max(1,2)", "max(x-1,0,t)", "max(x-1, 500, 0)", "min(x-1,2*t,0.5)"],
+    ],
+)
+def test_arithmetic_that_only_resembles_these_stays(text):
+    assert value(text) == eval(text, {"x": 3.0, "t": 0.5})
+
+
+def test_functions_of_fixed_length_keep_their_commas():
+    assert value("clip(x,0,100) + where(x>1,5,0)") == 8

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from gbsde import __version__
-from gbsde.cli import compare, init, price, run, solve
+from gbsde.cli import claim_flags, compare, init, price, run, solve
 from gbsde.model.errors import AccuracyWarning, GbsdeError, InputError
 
 COMMANDS = {"solve": solve, "price": price, "run": run, "init": init, "compare": compare}
@@ -52,7 +52,7 @@ def _join_signed(argv: list[str]) -> list[str]:
     """argparse would take a value such as -0.5% or -max(S, 1) for a flag."""
     words: list[str] = []
     for word in argv:
-        if words and words[-1] in ("--rate", "--dividend", "--payoff") and word[:2] != "--":
+        if words and words[-1] in claim_flags.SIGNED and word[:2] != "--":
             word = f"{words.pop()}={word}"
         words.append(word)
     return words

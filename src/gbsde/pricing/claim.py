@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,8 @@ from gbsde.model.formulas.formula import Number, Scope, entries, is_list
 from gbsde.pricing.terms import market
 from gbsde.pricing.terms.legs import CheckedLeg, read_leg
 from gbsde.pricing.terms.legs import Leg as Leg
-from gbsde.pricing.terms.quotes import Quote
 from gbsde.pricing.terms.rates import RateCurve, check_borrowing, read_curve, read_rate
+from gbsde.pricing.terms.tables import read_tables
 from gbsde.pricing.terms.times import Calendar, Time
 
 MAX_LEGS = 1000
@@ -39,6 +38,13 @@ class Claim:
         valuation_date: today's date, needed once any date appears.
         borrow_rate: paid on borrowed cash, given as `rate` is. The default is the rate.
         cash_dividends: by ex-date, the drop of the price: a number or a formula in S.
+        positions: beside or in place of legs, a CSV file or a DataFrame with the columns type
+            (call, put, stock), strike, expiry and quantity, and maybe exercise, multiplier and
+            underlying. A symbol column of OCC symbols may stand for type, strike and expiry.
+        quotes: listed European options to hedge with: likewise, with bid and ask for quantity.
+        underlying: whose rows to take, if a table has several underlyings.
+        default_exercise, default_multiplier: for options among the positions that state none.
+            Otherwise they are European, and on one unit of the asset.
 
     Attributes:
         legs: the checked legs, with their times in years from the valuation date.
@@ -46,6 +52,8 @@ class Claim:
         volatility: (assets, 2). For a band of formulas, its values today at the spot.
         band: (low, high) as functions of t and S, or None if both are constant.
         cash_dividends: {time: function of S}, for those up to the last leg or quote.
+        quotes: the options that can be bought or sold.
+        files: the CSV files that were read.
         notes: sentences on what was assumed or left out.
 
     Raises:
@@ -57,7 +65,7 @@ class Claim:
         *,
         spot: Any,
         volatility: Any,
-        legs: Sequence[Leg | Mapping[str, Any]],
+        legs: Sequence[Leg | Mapping[str, Any]] | None = None,
         rate: Number | Mapping[Any, Number] = 0,
         dividend: Any = 0,
         correlation: Any = None,
@@ -66,11 +74,15 @@ class Claim:
         valuation_date: Time | None = None,
         borrow_rate: Number | Mapping[Any, Number] | None = None,
         cash_dividends: Mapping[Any, Any] | None = None,
+        positions: Any = None,
+        quotes: Any = None,
+        underlying: str | Sequence[str] | None = None,
+        default_exercise: str | None = None,
+        default_multiplier: Number | None = None,
     ) -> None:
         scope = Scope(parameters, definitions, reserved=("S", "S1", "S2"))
         calendar = Calendar(valuation_date, scope)
         self.valuation_date = calendar.today
-        notes: list[str] = []
         with under("spot"):
             self.assets = n = len(spot) if is_list(spot) else 1
             if n not in (1, 2):
@@ -90,13 +102,18 @@ class Claim:
         with under("correlation"):
             self.correlation = market.read_correlation(correlation, n, scope)
         drops = {} if cash_dividends is None else cash_dividends
-        self._drops = market.read_dividends(drops, self.spot, calendar, notes)
-        if not is_list(legs) or not 1 <= len(legs) <= MAX_LEGS:
-            raise InputError(f"expected a list of 1 to {MAX_LEGS} legs", "legs")
-        self.quotes: list[Quote] = []
-        self.files: tuple[Path, ...] = ()
-        self._hold(read_leg(leg, index, n, calendar) for index, leg in enumerate(legs))
-        self.notes = tuple(notes)
+        self._drops = market.read_dividends(drops, self.spot, calendar)
+        if n == 2 and (positions is not None or quotes is not None):
+            key = "quotes" if positions is None else "positions"
+            raise InputError("a table can be priced for one asset, but not for two", key)
+        held = _read_legs(legs, positions is not None, n, calendar)
+        defaults = {"default_exercise": default_exercise, "default_multiplier": default_multiplier}
+        tables = read_tables(positions, quotes, underlying, defaults, calendar)
+        self.quotes, self.files = tables.quotes, tables.files
+        if not held and not tables.legs:
+            raise InputError("they net to nothing, so there is nothing to price", "positions")
+        self._hold(held + tables.legs)
+        self.notes = tuple(dict.fromkeys(calendar.notes))
         self._check()
 
     @property
@@ -195,3 +212,12 @@ class Claim:
             refuse(leg.knock_in, "a barrier", "legs", i, "knock_in")
         for i in [i for i, leg in enumerate(self.legs) if leg.has_early_exercise][1:]:
             refuse(True, "a second American leg", "legs", i, "exercise")
+
+
+def _read_legs(legs: Any, optional: bool, assets: int, calendar: Calendar) -> list[CheckedLeg]:
+    if legs is None and not optional:
+        raise InputError("is missing; add it, or a table of 'positions'", "legs")
+    legs = [] if legs is None else legs
+    if not is_list(legs) or not (0 if optional else 1) <= len(legs) <= MAX_LEGS:
+        raise InputError(f"expected a list of 1 to {MAX_LEGS} legs", "legs")
+    return [read_leg(leg, index, assets, calendar) for index, leg in enumerate(legs)]

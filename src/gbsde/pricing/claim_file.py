@@ -1,6 +1,7 @@
 """The claim file."""
 
 from os import PathLike
+from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
@@ -46,8 +47,18 @@ class ClaimFile(Model):
     """Today's price, or a list of two."""
     volatility: Expressions
     """[low, high], each a number or a formula in t and S; or a list of two such intervals."""
-    legs: list[LegFile]
+    legs: list[LegFile] | None = None
     """The payoffs."""
+    positions: str | None = None
+    """A CSV file of calls, puts and stock, beside or in place of legs. Paths start at this file."""
+    quotes: str | None = None
+    """A CSV file of listed European options to hedge with."""
+    underlying: Expressions = None
+    """Whose rows to take, if a table has several underlyings."""
+    default_exercise: Expression = None
+    """european or american, for options among the positions that state neither."""
+    default_multiplier: Expression = None
+    """Units per option, for positions that state none. Otherwise it is 1."""
     valuation_date: Expression = None
     """Today's date, needed once any date appears."""
     rate: Schedule = 0
@@ -66,12 +77,19 @@ class ClaimFile(Model):
     """Named formulas, such as `call(K): max(S - K, 0)`."""
 
 
-def read_claim(path: Path) -> tuple[Claim, dict[str, Any]]:
-    """The claim in a file, and its arguments."""
+def read_claim(path: Path, quotes: str | None = None) -> tuple[Claim, dict[str, Any]]:
+    """The claim in a file, and its arguments as they stand there. `quotes` replaces its own."""
     document = read_document(path)
     arguments = validate(ClaimFile, document).model_dump(exclude_defaults=True)
+    tables: dict[str, Any] = {
+        key: path.parent / expanduser(arguments[key])  # noqa: PTH111 (Path's fails on ~$book.csv)
+        for key in ("positions", "quotes")
+        if key in arguments
+    }
+    if quotes:
+        tables["quotes"] = quotes
     with located(document):
-        return Claim(**arguments), arguments
+        return Claim(**arguments | tables), arguments
 
 
 def load_claim(path: str | PathLike[str]) -> Claim:

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from gbsde.model.errors import InputError
-from gbsde.model.files.document import read_text
+from gbsde.model.files.text import read_text
 from gbsde.study.files import write_text
 
 _TEXT = ("study", "problem", "claim", "note", "warnings", "against", "verdict", "volatility")

@@ -48,7 +48,7 @@ def digest(parts: Iterable[str | bytes]) -> str:
 
 def file_hash(path: Path) -> str:
     """Of the text of a user's file, whatever its encoding and line ends."""
-    from gbsde.model.files.document import read_text  # imports the YAML parser
+    from gbsde.model.files.text import read_text  # imports the YAML parser
 
     return digest([read_text(path)])
 

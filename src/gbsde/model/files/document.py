@@ -3,7 +3,6 @@
 Scalars stay text: the models decide what `1e-3`, `no` or `010` means.
 """
 
-import codecs
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,17 +11,10 @@ from typing import Any
 import yaml
 
 from gbsde.model.errors import InputError, Key
+from gbsde.model.files.text import read_text
 
-MAX_BYTES = 256 * 1024
 MAX_VALUES = 50_000  # counted with aliases written out
 MAX_DEPTH = 20
-
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 @dataclass
@@ -44,26 +36,6 @@ class Document:
 
 def folded(key: Key) -> Key:
     return tuple(part.strip().lower() if isinstance(part, str) else part for part in key)
-
-
-def read_text(path: Path) -> str:
-    """A text file in UTF-8, UTF-16, UTF-32 or a Western code page, with plain line ends."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}", source=str(path)) from None
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"is larger than the limit of {MAX_BYTES // 1024} KiB", source=str(path))
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
-    return text.translate({0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " "})
 
 
 def read_document(path: Path) -> Document:

@@ -1,7 +1,6 @@
 """The volatility band, the correlation, and cash dividends."""
 
 import re
-from copy import copy
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,6 @@ import numpy as np
 from gbsde.model.coefficient import Coefficient
 from gbsde.model.errors import InputError, under
 from gbsde.model.formulas.formula import Scope, entries, is_list
-from gbsde.model.formulas.parser import Definition
-from gbsde.model.formulas.tokens import tokenize
 from gbsde.pricing.terms.times import Calendar
 
 MAX_CORRELATION = 0.99
@@ -47,10 +44,6 @@ def read_volatility(value: Any, spot: np.ndarray, scope: Scope) -> tuple[np.ndar
 
 
 def _read_band(given: Any, scope: Scope) -> Band | None:
-    if "t" in scope.constants:  # a parameter named t keeps its meaning
-        scope = copy(scope)
-        own = Definition((), tokenize(repr(scope.constants["t"])))
-        scope.definitions = {**scope.definitions, "t": own}
     ends = entries(given, (2,)) if is_list(given) else [((), given)]
     band = [Coefficient(end, key, "tS", 1, scope) for key, end in ends]
     return (band[0], band[-1]) if any(end.uses for end in band) else None
@@ -112,9 +105,7 @@ def refuse_percentage(value: Any, remedy: str) -> None:
 
 
 @np.errstate(all="ignore")
-def read_dividends(
-    value: Any, spot: np.ndarray, calendar: Calendar, notes: list[str]
-) -> dict[float, Coefficient]:
+def read_dividends(value: Any, spot: np.ndarray, calendar: Calendar) -> dict[float, Coefficient]:
     """The drops of the price that are still to come, by ex-date."""
     with under("cash_dividends"):
         schedule = calendar.schedule(value, "{2027-03-15: 1.2, 6m: 0.01 * S}")
@@ -130,5 +121,5 @@ def read_dividends(
         else:
             past.append(key)
     if past:
-        notes.append(f"The spot is taken to be after the dividends of {', '.join(past)}.")
+        calendar.notes.append(f"The spot is taken to be after the dividends of {', '.join(past)}.")
     return drops

@@ -1,14 +1,65 @@
-"""Listed options to hedge with."""
+"""A table of listed options to hedge with."""
 
-from typing import Literal, NamedTuple
+from typing import Any, NamedTuple
+
+from gbsde.model.errors import InputError
+from gbsde.model.files.cells import is_blank
+from gbsde.model.files.table import Row
+from gbsde.pricing.terms.contracts import Contracts, word
+from gbsde.pricing.terms.times import Calendar
+
+MAX_QUOTES = 10_000
+
+_COLUMNS = {"bid": ("bid price",), "ask": ("ask price", "offer")}
 
 
 class Quote(NamedTuple):
-    """A European option. `bid` is None if it cannot be sold, and `ask` if it cannot be bought."""
+    """A European call or put, with prices per unit of the asset.
 
-    kind: Literal["call", "put"]
+    `bid` is None if it cannot be sold, and `ask` if it cannot be bought.
+    """
+
+    kind: str
     strike: float
     maturity: float
     bid: float | None
     ask: float | None
     label: str
+
+
+def read_quotes(source: Any, underlying: Any, calendar: Calendar) -> tuple[list[Quote], Contracts]:
+    chain = Contracts(source, "quotes", _COLUMNS, ["bid", "ask"], underlying, calendar)
+    if len(chain.rows) > MAX_QUOTES:
+        message = f"has {len(chain.rows):,} quotes; the limit is {MAX_QUOTES:,}"
+        raise InputError(message, source=chain.table.name)
+    quotes, idle, unpriced = [], [], []
+    for row in chain.rows:
+        kind, strike, maturity, expiry = chain.contract(row)
+        bid, ask = _price(chain, row, "bid"), _price(chain, row, "ask")
+        if bid and ask and bid > ask:
+            message = f"the bid, {bid:g}, is above the ask, {ask:g}"
+            raise InputError(message, source=chain.table.locate(row))
+        if maturity == 0:
+            idle.append(row)
+        elif not bid and not ask:
+            unpriced.append(row)
+        else:
+            label = f"{kind} {strike:.10g} {expiry} (row {row.number})"
+            quotes.append(Quote(kind, strike, maturity, bid, ask, label))
+    if not quotes:
+        message = "has no option with a bid or an ask that expires after today"
+        raise InputError(message, source=chain.table.name)
+    chain.note("skipped, as stock or an option that expires today adds nothing to a hedge", idle)
+    chain.note("skipped, with no bid and no ask", unpriced)
+    american = [row for row in chain.rows if word(row["exercise"]).startswith("a")]
+    chain.note("marked American, but a hedge treats every quote as European", american)
+    return quotes, chain
+
+
+def _price(chain: Contracts, row: Row, column: str) -> float | None:
+    """Exports put 0 where nobody quotes."""
+    price = 0.0 if is_blank(row[column]) else chain.numbers.read(row, column)
+    if price < 0:
+        message = f"must not be negative, but is {price:g}"
+        raise InputError(message, source=chain.table.locate(row, column))
+    return price or None

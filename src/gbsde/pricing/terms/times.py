@@ -25,12 +25,16 @@ _PART_OF_DATE = re.compile(
 
 
 class Calendar:
-    """Reads times. A day is 1/365 of a year, and a month 1/12."""
+    """Reads times. A day is 1/365 of a year, and a month 1/12.
+
+    `notes` gathers what is assumed while a claim is read.
+    """
 
     def __init__(self, valuation_date: Any, scope: Scope) -> None:
         self.scope = scope
+        self.notes: list[str] = []
         with under("valuation_date"):
-            self.today = None if valuation_date is None else read_date(valuation_date)
+            self.today = None if valuation_date is None else self._read_date(valuation_date)
             if self.today is None and valuation_date is not None:
                 raise InputError(f"expected a date such as 2027-01-04, not {valuation_date!r:.60}")
 
@@ -90,4 +94,10 @@ class Calendar:
                     return None
         if isinstance(value, str) and value.strip() in self.scope:  # a name such as mar27
             return None
-        return read_date(value, order)
+        return self._read_date(value, order)
+
+    def _read_date(self, value: Any, order: Order | None = None) -> datetime.date | None:
+        date = read_date(value, order)
+        if date and order is None and date != read_date(value, "month"):
+            self.notes.append("Dates with points are read as day.month.year.")
+        return date

@@ -1,0 +1,116 @@
+"""Numbers and dates in a table, where a whole column decides what 1,250 or 03/12/2027 means."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+from gbsde.model.errors import InputError
+from gbsde.model.files.dates import Order, order_of
+from gbsde.model.files.table import Row, Table
+
+_BLANK = re.compile(r"[-–—]*|#?n/?a|nan|null|none", re.IGNORECASE)
+_CURRENCY = re.compile(
+    r"[A-Z]{0,2}\$|[€£¥₹₩₽₺₪]|(?<![A-Za-z])(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|NZD|HKD|SGD|CNY|INR"
+    r"|SEK|NOK|DKK|PLN|BRL|ZAR|kr\.?|Fr\.|zł)(?![A-Za-z])"
+)
+_MINUS = str.maketrans("−–—‐‑’", "-----'")
+_SIGNED = re.compile(r"\( *([^-+()]+?) *\)|- *(.+)|(.*[^ ]) *-")
+
+
+# By decimal mark. Thousands are marked by the other sign, a space or ', and in India as 1,25,000.
+_NOTATIONS = {
+    mark: re.compile(
+        rf"(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+        rf"|(?:[1-9]\d{{0,2}}(?:[{other}' ]\d{{3}})+{lakhs})"
+        rf"(?:[{mark}]\d*)?",
+        re.ASCII,
+    )
+    for mark, other, lakhs in ((".", ",", r"|[1-9]\d?(?:,\d\d)+,\d{3}"), (",", ".", ""))
+}
+
+
+def is_blank(text: str) -> bool:
+    """Empty, or one of the signs that exports put for no value."""
+    return bool(_BLANK.fullmatch(text))
+
+
+def readings(text: str) -> dict[str, float]:
+    """The number in a cell under each decimal mark that it could have been written with."""
+    if len(text) > 60:
+        return {}
+    text = _CURRENCY.sub("", text.translate(_MINUS)).strip(" '")
+    negative = _SIGNED.fullmatch(text)
+    digits = negative[negative.lastindex or 0] if negative else text.removeprefix("+").strip()
+    found = {}
+    for mark, notation in _NOTATIONS.items():
+        if notation.fullmatch(digits):
+            value = float(re.sub(rf"[^\d{mark}eE+-]", "", digits).replace(mark, "."))
+            found[mark] = -value if negative else value
+    return {mark: value for mark, value in found.items() if math.isfinite(value)}
+
+
+def _marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell leaves no doubt about."""
+    possible = (readings(cell) for cell in set(cells) if "." in cell or "," in cell)
+    return {mark for found in possible if len(found) == 1 for mark in found}
+
+
+class Numbers:
+    """Reads the numbers in `columns`.
+
+    A cell such as 1,250 follows the rest of its column, or else the other columns, or else the
+    columns that are not read. With no clue at all, commas between cells imply a decimal point.
+    """
+
+    def __init__(self, table: Table, columns: Sequence[str], notes: list[str]) -> None:
+        self._table, self._notes = table, notes
+        self._own = {name: _marks(row[name] for row in table.rows) for name in columns}
+
+    def read(self, row: Row, column: str) -> float:
+        text = row[column]
+        found = readings(text)
+        with self._table.at(row, column):
+            if not found:
+                raise InputError(f"expected a number, not {text!r:.60}" if text else "is empty")
+            if len(found) == 1 and len(self._own[column]) == 2 and self._table.path:
+                point, comma = (self._example(column, mark) for mark in ".,")
+                raise InputError(f"the column has both {point} and {comma}; use one decimal mark")
+            if len(set(found.values())) == 1:
+                return next(iter(found.values()))
+            marks = self._own[column] or self._shared
+            if not marks and self._table.separator in (",", ""):
+                marks = {"."}
+                if "," in text:
+                    self._notes.append(f"{self._table.name}: commas in numbers mark thousands.")
+            if len(marks) != 1:
+                low, high = sorted(found.values(), key=abs)
+                raise InputError(
+                    f"{text} could be {low:g} or {high:g}; write it with no thousands separator, "
+                    "or with other than three decimals"
+                )
+            return found[min(marks)]
+
+    @cached_property
+    def _shared(self) -> set[str]:
+        every = (cell for row in self._table.rows for cell in row.cells)
+        return set().union(*self._own.values()) or _marks(every)
+
+    def _example(self, column: str, mark: str) -> str:
+        row = next(row for row in self._table.rows if list(readings(row[column])) == [mark])
+        return f"{row[column]} (row {row.number})"
+
+
+def date_order(table: Table, dates: Iterable[tuple[Row, str]], column: str) -> Order | None:
+    """Whether day or month comes first in a column, if any row settles it."""
+    first: dict[Order, str] = {}
+    for row, text in dates:
+        if order := order_of(text):
+            first.setdefault(order, f"{text} (row {row.number})")
+            if len(first) == 2:
+                raise InputError(
+                    f"{first['day']} has the day first, and {first['month']} the month; "
+                    "write all dates as year-month-day, such as 2027-09-17",
+                    source=table.locate(row, column),
+                )
+    return next(iter(first), None)

@@ -1,0 +1,213 @@
+"""A table from a CSV file as spreadsheets and brokers save it, or from a DataFrame.
+
+Cells stay text, and rows keep their numbers, so that every message can name both.
+"""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gbsde.model.errors import InputError, nearest
+from gbsde.model.files.text import read_text
+
+MAX_BYTES = 16 * 1024 * 1024
+MAX_ROWS = 50_000
+MAX_TITLE_ROWS = 100
+SEPARATORS = ",;\t|"
+
+Record = tuple[Any, list[str]]  # a row's number, and its cells
+
+
+class Columns(NamedTuple):
+    """What to look for in a header."""
+
+    names: Mapping[str, Sequence[str]]  # each column, and what else it may be called
+    needed: Sequence[Sequence[str]]  # a header has all columns of one of these
+
+    def find(self, header: Sequence[str]) -> dict[str, list[int]]:
+        """Where each column stands. Its own name goes before the others."""
+        words = [" ".join(re.findall(r"\w+", _HEADER_NOISE.sub(" ", c.casefold()))) for c in header]
+        found = {}
+        for name, others in self.names.items():
+            if spelling := next((word for word in (name, *others) if word in words), None):
+                found[name] = [i for i, word in enumerate(words) if word == spelling]
+        return found
+
+    def missing(self, header: Sequence[str]) -> list[str]:
+        found = self.find(header)
+        lacks = [[name for name in names if name not in found] for names in self.needed]
+        return [] if [] in lacks else lacks[0]
+
+
+_HEADER_NOISE = re.compile(r"\([^()]*\)|\[[^][]*\]|_")  # units, as in "Strike (USD)"
+
+
+@dataclass(frozen=True)
+class Row:
+    """`row[name]` is the text in a column, and empty if the table has no such column."""
+
+    number: Any  # as a spreadsheet counts, or a DataFrame's label
+    cells: list[str]
+    places: Mapping[str, int]
+
+    def __getitem__(self, name: str) -> str:
+        place = self.places.get(name, len(self.cells))
+        return self.cells[place] if place < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows below the header that are not empty. `path` and `separator` are a file's."""
+
+    name: str
+    rows: list[Row]
+    path: Path | None = None
+    separator: str = ""
+
+    @contextmanager
+    def at(self, row: Row, column: str = "") -> Iterator[None]:
+        """Give an InputError raised inside its row and column."""
+        try:
+            yield
+        except InputError as error:
+            error.source = error.source or self.locate(row, column)
+            raise
+
+    def locate(self, row: Row, column: str = "") -> str:
+        return f"{self.name}, row {row.number}" + f", column {column}" * bool(column)
+
+
+def read_table(source: Any, columns: Columns, name: str) -> Table:
+    """`source` is a path, or a DataFrame, which messages call `name`."""
+    path, separator = None, ""
+    if isinstance(source, str | PathLike):
+        path, name = Path(source), str(source)
+        separator, records = _split(read_text(path, MAX_BYTES), columns, name)
+    elif hasattr(source, "columns") and hasattr(source, "itertuples"):
+        records = _frame_records(source)
+    else:
+        raise InputError("expected the path of a CSV file, or a pandas DataFrame", source=name)
+    _, header = next(records)
+    places = _places(header, columns, name)
+    filled = (Row(number, cells, places) for number, cells in records if any(cells))
+    table = Table(name, list(islice(filled, MAX_ROWS + 1)), path, separator)
+    if not table.rows:
+        raise InputError("has no rows below its header", source=name)
+    if len(table.rows) > MAX_ROWS:
+        raise InputError(f"has more rows than the limit of {MAX_ROWS:,}", source=name)
+    _check_rows(table, header, columns)
+    return table
+
+
+def clean(text: str) -> str:
+    """One form of each letter and digit, single spaces, and no ="…" around it."""
+    text = " ".join(unicodedata.normalize("NFKC", text).replace("\0", "").split())
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+def _split(text: str, columns: Columns, name: str) -> tuple[str, Iterator[Record]]:
+    """The separator that yields the best header, and the records from that header on."""
+    if not text.strip():
+        raise InputError("is empty", source=name)
+    candidates = []
+    for separator in SEPARATORS:
+        try:
+            for number, cells in islice(_records(text, separator, name), MAX_TITLE_ROWS + 1):
+                complete = not columns.missing(cells)
+                candidates.append((complete, len(columns.find(cells)), -number, separator))
+                if complete:
+                    break
+        except InputError:
+            continue  # quotes can pair up wrongly under another separator than the file's
+    *_, start, separator = max(candidates, default=(-1, ","))
+    return separator, islice(_records(text, separator, name), -start - 1, None)
+
+
+def _records(text: str, separator: str, name: str) -> Iterator[Record]:
+    lines = io.StringIO(text)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    number, width = 0, 2
+    try:
+        for number, cells in enumerate(reader, start=1):
+            # An open quote takes in the rows below it, which would be lost without a word.
+            width = max(width, len(cells))
+            below = (line for cell in cells if "\n" in cell for line in cell.split("\n")[1:])
+            if any(line.count(separator) >= width - 1 for line in below):
+                number -= 1
+                raise csv.Error
+            yield number, [clean(cell) for cell in cells]
+    except csv.Error:
+        source = f"{name}, row {number + 1}"
+        raise InputError("a quotation mark opens here and does not close", source=source) from None
+
+
+def _frame_records(frame: Any) -> Iterator[Record]:
+    import pandas as pd
+
+    def text(value: Any) -> str:
+        if pd.api.types.is_scalar(value) and pd.isna(value):
+            return ""
+        if isinstance(value, pd.Timedelta):
+            return f"{value / pd.Timedelta(days=1)}d"
+        if isinstance(value, float):  # a fourth decimal keeps 1.125 from looking like thousands
+            return re.sub(r"(\.\d{3})$", r"\g<1>0", str(value).removesuffix(".0"))
+        return clean(str(value))
+
+    labels = frame.index
+    if all(name and name not in frame.columns for name in labels.names):  # indexed by symbol, say
+        frame = frame.reset_index()
+    yield None, [text(name) for name in frame.columns]
+    for label, values in zip(labels, frame.itertuples(index=False, name=None), strict=True):
+        yield label, [text(value) for value in values]
+
+
+def _places(header: list[str], columns: Columns, name: str) -> dict[str, int]:
+    found = columns.find(header)
+    if missing := columns.missing(header):
+        known = {i for places in found.values() for i in places}
+        guess = nearest(missing[0], (cell[:60] for i, cell in enumerate(header) if i not in known))
+        needed = "; or ".join(", ".join(names) for names in columns.needed)
+        raise InputError(
+            f"has no column {missing[0]}{f' (is it {guess!r}?)' * bool(guess)}; "
+            f"its header must name {needed}",
+            source=name,
+        )
+    for column, places in found.items():
+        if len(places) > 1:
+            raise InputError(
+                f"has {len(places)} columns for {column}; keep one, with one item to a row",
+                source=name,
+            )
+    return {column: places[0] for column, places in found.items()}
+
+
+def _check_rows(table: Table, header: list[str], columns: Columns) -> None:
+    """Refuse a row whose cells may not stand under their names."""
+    width = max(i for i, cell in enumerate(header) if cell) + 1
+    usual = min((len(r.cells) for r in table.rows if len(r.cells) >= len(header)), default=0)
+    for row in table.rows:
+        # Unquoted, 1,250 or 97,5 pushes the cells after it to the right.
+        pushed = len(row.cells) > usual or any(row.cells[len(header) :])
+        split = re.search(r"(?:^|,)[-+($]*\d+,\d[\d.]*\)?(?:,|$)", ",".join(row.cells))
+        if table.separator == "," and pushed and split:
+            raise InputError(
+                f"has {len(row.cells)} cells under {width} column names; "
+                "put quotes around a number that has a comma",
+                source=table.locate(row),
+            )
+        wordy = not any(cell[:1].isdigit() for cell in row.cells)
+        if (
+            wordy
+            and not columns.missing(row.cells)
+            and columns.find(row.cells) != columns.find(header)
+        ):
+            message = "starts a second table with other columns; keep one table to a file"
+            raise InputError(message, source=table.locate(row))
