@@ -59,7 +59,7 @@ def test_what_is_typeset_has_the_formulas_value(formula):
     ("formula", "tex"),
     [
         ("exp(-z^2 / 2) / sqrt(2*pi)", r"\frac{\text{e}^{{-{z}^{2}/2}}}{\sqrt{2\,\pi}}"),
-        ("np.abs(x1) − u_x²", r"\left|x_{1}\right|{}-{u_{x}}^{2}"),
+        ("np.abs(x1) − u_x²", r"\left|x_{1}\right|{}-u_{x}^{2}"),
         ("2 * (1/2) * 3", r"2\cdot\frac{1}{2}\cdot3"),
         ("lambda * 15% * 1e-3", r"\lambda\cdot15\%\cdot10^{-3}"),
         ("sigma2^2", r"{(\sigma^{2})}^{2}"),
@@ -117,7 +117,7 @@ def test_a_general_equation():
     assert shown["state"] == "dXt=μdt+hd⟨B⟩t+DdBt"
     assert shown["equation"] == "-dYt=fdt-ZtdBt-dKt+dAt,L≤Yt≤U,YT=φ(XT)"
     assert shown["variance of B"] == "d⟨B⟩t/dt∈[0.04t,1+x(2)]"
-    assert shown["stopped on leaving"] == "x∈[0,+∞]"
+    assert shown["stopped on leaving"] == "x∈[0,∞)"
     assert shown["driver of dt"] == "f=max(z-y,0)"
     assert len(shown) == len(problem) + 2
 

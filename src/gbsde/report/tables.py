@@ -28,7 +28,7 @@ from gbsde.study.results import Results
 
 _COLUMNS = 7  # values of N that fit across a page
 _MARKS = dict(zip(published.VERDICTS, "=≈≠", strict=True))
-_RATE = "The rate is minus the least-squares slope of log error on log N."
+_RATE = "CR, the rate of convergence, is minus the least-squares slope of log error on log N."
 _RULE = (
     "A number agrees if it lies within half a unit of the last digit that was published. An error "
     f"is close within {published.CLOSE_ERROR:.0%}, or within one unit of the decimal to which its "
@@ -76,7 +76,7 @@ def error_table(results: Results, study: Study) -> Table:
             "No exact solution is given, so errors are measured against a finer solve, whose own "
             f"error is at most about {errors.resolution.max():.1e}."
         )
-    notes += [f"A rate is {note}." for note in dict.fromkeys(rates.note) if note]
+    notes += [f"CR is {note}." for note in dict.fromkeys(rates.note) if note]
     caption = f"{study.heading}: errors and convergence rates"
     return Table(caption, _by_steps(errors, rates), notes, len(_stub_header(errors)))
 
@@ -106,7 +106,7 @@ def published_table(results: Results, study: Study) -> Table:
 def rate_table(results: Results, study: Study) -> Table:
     errors, rates = _computed(results, study)
     stubs = _stub_header(rates)
-    header = [*stubs, "rate of Y₀", "standard error", "rate of the field", "expected order"]
+    header = [*stubs, "rate at (0, 0)", "standard error", "rate of the field", "order"]
     subtables = []
     for title, part in groups(rates, SUBTABLE):
         rows = [
@@ -119,11 +119,14 @@ def rate_table(results: Results, study: Study) -> Table:
         ]
         subtables.append(Subtable(title, header, rows))
     where = "points and times" if errors.against.iloc[0] == "exact" else "points at t = 0"
-    note = f"The error of the field is the largest error of Y over all stored {where}."
+    note = (
+        "The rate at (0, 0) is that of Y₀. The rate of the field is that of the largest error of Y "
+        f"over all stored {where}."
+    )
     if study.order:
-        note += " The expected order is the one that the config gives."
+        note += " The order is the one that the config expects."
     elif rates.predicted_order.notna().any():
-        note += " The expected order follows Jiang and Hu's theorem, which needs smooth data."
+        note += " The order follows Jiang and Hu's theorem, which needs smooth data."
     return Table(f"{study.heading}: fitted rates", subtables, [note], len(stubs))
 
 
@@ -150,7 +153,7 @@ def _by_steps(
                 text = dict(zip(series.N, series.text, strict=True))
                 cells = [text.get(n, MISSING) for n in shown]
                 rows.append([*_stubs(series.iloc[0]), *cells, rate.get(label, MISSING)])
-            header = [*_stub_header(errors), *(f"N = {n}" for n in shown), "rate"]
+            header = [*_stub_header(errors), *(f"N = {n}" for n in shown), "CR"]
             notes = [r.text for r in explained if r.subtable == title and shown[-1] == steps[-1]]
             subtables.append(Subtable(title, header, rows, notes))
     return subtables

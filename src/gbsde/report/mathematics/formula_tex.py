@@ -69,9 +69,9 @@ def formula_tex(formula: str | float, defined: Collection[str] = ()) -> str:
 def fenced(text: str, left: str = "(", right: str = ")") -> str:
     """Brackets grow only around what is tall, and no line breaks within them."""
     text = text.replace(BREAK, "")
-    if left != "(" or r"\frac" in text or r"\begin" in text:
+    if left not in "([" or r"\frac" in text or r"\begin" in text:
         return rf"\left{left} {text} \right{right} "
-    return f"({text})"
+    return f"{left}{text}{right}"
 
 
 def _signed(sign: str, operand: Tex) -> Tex:
@@ -138,7 +138,9 @@ class _Writer:
         return f"{_SIGNS[type(node.op)]} {self.value(node.right, flat).at_least(_PRODUCT)}"
 
     def _power(self, base: ast.expr, exponent: str, flat: bool) -> Tex:
-        return Tex(f"{{{self.value(base, flat).at_least(_ATOM)}}}^{{{exponent}}}", _POWER)
+        text = self.value(base, flat).at_least(_ATOM)
+        subscripted = isinstance(base, ast.Name) and "_{" in text  # both scripts share a place
+        return Tex((text if subscripted else f"{{{text}}}") + f"^{{{exponent}}}", _POWER)
 
     def _product(self, node: ast.expr, flat: bool) -> tuple[str, Tex]:
         """The sign of the first factor, and the product without it."""

@@ -105,11 +105,10 @@ def _typeset(key: str, file: Mapping[str, Any], sigma2: Sequence[float]) -> Iter
     def band(ends: Any) -> str:
         if not isinstance(ends, list):
             return f"= {tex(ends)}"
-        low, high = (
-            tex(e) if e is not None else sign + r"\infty"
-            for e, sign in zip(ends, "-+", strict=True)
-        )
-        return r"\in " + fenced(f"{low}, {high}", "[", "]")
+        low, high = ends
+        left, low = ("(", r"\text{−∞}") if low is None else ("[", tex(low))
+        right, high = (")", r"\text{∞}") if high is None else ("]", tex(high))
+        return r"\in " + fenced(f"{low}, {high}", left, right)
 
     def bands(symbol: str, ends: Any) -> str:
         if not (isinstance(ends, list) and any(isinstance(entry, list) for entry in ends)):
