@@ -14,6 +14,7 @@ from gbsde.model.problem import Problem
 from gbsde.pricing.claim import Claim
 from gbsde.scheme.engine import Settings
 from gbsde.scheme.lattice.domain import choose_width
+from gbsde.scheme.lattice.equation import read_equation
 from gbsde.scheme.lattice.levels import LatticeLevels
 
 MAX_PIECES = 64
@@ -92,8 +93,8 @@ def choose_pieces(claim: Claim, sign: int, allowed: float) -> tuple[int, float]:
         return 1, 0.0
 
     def coarse_price(problem: Problem) -> float:
-        width = choose_width(problem, relative=1e-4)
-        levels = LatticeLevels(problem, Settings(frames=1, window=0.1), width, 0)
+        width = choose_width(*read_equation(problem), relative=1e-4)
+        levels = LatticeLevels(read_equation(problem), Settings(frames=1, window=0.1), width, (), 0)
         return levels.solve(max(3, levels.first))[0].y0
 
     low = (claim.volatility[:, 0] / claim.volatility[:, 1]).min()

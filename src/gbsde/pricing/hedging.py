@@ -17,6 +17,7 @@ from gbsde.pricing.prices import as_claim, bounds
 from gbsde.scheme.arguments import read_count
 from gbsde.scheme.engine import Progress, Settings
 from gbsde.scheme.lattice.domain import choose_width
+from gbsde.scheme.lattice.equation import read_equation
 from gbsde.scheme.lattice.levels import LatticeLevels
 from gbsde.scheme.lattice.march import march
 from gbsde.scheme.solution import Solution
@@ -94,10 +95,10 @@ def _hedging_solution(
     claim: Claim, tol: float, rebalances: int, progress: Progress | None
 ) -> tuple[Solution, list[int]]:
     """A solution with a frame per rebalance, and the strides that keep all maturities."""
-    problem = to_problem(claim, 1, choose_pieces(claim, 1, tol / 2)[0])
+    problem = read_equation(to_problem(claim, 1, choose_pieces(claim, 1, tol / 2)[0]))
     window = 4.5 + claim.volatility[:, 1].max() * np.sqrt(claim.maturity) / 2
     ladder = LatticeLevels(
-        problem, Settings(window=window), choose_width(problem, relative=1e-3), 0
+        problem, Settings(window=window), choose_width(*problem, relative=1e-3), (), 0
     )
     rung = max(0, int(np.ceil(np.log2(rebalances / ladder.steps(0)))))
     frames = ladder.steps(rung)

@@ -12,7 +12,8 @@ from gbsde.pricing.equation import choose_pieces, to_problem
 from gbsde.scheme.api import MAX_SECONDS, solve
 from gbsde.scheme.arguments import read_count, read_positive
 from gbsde.scheme.engine import Progress
-from gbsde.scheme.lattice.smoothness import irregularities
+from gbsde.scheme.lattice.equation import read_equation
+from gbsde.scheme.lattice.levels import count_irregularities
 from gbsde.scheme.solution import Solution
 
 # The default tolerance over the size of the claim, by assets and by whether the equation is rough.
@@ -201,7 +202,10 @@ def default_tol(claim: Claim) -> float:
         1e-9 * paid[radius <= 5 / spread].max(),
         1e-9 * min(1, claim.spot.min()),
     )
-    return float(size * RELATIVE_TOL[claim.assets, irregularities(to_problem(claim)) > 0])
+    return float(
+        size
+        * RELATIVE_TOL[claim.assets, count_irregularities(read_equation(to_problem(claim))) > 0]
+    )
 
 
 def _greeks(claim: Claim, solution: Solution) -> tuple[Any, Any]:

@@ -10,12 +10,12 @@ from collections.abc import Callable
 import numpy as np
 
 from gbsde.model.errors import ConvergenceError
-from gbsde.model.problem import Problem
-from gbsde.scheme.lattice import state
+from gbsde.scheme.lattice.drivers import Drivers
+from gbsde.scheme.lattice.equation import Dynamics
 from gbsde.scheme.lattice.grid import Grid
 from gbsde.scheme.lattice.lattice import build_lattice
 from gbsde.scheme.lattice.roots import Guess, find_roots
-from gbsde.scheme.lattice.settings import Scheme
+from gbsde.scheme.lattice.scheme import Scheme, Structure
 from gbsde.scheme.lattice.shifts import AlignedShifts, SplineShifts
 from gbsde.scheme.lattice.sweep import Tree
 from gbsde.scheme.lattice.weight import Weight, edge_weights
@@ -26,16 +26,21 @@ class Stencil:
     """What all blocks of a step share: the lattice, and its shifts for the current step length."""
 
     def __init__(
-        self, problem: Problem, scheme: Scheme, grid: Grid, sweep: Callable[..., np.ndarray]
+        self,
+        dynamics: Dynamics,
+        structure: Structure,
+        scheme: Scheme,
+        grid: Grid,
+        sweep: Callable[..., np.ndarray],
     ) -> None:
-        self.problem, self.scheme, self.grid, self.sweep = problem, scheme, grid, sweep
-        self._forms, self._factors = state.quadratic_forms(problem, scheme)
-        self.lattice = build_lattice(state.increments(scheme, self._forms), scheme.substeps)
+        self.scheme, self.grid, self.sweep = scheme, grid, sweep
+        self._forms, self._factors = structure.forms, structure.factors
+        self.lattice = build_lattice(structure.increments, scheme.substeps)
+        self.scenarios = len(scheme.law.probabilities)
         self.edges = len(self.lattice.inner) * int(np.count_nonzero(scheme.law.probabilities))
-        self.rewarded = state.has_reward(problem, scheme)
-        self._discounted = state.has_discount(problem, scheme)
-        self._weight = Weight(problem)
-        self._drift_uses = problem.drift_uses
+        self.rewarded, self._discounted = structure.rewarded, structure.discounted
+        self._weight = Weight(dynamics)
+        self._drift, self._drift_uses = dynamics.drift, dynamics.drift_uses
         self.dt = 0.0
 
     def fit(self, dt: float) -> None:
@@ -45,7 +50,7 @@ class Stencil:
         self.dt, self.delta = dt, dt / self.scheme.substeps
         stretch = self.grid.stretch(self.scheme.law, self.delta)
         self._law = self.scheme.law.stretched(stretch)
-        positions, forms = np.hsplit(self.lattice.leaves, [self.problem.dimension])
+        positions, forms = np.hsplit(self.lattice.leaves, [len(self.grid.dx)])
         self.shifts = (
             AlignedShifts(positions, self.grid)
             if self.grid.stride
@@ -60,14 +65,14 @@ class Stencil:
         discounts = len(self.lattice.inner) * (self._discounted and "x" in self._drift_uses)
         weights = self._law.probabilities.size * ("x" in self._drift_uses)
         shifted = self.shifts.count * self.sums.shape[1]
-        return max(shifted, discounts, weights, len(self.problem.covariances))
+        return max(shifted, discounts, weights, self.scenarios)
 
     def weights(self, t: float, points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """A Tree's weights and discounts, with a and b frozen at (t, points)."""
         return self._fixed or self._weights_at(t, points)
 
     def _weights_at(self, t: float, points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        mu = self.problem.drift(t, points)
+        mu = self._drift(t, points)
         z = self._weight.tilts(mu * np.sqrt(self.delta), self._law)
         weights = edge_weights(self._law, z, self.scheme.regularised)
         if not self._discounted:
@@ -86,13 +91,14 @@ class Block:
     def __init__(
         self,
         stencil: Stencil,
+        drivers: Drivers,
         t: float,
         t_next: float,
         prepared: np.ndarray,
         rows: slice,
         x: list[np.ndarray],
     ) -> None:
-        self._stencil, self._t, self._t_next = stencil, t, t_next
+        self._stencil, self._drivers, self._t, self._t_next = stencil, drivers, t, t_next
         self._points = x if len(x) == 1 else [a.ravel() for a in np.broadcast_arrays(*open_mesh(x))]
         lattice, shifts = stencil.lattice, stencil.shifts
         values = shifts.sample(prepared, rows, x, self._explicit_terms)
@@ -101,7 +107,7 @@ class Block:
             lattice.starts, lattice.children, shifts.row, stencil.sums, values, *weights
         )
         self.swept = 0
-        no_reward = np.zeros((len(stencil.problem.covariances), values.shape[2]))
+        no_reward = np.zeros((stencil.scenarios, values.shape[2]))
         # With one substep the θ2 term is added at the root, and one sweep serves all iterations.
         self._sweep_again = stencil.rewarded and stencil.scheme.substeps > 1
         self._base = no_reward
@@ -111,12 +117,12 @@ class Block:
 
     def _explicit_terms(self, x: list[np.ndarray], y: np.ndarray) -> list[np.ndarray]:
         """Ŷ + (1-θ1) Δt f(Ŷ), then the terms of g(Ŷ)."""
-        problem, (theta1, theta2) = self._stencil.problem, self._stencil.scheme.theta
+        drivers, (theta1, theta2) = self._drivers, self._stencil.scheme.theta
         terms = [y]
-        if theta1 < 1 and not problem.f.is_zero:
-            terms[0] = y + (1 - theta1) * self._stencil.dt * problem.f(self._t_next, x, y)
-        for term in problem.g if theta2 < 1 else ():
-            g = term.coefficient(self._t_next, x, y)
+        if theta1 < 1 and not drivers.f.is_zero:
+            terms[0] = y + (1 - theta1) * self._stencil.dt * drivers.f(self._t_next, x, y)
+        for term in drivers.g if theta2 < 1 else ():
+            g = term(self._t_next, x, y)
             terms.append(g if np.shape(g) == y.shape else np.broadcast_to(g, y.shape))
         return terms
 
@@ -125,15 +131,14 @@ class Block:
         return self._stencil.sweep(self._tree, columns, reward)
 
     def _residual(self, y: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        stencil, problem = self._stencil, self._stencil.problem
+        stencil, drivers = self._stencil, self._drivers
         theta1, theta2 = stencil.scheme.theta
         x = [axis[columns] for axis in self._points]
         if stencil.rewarded:
             # A substep under Q earns θ2 g:E[δ ξξᵀ] = θ2 δ g:Q.
             reward = np.zeros((len(self.options), len(columns)))
-            for coefficient, mask in problem.g:
-                share = theta2 * stencil.delta * (problem.covariances * mask).sum(axis=(1, 2))
-                reward += share[:, None] * coefficient.unchecked(self._t, x, y)
+            for g, share in zip(drivers.g, theta2 * stencil.delta * drivers.shares, strict=True):
+                reward += share[:, None] * g.unchecked(self._t, x, y)
             if self._sweep_again:
                 options = self._sweep(columns, reward)
             else:
@@ -143,15 +148,14 @@ class Block:
             options = self._base.take(columns, axis=1)
         residual = y - options.max(axis=0)
         if theta1:
-            residual -= theta1 * stencil.dt * problem.f.unchecked(self._t, x, y)
+            residual -= theta1 * stencil.dt * drivers.f.unchecked(self._t, x, y)
         return residual
 
     def solve(self, start: Guess) -> tuple[np.ndarray, np.ndarray]:
         """Y^n, and the slope of the residual there."""
         roots, slopes = find_roots(self._residual, start)
         if np.isnan(roots).any():
-            for coefficient in self._stencil.problem.drivers:
-                coefficient(self._t, self._points, start.fallback)  # a bad formula names itself
+            self._drivers.check_finite(self._t, self._points, start.fallback)
             raise ConvergenceError(
                 f"the implicit equation has no stable root at t = {self._t:.4g}: "
                 "the solution blows up, or it grows too fast for these steps"

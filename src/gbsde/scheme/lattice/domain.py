@@ -1,12 +1,15 @@
 """How much of space matters at each time."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
+from gbsde.model.coefficient import Coefficient
 from gbsde.model.errors import InputError, LimitError
-from gbsde.model.problem import Problem
+from gbsde.scheme.lattice.drivers import Drivers
+from gbsde.scheme.lattice.equation import Dynamics
 
 MAX_WIDTH = 37  # exp(-z²/2) underflows soon after
 _INTERVALS = 16
@@ -27,20 +30,20 @@ class Domain:
         return self.window + self.spread * np.sqrt(t)[:, None] + drift
 
 
-def make_domain(problem: Problem, window: float, width: float) -> Domain:
+def make_domain(dynamics: Dynamics, window: float, width: float) -> Domain:
     """Report on `window` standard deviations σ̄√T around 0, and solve on `width` σ̄√t beyond."""
-    times = np.linspace(0, problem.T, _INTERVALS + 1)
-    drift = np.zeros((len(times), problem.dimension))
-    scale = problem.deviations * np.sqrt(problem.T)
-    domain = Domain(window * scale, width * problem.deviations, times, drift)
-    if not problem.drift_uses:
-        drift += np.outer(times, np.abs(problem.drift(0.0, [])).max(axis=(0, 2)))
+    times = np.linspace(0, dynamics.horizon, _INTERVALS + 1)
+    drift = np.zeros((len(times), dynamics.dimension))
+    scale = dynamics.deviations * np.sqrt(dynamics.horizon)
+    domain = Domain(window * scale, width * dynamics.deviations, times, drift)
+    if not dynamics.drift_uses:
+        drift += np.outer(times, np.abs(dynamics.drift(0.0, [])).max(axis=(0, 2)))
         return domain
     for n in range(_INTERVALS):
         drift[n + 1] = drift[n]
         for _ in range(2):  # the second pass looks at the ground that the first has added
             x = sample_box(domain.radius(times[n + 1 : n + 2])[0])
-            mu = problem.drift((times[n] + times[n + 1]) / 2, list(x))
+            mu = dynamics.drift((times[n] + times[n + 1]) / 2, list(x))
             outward = np.where(x == 0, np.abs(mu), mu * np.sign(x)).max(axis=(0, 2))
             drift[n + 1] = drift[n] + outward * times[1]
             if np.any(drift[n + 1] > 1e6 * scale):
@@ -58,22 +61,28 @@ def sample_box(radius: np.ndarray) -> np.ndarray:
     return np.reshape(np.meshgrid(*np.outer(radius, ticks)), (len(radius), -1))
 
 
-def choose_width(problem: Problem, absolute: float = 0.0, relative: float = 0.0) -> float:
+def choose_width(
+    dynamics: Dynamics,
+    drivers: Drivers,
+    payoffs: Mapping[float, Coefficient],
+    absolute: float = 0.0,
+    relative: float = 0.0,
+) -> float:
     """The z beyond which (|φ| + T|f| + T|g|)·exp(-z²/2) stays small, z standard deviations out.
 
     Small means below `absolute`, or below `relative` times its greatest value.
     """
     z = np.arange(0, MAX_WIDTH, 0.25)
-    rays = np.array(list(product((-1, 0, 1), repeat=problem.dimension))).T
-    drift = make_domain(problem, 0, 3).drift[-1]
-    reach = np.outer(problem.deviations * np.sqrt(problem.T), z) + drift[:, None]
+    rays = np.array(list(product((-1, 0, 1), repeat=dynamics.dimension))).T
+    drift = make_domain(dynamics, 0, 3).drift[-1]
+    reach = np.outer(dynamics.deviations * np.sqrt(dynamics.horizon), z) + drift[:, None]
     x = list(rays[:, :, None] * reach[:, None, :])
     size = np.zeros_like(x[0])
-    for payoff in (problem.terminal, *problem.payments.values()):
-        size += np.abs(payoff.unchecked(problem.T, x))
-    for driver in problem.drivers:
-        source = np.abs(driver.unchecked(problem.T, x, np.zeros_like(size)))
-        size += problem.T * np.nan_to_num(source, posinf=0)
+    for payoff in payoffs.values():
+        size += np.abs(payoff.unchecked(dynamics.horizon, x))
+    for driver in drivers.all:
+        source = np.abs(driver.unchecked(dynamics.horizon, x, np.zeros_like(size)))
+        size += dynamics.horizon * np.nan_to_num(source, posinf=0)
     size = np.maximum.accumulate(np.where(np.isfinite(size), size, 0).max(axis=0))
     density = np.exp(-(z**2) / 2)
     weighted = size * density

@@ -1,22 +1,27 @@
-"""The θ-scheme as an `Engine`."""
+"""The θ-scheme as an `Engine`. Here a Problem and the settings become an Equation and a Scheme."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gbsde.model.coefficient import axis_names
+from gbsde.model.errors import InputError, under
+from gbsde.model.formulas.formula import Scope, is_list
 from gbsde.model.problem import Problem
-from gbsde.scheme.arguments import read_count
-from gbsde.scheme.engine import DEFAULT_FRAMES, Arrays, Cost, Settings
+from gbsde.scheme.arguments import read_count, read_positive, read_theta
+from gbsde.scheme.engine import DEFAULT_FRAMES, DEFAULT_WINDOW, Arrays, Cost, Settings
 from gbsde.scheme.lattice.cost import estimate
-from gbsde.scheme.lattice.domain import Domain, choose_width
-from gbsde.scheme.lattice.grid import Grid, choose_grid
+from gbsde.scheme.lattice.domain import Domain, choose_width, make_domain
+from gbsde.scheme.lattice.equation import Equation, read_equation
+from gbsde.scheme.lattice.grid import Grid, aligned_grid
 from gbsde.scheme.lattice.march import march
-from gbsde.scheme.lattice.settings import Scheme, paper_scheme
+from gbsde.scheme.lattice.scheme import Scheme, find_structure
 from gbsde.scheme.solution import Solution, Variable, described
 
 if TYPE_CHECKING:
     from gbsde.scheme.lattice.levels import LatticeLevels
+
+_TRUNCATION = {1: 1e-10, 2: 1e-7, 3: 1e-6}  # by dimension, relative to the terminal value
 
 
 def refusal(problem: Problem) -> str:
@@ -24,12 +29,11 @@ def refusal(problem: Problem) -> str:
 
 
 def make_grid(problem: Problem, settings: Settings) -> dict[str, Variable]:
-    scheme = _scheme(problem, settings)
-    grid = choose_grid(problem, scheme, settings.dx, settings.window, settings.width)
+    grid = _choose_grid(read_equation(problem), _scheme(problem, settings), settings)
     domain = grid.domain
     axes = grid.axes(grid.live(domain.times[-1:])[0])
     variables = {
-        name: described((name,), axis, f"position {name} of B, on the widest level")
+        name: described((name,), axis, f"position {name} of B, on the widest grid, that at T")
         for name, axis in zip(axis_names(len(axes)), axes, strict=True)
     }
     return variables | {
@@ -43,28 +47,67 @@ def make_grid(problem: Problem, settings: Settings) -> dict[str, Variable]:
 
 
 def cost(problem: Problem, settings: Settings, grid: Arrays) -> Cost:
-    return estimate(problem, *_setting(problem, settings, grid))[0]
+    equation, (scheme, points, frames) = read_equation(problem), _setting(problem, settings, grid)
+    structure = find_structure(scheme, equation.dynamics, equation.drivers)
+    return estimate(structure, scheme, points, frames)[0]
 
 
 def solve(problem: Problem, settings: Settings, grid: Arrays) -> list[Solution]:
-    return [march(problem, *_setting(problem, settings, grid), settings.threads, settings.progress)]
+    setting = _setting(problem, settings, grid)
+    return [march(read_equation(problem), *setting, settings.threads, settings.progress)]
 
 
 @np.errstate(all="ignore")
 def levels(problem: Problem, settings: Settings, tol: float) -> "LatticeLevels":
     from gbsde.scheme.lattice.levels import LatticeLevels  # a solve job has no need of these
-    from gbsde.scheme.lattice.smoothness import irregularities
+    from gbsde.scheme.time_jumps import jump_times
 
-    width = choose_width(problem, absolute=tol / 30)
+    equation = read_equation(problem)
+    width = choose_width(*equation, absolute=tol / 30)
     # The window adds to the width that Y_0 sees. Its own edges keep 5 standard deviations.
     width = max(width - settings.window, min(width, 5))
-    return LatticeLevels(problem, settings, width, irregularities(problem))
+    return LatticeLevels(equation, settings, width, jump_times(problem))
+
+
+@np.errstate(all="ignore")
+def _choose_grid(equation: Equation, scheme: Scheme, settings: Settings) -> Grid:
+    """A grid with splines at spacing dx, or without dx the one aligned with the lattice."""
+    d, width = equation.dynamics.dimension, settings.width
+    if width is None:
+        width = choose_width(*equation, relative=_TRUNCATION[d])
+    window = DEFAULT_WINDOW[d] if settings.window is None else settings.window
+    window, width = read_positive(window, "window"), read_positive(width, "width")
+    domain = make_domain(equation.dynamics, window, width)
+    if settings.dx is None:
+        return aligned_grid(scheme, domain)
+    return Grid(np.full(d, read_positive(settings.dx, "dx")), 0, domain)
 
 
 def _scheme(problem: Problem, settings: Settings) -> Scheme:
-    theta = (0, 0) if settings.theta is None else settings.theta
+    """The paper's scheme. The steps are a count of equal ones, or the times themselves."""
+    if is_list(settings.steps):
+        with under("steps"):
+            times = _given_times(settings.steps, problem.T)
+    else:
+        times = np.linspace(0, problem.T, read_count(settings.steps, "steps") + 1)
+    for date in problem.payments:  # a payment ends a step
+        nearest = np.abs(times[1:-1] - date).argmin() + 1 if len(times) > 2 else 0
+        if nearest and abs(times[nearest] - date) < 1e-12 * problem.T:
+            times[nearest] = date
+        times = np.union1d(times, [date])
+    with under("theta"):
+        theta = read_theta((0, 0) if settings.theta is None else settings.theta)
     substeps = 1 if settings.substeps is None else settings.substeps
-    return paper_scheme(problem, settings.steps, theta, substeps)
+    return Scheme(times, theta, read_count(substeps, "substeps"), problem.law)
+
+
+def _given_times(value: Any, horizon: float) -> np.ndarray:
+    times = Scope().numbers(value, (len(value),))
+    ends_right = len(times) > 1 and times[0] == 0 and abs(times[-1] - horizon) < 1e-12 * horizon
+    if not ends_right or np.any(np.diff(times) <= 0):
+        raise InputError(f"the times must rise from 0 to T = {horizon:g}")
+    times[-1] = horizon
+    return times
 
 
 def _setting(problem: Problem, settings: Settings, grid: Arrays) -> tuple[Scheme, Grid, int]:

@@ -1,11 +1,11 @@
-"""Keep the reported window of chosen time levels, and nothing else."""
+"""Keep the reported window of chosen times, and nothing else."""
 
 from itertools import combinations
 
 import numpy as np
 
-from gbsde.scheme.lattice.averages import box_mean
 from gbsde.scheme.lattice.grid import Grid, resize
+from gbsde.scheme.lattice.payoffs import box_mean
 
 
 class Frames:
@@ -14,8 +14,8 @@ class Frames:
     def __init__(self, grid: Grid, steps: int, count: int) -> None:
         self._grid = grid
         count = min(count, steps)
-        self.levels = np.arange(count + 1) * steps // count
-        self._slots = {level: slot for slot, level in enumerate(self.levels.tolist())}
+        self.indices = np.arange(count + 1) * steps // count
+        self._slots = {n: slot for slot, n in enumerate(self.indices.tolist())}
         self._half = grid.reported
         self._every = (slice(None, None, grid.pitch),) * len(grid.dx)
         self._h = grid.dx * grid.pitch
@@ -26,11 +26,11 @@ class Frames:
         self.z = np.empty((*self.y.shape, len(self.axes)))
         self.scenario = np.full(self.y.shape, -1, dtype=np.int16)
 
-    def wants(self, level: int) -> bool:
-        return level in self._slots
+    def wants(self, n: int) -> bool:
+        return n in self._slots
 
-    def store(self, level: int, y: np.ndarray, scenario: np.ndarray | None) -> None:
-        slot, pitch = self._slots[level], self._grid.pitch
+    def store(self, n: int, y: np.ndarray, scenario: np.ndarray | None) -> None:
+        slot, pitch = self._slots[n], self._grid.pitch
         if scenario is not None:
             self.scenario[slot] = resize(scenario, self._half * pitch)[self._every]
         y = self._window(y, self._half + 2)  # two more points on each side serve the derivatives
@@ -46,13 +46,13 @@ class Frames:
             if not self._grid.stride:  # a spline grid is coarse, so it takes the fourth-order rule
                 difference = (4 * difference - (at(2 * e) - at(-2 * e)) / 4) / 3
             self.z[slot, ..., axis] = difference / self._h[axis]
-        if level == 0:
+        if n == 0:
             self.hessian0 = _hessian(resize(y, np.ones(y.ndim, dtype=int)), self._h)
 
-    def add(self, level: int, payment: np.ndarray) -> None:
+    def add(self, n: int, payment: np.ndarray) -> None:
         """A payment enters Y but not Z, which hedges the step after it."""
-        if self.wants(level):
-            self.y[self._slots[level]] += self._window(payment, self._half)
+        if self.wants(n):
+            self.y[self._slots[n]] += self._window(payment, self._half)
 
     def _window(self, y: np.ndarray, half: np.ndarray) -> np.ndarray:
         """The reported points, with interleaved grids averaged."""

@@ -6,14 +6,10 @@ import numpy as np
 
 from gbsde.model.errors import LimitError
 from gbsde.model.law import Law
-from gbsde.model.problem import Problem
-from gbsde.scheme.arguments import read_positive
-from gbsde.scheme.engine import DEFAULT_WINDOW
-from gbsde.scheme.lattice.domain import Domain, choose_width, make_domain
-from gbsde.scheme.lattice.settings import Scheme
+from gbsde.scheme.lattice.domain import Domain
+from gbsde.scheme.lattice.scheme import Scheme
 
 MAX_POINTS = 50_000_000
-_TRUNCATION = {1: 1e-10, 2: 1e-7, 3: 1e-6}  # by dimension, relative to the terminal value
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,25 +56,6 @@ class Grid:
 
     def axes(self, half: np.ndarray) -> list[np.ndarray]:
         return [np.arange(-n, n + 1) * dx for n, dx in zip(half, self.dx, strict=True)]
-
-
-def choose_grid(
-    problem: Problem,
-    scheme: Scheme,
-    dx: float | None = None,
-    window: float | None = None,
-    width: float | None = None,
-) -> Grid:
-    """A grid with splines at spacing `dx`, or without `dx` the one aligned with the lattice."""
-    d = problem.dimension
-    with np.errstate(all="ignore"):
-        if width is None:
-            width = choose_width(problem, relative=_TRUNCATION[d])
-        window = read_positive(DEFAULT_WINDOW[d] if window is None else window, "window")
-        domain = make_domain(problem, window, read_positive(width, "width"))
-    if dx is None:
-        return aligned_grid(scheme, domain)
-    return Grid(np.full(d, read_positive(dx, "dx")), 0, domain)
 
 
 def aligned_grid(scheme: Scheme, domain: Domain, stride: int = 1) -> Grid:

@@ -59,7 +59,7 @@ def sweep(
     """As `sweep.sweep`, with the edges of scenario s listed in outcome[ends[s] : ends[s + 1]].
 
     weights is (edges, points|), discount (inner nodes, points|), and reward and root
-    (scenarios, wanted). The rest is room for one vector per row: two levels, and the inputs.
+    (scenarios, wanted). The rest is room for one vector per row: two layers, and the inputs.
     """
     inner = starts[substeps]
     zero = spread(0.0)

@@ -12,11 +12,11 @@ MAX_NODES = 5_000_000
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Nodes are the distinct sums of integer increments after 0 … M substeps, level by level."""
+    """Nodes are the distinct sums of integer increments after 0 … M substeps, layer by layer."""
 
     states: np.ndarray  # (nodes, columns): the sums
-    starts: np.ndarray  # (M + 2,): level m holds the nodes starts[m] … starts[m + 1] - 1
-    children: np.ndarray  # (inner nodes, outcomes): where an outcome leads, within the next level
+    starts: np.ndarray  # (M + 2,): layer m holds the nodes starts[m] … starts[m + 1] - 1
+    children: np.ndarray  # (inner nodes, outcomes): where an outcome leads, within the next layer
 
     @property
     def inner(self) -> np.ndarray:
@@ -30,15 +30,15 @@ class Lattice:
 def build_lattice(increments: np.ndarray, substeps: int) -> Lattice:
     """`increments` has one row per outcome, and one column per sum that the state must hold."""
     check_size(increments, substeps)
-    levels = [np.zeros_like(increments[:1])]
+    layers = [np.zeros_like(increments[:1])]
     children = []
     for _ in range(substeps):
-        sums = (levels[-1][:, None] + increments).reshape(-1, increments.shape[1])
-        level, index = distinct_rows(sums)
-        levels.append(level)
+        sums = (layers[-1][:, None] + increments).reshape(-1, increments.shape[1])
+        layer, index = distinct_rows(sums)
+        layers.append(layer)
         children.append(index.reshape(-1, len(increments)))
-    starts = np.cumsum([0, *map(len, levels)])
-    return Lattice(np.vstack(levels), starts, np.vstack(children))
+    starts = np.cumsum([0, *map(len, layers)])
+    return Lattice(np.vstack(layers), starts, np.vstack(children))
 
 
 def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -51,17 +51,17 @@ def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return ordered[first], index
 
 
-def level_size(increments: np.ndarray, level: int) -> int:
-    """A bound on a level's nodes: the multisets of outcomes, or the box that the sums lie in."""
+def layer_size(increments: np.ndarray, layer: int) -> int:
+    """A bound on a layer's nodes: the multisets of outcomes, or the box that the sums lie in."""
     count = len(increments)
-    box = prod(level * int(span) + 1 for span in np.ptp(increments, axis=0))
-    return min(comb(level + count - 1, count - 1), box)
+    box = prod(layer * int(span) + 1 for span in np.ptp(increments, axis=0))
+    return min(comb(layer + count - 1, count - 1), box)
 
 
 def check_size(increments: np.ndarray, substeps: int) -> int:
     """An estimate of the number of nodes, which must be within the limit."""
     sample = range(substeps, 0, -max(1, substeps // 32))
-    nodes = substeps * sum(level_size(increments, level) for level in sample) // len(sample) + 1
+    nodes = substeps * sum(layer_size(increments, layer) for layer in sample) // len(sample) + 1
     if nodes > MAX_NODES:
         memory = min(nodes, 10**300) * 8 * sum(increments.shape) / 2**30
         raise LimitError(

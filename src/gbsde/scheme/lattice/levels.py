@@ -1,6 +1,6 @@
 """The solves behind a tolerance. M = 1 on the lattice's own grid makes each of them monotone."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,18 +8,17 @@ import numpy as np
 
 from gbsde.model.errors import ConvergenceError
 from gbsde.model.law import Law, build_law
-from gbsde.model.problem import Problem
 from gbsde.scheme.engine import Convergence, Cost, Levels, Settings
-from gbsde.scheme.lattice import state
 from gbsde.scheme.lattice.cost import estimate
 from gbsde.scheme.lattice.domain import Domain, make_domain
+from gbsde.scheme.lattice.equation import Equation
 from gbsde.scheme.lattice.grid import Grid, aligned_grid, resize
 from gbsde.scheme.lattice.march import march
-from gbsde.scheme.lattice.settings import Scheme
+from gbsde.scheme.lattice.payoffs import has_jump
+from gbsde.scheme.lattice.scheme import Scheme, find_structure, is_diffusion
 from gbsde.scheme.lattice.weight import Weight
 from gbsde.scheme.meshes import open_mesh, subdivide
 from gbsde.scheme.solution import Solution
-from gbsde.scheme.time_jumps import jump_times
 
 BASE_STEPS = {1: 8, 2: 8, 3: 4}  # by dimension
 
@@ -48,44 +47,49 @@ _HOPELESS_STEPS = 8192  # a solve that fails with this many steps is taken to bl
 class LatticeLevels(Levels):
     """Level k halves each step of `base` k times."""
 
-    problem: Problem
+    equation: Equation
     settings: Settings
     width: float
-    irregularities: int  # as in `smoothness`
+    jump_times: Sequence[float] = ()  # of the coefficients
+    irregularities: int | None = None  # counted if not given
     theta: tuple[float, float] = (0.0, 0.0)
 
     def __post_init__(self) -> None:
+        self.dynamics = self.equation.dynamics
+        if self.irregularities is None:
+            self.irregularities = count_irregularities(self.equation)
         self.convergence = IRREGULAR if self.irregularities else REGULAR
         self.trusted = 4
-        if self.problem.a or self.problem.b:  # the weight's factors 1 + z must be positive
-            tilt = np.abs(Weight(self.problem).likely_tilts(self.law)).max()
+        if self.dynamics.has_drift:  # the weight's factors 1 + z must be positive
+            tilt = np.abs(Weight(self.dynamics).likely_tilts(self.law)).max()
             self.first = int(np.ceil(np.log2(max(tilt**2 * np.diff(self.base).max(), 1))))
 
     @cached_property
     def law(self) -> Law:
-        return build_law(self.problem.covariances).stretched(STRETCH)
+        return build_law(self.dynamics.covariances).stretched(STRETCH)
 
     @cached_property
     def domain(self) -> Domain:
-        return make_domain(self.problem, self.settings.window, self.width)
+        return make_domain(self.dynamics, self.settings.window, self.width)
 
     @cached_property
     def base(self) -> np.ndarray:
         """The coarsest times. They include the dates of payments, and of jumps in a driver."""
-        problem = self.problem
-        dates = np.sort([0, *problem.payments, *jump_times(problem), problem.T])
-        counts = np.ceil(np.diff(dates) / problem.T * BASE_STEPS[problem.dimension] - 1e-9)
+        dates = np.sort([0, *self.equation.payoffs, *self.jump_times])
+        counts = np.ceil(np.diff(dates) / dates[-1] * BASE_STEPS[self.dynamics.dimension] - 1e-9)
         return subdivide(dates, np.maximum(counts, 1).astype(int))
 
     def steps(self, level: int) -> int:
         return (len(self.base) - 1) << level
 
     def cost(self, level: int) -> Cost:
-        return estimate(self.problem, *self.setting(level, self._frames(level)))[0]
+        scheme, grid, frames = self.setting(level, self._frames(level))
+        structure = find_structure(scheme, self.dynamics, self.equation.drivers)
+        return estimate(structure, scheme, grid, frames)[0]
 
     def solve(self, level: int, regularised: bool = True) -> list[Solution]:
         setting = self.setting(level, self._frames(level), regularised)
-        return [march(self.problem, *setting, self.settings.threads, self.settings.progress)]
+        return [march(self.equation, *setting, self.settings.threads, self.settings.progress)]
 
     def _frames(self, level: int) -> int:
         return 1 if self.settings.frames == 1 else self.steps(min(level, 2))
@@ -95,12 +99,12 @@ class LatticeLevels(Levels):
     ) -> tuple[Scheme, Grid, int]:
         """`frames` is 1, or the steps of a level no higher than this one."""
         # Where substeps are the same as steps, they are far faster.
-        fused = state.is_diffusion(self.problem, self.law)
+        fused = is_diffusion(self.law, self.dynamics, self.equation.drivers)
         count = max(1, frames // self.steps(0)) if fused else 2**level
         times = subdivide(self.base, count)
         scheme = Scheme(times, self.theta, 2**level // count, self.law, regularised)
-        shifted = (SHIFTED_GRIDS_IN_DIFFUSION if fused else SHIFTED_GRIDS)[self.irregularities]
-        stride = shifted if self.problem.dimension == 1 and regularised else 1
+        shifted = (SHIFTED_GRIDS_IN_DIFFUSION if fused else SHIFTED_GRIDS)[self.irregularities or 0]
+        stride = shifted if self.dynamics.dimension == 1 and regularised else 1
         return scheme, aligned_grid(scheme, self.domain, stride), frames
 
     def widened(self) -> Levels:
@@ -127,25 +131,38 @@ class LatticeLevels(Levels):
 
     def finish(self, extrapolated: Solution, solved: Mapping[int, Solution]) -> Solution:
         """At a kink or jump the finest solve speaks alone."""
-        problem, best, finest = self.problem, extrapolated, solved[max(solved)]
-        for index in np.flatnonzero(np.isin(best.times, [*problem.payments, problem.T])):
+        payoffs, best, finest = self.equation.payoffs, extrapolated, solved[max(solved)]
+        for index in np.flatnonzero(np.isin(best.times, list(payoffs))):
             frame = np.searchsorted(finest.times, best.times[index])
             best.y[index], best.z[index] = finest.y[frame], finest.z[frame]
         if self._kink_spread(solved) is not None:
             best.z[0], best.hessian0[:] = finest.z[0], finest.hessian0
-        best.y[-1] = problem.terminal(problem.T, open_mesh(best.axes))
+        best.y[-1] = payoffs[best.times[-1]](best.times[-1], open_mesh(best.axes))
         return replace(best, steps=self.steps(max(solved)), substeps=1)
 
     def _kink_spread(self, solved: Mapping[int, Solution]) -> float | None:
         """If Y^0 keeps a kink next to x = 0, over how many cells the least variance spreads it."""
-        problem, level = self.problem, max(solved)
+        level = max(solved)
         spacing = self.law.unit * np.sqrt(np.diff(self.base).max() / 2**level)
-        variances = np.linalg.eigvalsh(problem.covariances / np.outer(spacing, spacing))
-        spreads = np.sqrt(np.outer(variances.clip(0), [*problem.payments, problem.T]))
+        variances = np.linalg.eigvalsh(self.dynamics.covariances / np.outer(spacing, spacing))
+        spreads = np.sqrt(np.outer(variances.clip(0), list(self.equation.payoffs)))
         if spreads.min() > 1 or level - 1 not in solved:
             return None
         smooth = _bend(solved[level]) <= _bend(solved[level - 1]) / 1.7  # 2 in the limit
         return None if smooth else float(spreads[spreads <= 1].max())
+
+
+@np.errstate(all="ignore")
+def count_irregularities(equation: Equation) -> int:
+    """What makes the order ½ even with cell averages.
+
+    A jump in a payoff counts 1, and so does a scenario with no variance in some direction.
+    """
+    dynamics = equation.dynamics
+    scaled = dynamics.covariances / np.outer(dynamics.deviations, dynamics.deviations)
+    singular = np.linalg.eigvalsh(scaled).min() < 1e-12
+    radius = make_domain(dynamics, 0, 6).radius(np.array([dynamics.horizon]))[0]
+    return int(singular) + any(has_jump(payoff, radius) for payoff in equation.payoffs.values())
 
 
 def _bend(solution: Solution) -> float:

@@ -1,4 +1,4 @@
-"""The time step where `state.is_line` holds: an explicit three-point rule along one axis.
+"""The time step where `Structure.line` holds: an explicit three-point rule along one axis.
 
 It gives what ThetaStep gives. Refining to a tolerance takes thousands of such steps, on grids so
 small that the lattice's bookkeeping would be most of the time.
@@ -9,26 +9,29 @@ from types import ModuleType
 import numpy as np
 
 from gbsde.model.law import Law
-from gbsde.model.problem import Problem
+from gbsde.scheme.lattice.drivers import Drivers
+from gbsde.scheme.lattice.equation import Dynamics
 from gbsde.scheme.lattice.grid import Grid, resize
-from gbsde.scheme.lattice.settings import Scheme
-from gbsde.scheme.lattice.step import Level, best_scenario
+from gbsde.scheme.lattice.scheme import Scheme
+from gbsde.scheme.lattice.step import Values, best_scenario
 from gbsde.scheme.lattice.weight import Weight, edge_weights
 
 
 class LineStep:
     """Call it for n = N-1, …, 0 in turn. `work` counts the lattice edges swept."""
 
-    def __init__(self, problem: Problem, scheme: Scheme, grid: Grid, backend: ModuleType) -> None:
-        self._problem, self._scheme, self._grid = problem, scheme, grid
+    def __init__(
+        self, dynamics: Dynamics, drivers: Drivers, scheme: Scheme, grid: Grid, backend: ModuleType
+    ) -> None:
+        self._drivers, self._scheme, self._grid = drivers, scheme, grid
         self._diffuse = backend.diffuse
-        self._weight = Weight(problem)
+        self._weight = Weight(dynamics)
         self._times = scheme.times.tolist()
-        self._drift_uses = problem.drift_uses
+        self._drift_on, self._drift_uses = dynamics.drift_on, dynamics.drift_uses
         self._delta, self._half = 0.0, 0
         self.work = 0
 
-    def __call__(self, n: int, y: np.ndarray, half: np.ndarray, scenarios: bool) -> Level:
+    def __call__(self, n: int, y: np.ndarray, half: np.ndarray, scenarios: bool) -> Values:
         """Y^n on at least the half counts `half`, from y = Y^{n+1}."""
         t, t_next = self._times[n : n + 2]
         stride, substeps = self._grid.stride, self._scheme.substeps
@@ -63,11 +66,11 @@ class LineStep:
         """Follow the live domain in leaps, between which terms in x alone need no new values."""
         if not half <= self._half <= half + half // 16:
             self._half = half
-            problem, stride = self._problem, self._grid.stride
+            drivers, stride = self._drivers, self._grid.stride
             x = self._grid.axes(np.array([half + stride]))
-            self._f = None if problem.f.is_zero else problem.f.on(x)
-            self._g = [term.coefficient.on(x) for term in problem.g]
-            self._drift = problem.drift_on([x[0][stride:-stride]])
+            self._f = None if drivers.f.is_zero else drivers.f.on(x)
+            self._g = [g.on(x) for g in drivers.g]
+            self._drift = self._drift_on([x[0][stride:-stride]])
 
     def _weights_at(self, t: float) -> np.ndarray:
         z = self._weight.tilts(self._drift(t) * self._delta**0.5, self._law)

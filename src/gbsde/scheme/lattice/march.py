@@ -1,83 +1,90 @@
 """One solve: from the terminal value back to t = 0."""
 
 from concurrent.futures import ThreadPoolExecutor
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from gbsde.model.coefficient import Coefficient
 from gbsde.model.errors import ConvergenceError
-from gbsde.model.problem import Problem
 from gbsde.scheme.engine import Progress
-from gbsde.scheme.lattice import backend, state
-from gbsde.scheme.lattice.averages import cell_averages
+from gbsde.scheme.lattice import compiled, sweep
+from gbsde.scheme.lattice.block import Stencil
 from gbsde.scheme.lattice.cost import estimate
+from gbsde.scheme.lattice.equation import Equation
 from gbsde.scheme.lattice.frames import Frames
 from gbsde.scheme.lattice.grid import Grid, resize
 from gbsde.scheme.lattice.line import LineStep
-from gbsde.scheme.lattice.settings import Scheme
+from gbsde.scheme.lattice.payoffs import cell_averages
+from gbsde.scheme.lattice.scheme import Scheme, find_structure
 from gbsde.scheme.lattice.stability import check_step
 from gbsde.scheme.lattice.step import ThetaStep
 from gbsde.scheme.lattice.weight import check_mean
 from gbsde.scheme.meshes import open_mesh
+from gbsde.scheme.native.machine_code import is_disabled
 from gbsde.scheme.solution import Solution
 
+LOAD_SECONDS = 0.05  # to load the cached machine code
 _CHECKS = 16  # of stability, spread over the steps
 _HUGE = 1e290  # below this the sweep's sums cannot overflow
 
 
 @np.errstate(all="ignore")
 def march(
-    problem: Problem,
+    equation: Equation,
     scheme: Scheme,
     grid: Grid,
     frames: int,
     threads: int = 1,
     progress: Progress | None = None,
 ) -> Solution:
-    sweeps = backend.choose(estimate(problem, scheme, grid, frames)[1])
-    warnings = check_mean(problem, scheme)
+    dynamics, drivers, payoffs = equation
+    structure = find_structure(scheme, dynamics, drivers)
+    backend = choose_backend(estimate(structure, scheme, grid, frames)[1])
+    warnings = check_mean(dynamics, scheme)
     times, steps = scheme.times, scheme.steps
     live = _live(scheme, grid)
     # Refinement distrusts coarse solves anyway, so it can afford to look less often.
     between_checks = max(-(-steps // _CHECKS), 32 if scheme.regularised else 1)
     kept = Frames(grid, steps, frames)
 
-    def payoff(function: Coefficient, n: int) -> np.ndarray:
+    def payoff(n: int) -> np.ndarray:
+        function = payoffs[times[n]]
         if scheme.regularised:
             return cell_averages(function, times[n], grid, live[n])
         return function(times[n], open_mesh(grid.axes(live[n]))) + np.zeros(2 * live[n] + 1)
 
     with ThreadPoolExecutor(threads) as pool:
         map_blocks: Any = pool.map if threads > 1 else map
-        step = (
-            LineStep(problem, scheme, grid, sweeps)
-            if grid.stride and state.is_line(problem, scheme)
-            else ThetaStep(problem, scheme, grid, sweeps, map_blocks)
-        )
-        y = payoff(problem.terminal, steps)
+        step: LineStep | ThetaStep
+        if grid.stride and structure.line:
+            step = LineStep(dynamics, drivers, scheme, grid, backend)
+        else:
+            stencil = Stencil(dynamics, structure, scheme, grid, backend.sweep)
+            step = ThetaStep(stencil, drivers, structure.implicit, map_blocks)
+        y = payoff(steps)
         kept.store(steps, y, None)
         for n in reversed(range(steps)):
-            if problem.has_driver and (n == steps - 1 or n % between_checks == 0):
-                warnings = check_step(problem, scheme, grid, n, y) | warnings
+            if structure.driven and (n == steps - 1 or n % between_checks == 0):
+                warnings = check_step(drivers, scheme, grid, n, y) | warnings
             y, scenario = step(n, y, live[n], kept.wants(n))
             if not np.abs(y).max() < _HUGE:
                 raise ConvergenceError(f"the solution blows up: it overflows at t = {times[n]:.4g}")
             if kept.wants(n):
                 kept.store(n, y, scenario)
-            if times[n] in problem.payments:
-                payment = payoff(problem.payments[times[n]], n)
+            if times[n] in payoffs:
+                payment = payoff(n)
                 kept.add(n, payment)
                 y = resize(y, live[n]) + payment
             if progress:
                 progress(steps - n, steps)
     return Solution(
-        times=times[kept.levels],
+        times=times[kept.indices],
         axes=kept.axes,
         y=kept.y,
         z=kept.z,
         scenario=kept.scenario,
-        covariances=problem.covariances,
+        covariances=dynamics.covariances,
         hessian0=kept.hessian0,
         steps=steps,
         substeps=scheme.substeps,
@@ -87,8 +94,16 @@ def march(
     )
 
 
+def choose_backend(saving: float) -> ModuleType:
+    """`compiled` if it saves enough seconds to repay loading it, and else `sweep`.
+
+    `saving` is a modelled time, not a measured one, so the same solve always chooses alike.
+    """
+    return compiled if saving > LOAD_SECONDS and not is_disabled() else sweep
+
+
 def _live(scheme: Scheme, grid: Grid) -> np.ndarray:
-    """The half counts at each level. On an aligned grid no path outruns the lattice."""
+    """The half counts at each time. On an aligned grid no path outruns the lattice."""
     live = grid.live(scheme.times)
     if not grid.stride:
         return live

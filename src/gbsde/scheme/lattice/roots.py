@@ -66,18 +66,18 @@ class Start:
     """Guesses for each step, from the steps before it. The solver updates `slope` in place."""
 
     def __init__(self) -> None:
-        self._levels: list[tuple[float, np.ndarray]] = []
+        self._history: list[tuple[float, np.ndarray]] = []
         self._slope: np.ndarray | None = None
 
     def advance(self, t: float, t_next: float, y: np.ndarray, half: np.ndarray) -> Guess:
-        """Y extrapolated to `t` by a parabola in time, the newest level being y at `t_next`."""
-        self._levels = [
-            (time, resize(old, half)) for time, old in [*self._levels[-2:], (t_next, y)]
+        """Y extrapolated to `t` by a parabola in time, the newest value being y at `t_next`."""
+        self._history = [
+            (time, resize(old, half)) for time, old in [*self._history[-2:], (t_next, y)]
         ]
-        latest = self._levels[-1][1]
+        latest = self._history[-1][1]
         guess = np.zeros_like(latest)
-        for time, old in self._levels:
-            others = [other for other, _ in self._levels if other != time]
+        for time, old in self._history:
+            others = [other for other, _ in self._history if other != time]
             guess += prod((t - other) / (time - other) for other in others) * old
         self._slope = np.ones(latest.shape) if self._slope is None else resize(self._slope, half)
         # A stiff solution is not smooth in time, and a wild guess could find another root.

@@ -3,14 +3,14 @@
 import numpy as np
 
 from gbsde.model.errors import ConvergenceError
-from gbsde.model.problem import Problem
+from gbsde.scheme.lattice.drivers import Drivers
 from gbsde.scheme.lattice.grid import Grid, half_counts, resize
-from gbsde.scheme.lattice.settings import Scheme
+from gbsde.scheme.lattice.scheme import Scheme
 from gbsde.scheme.meshes import open_mesh
 
 
 def check_step(
-    problem: Problem, scheme: Scheme, grid: Grid, n: int, y: np.ndarray
+    drivers: Drivers, scheme: Scheme, grid: Grid, n: int, y: np.ndarray
 ) -> dict[str, str]:
     """Warnings by kind, or an error, about the step from y = Y^{n+1}.
 
@@ -22,23 +22,13 @@ def check_step(
     x = open_mesh(grid.axes(half_counts(y)))
     # A wide secant, so that a cusp as in sqrt(abs(y)) does not pass for stiffness.
     nudge = 1e-3 * (np.abs(y) + (np.abs(resize(y, grid.reported * grid.pitch)).max() or 1))
-    slopes = []
-    for coefficient in problem.drivers:
-        change = coefficient.unchecked(t, x, y + nudge) - coefficient.unchecked(t, x, y)
-        slopes.append(np.nan_to_num(dt * change / nudge, posinf=0, neginf=0).ravel())
-    decay = growth = 0.0
-    unstable = singular = False
-    for q in problem.covariances:
-        from_g = sum(
-            (q * term.mask).sum() * s for term, s in zip(problem.g, slopes[1:], strict=True)
-        )
-        implicit = theta1 * slopes[0] + theta2 * from_g
-        explicit = slopes[0] + from_g - implicit
-        decay, growth = max(decay, -explicit.min()), max(growth, (explicit + implicit).max())
-        unstable |= bool(np.any(1 + explicit < 1.01 * (implicit - 1)))
-        singular |= bool(implicit.max() >= 1)
+    from_f, from_g = drivers.slopes_in_y(t, x, y, nudge)
+    implicit = dt * (theta1 * from_f + theta2 * from_g)
+    explicit = dt * (from_f + from_g) - implicit
+    decay, growth = max(0.0, -explicit.min()), max(0.0, (explicit + implicit).max())
+    unstable, singular = np.any(1 + explicit < 1.01 * (implicit - 1)), implicit.max() >= 1
 
-    steps = problem.T / dt
+    steps = scheme.times[-1] / dt
     grows = (
         f"near t = {t:.4g} the solution grows faster than the steps resolve (Δt·∂f/∂y = "
         f"{growth:.3g}): it blows up, or it needs at least {np.ceil(2 * growth * steps):,.0f} steps"
@@ -49,8 +39,7 @@ def check_step(
         f"use θ = (1, 1), or at least {np.ceil(decay * steps):,.0f} steps"
     )
     if singular or growth > 2 or unstable:
-        for coefficient in problem.drivers:
-            coefficient(t, x, y)  # a formula that is not finite is the better explanation
+        drivers.check_finite(t, x, y)
     if singular or growth > 2:
         raise ConvergenceError(grows)
     if unstable:

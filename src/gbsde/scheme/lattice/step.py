@@ -6,24 +6,20 @@ memory and may run on several threads.
 
 from collections.abc import Callable, Iterable
 from math import prod
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from gbsde.model.problem import Problem
-from gbsde.scheme.lattice import state
 from gbsde.scheme.lattice.block import Block, Stencil
-from gbsde.scheme.lattice.grid import Grid
+from gbsde.scheme.lattice.drivers import Drivers
 from gbsde.scheme.lattice.roots import Start
-from gbsde.scheme.lattice.settings import Scheme
 
 # In a block's largest array. Small blocks suit the cache, and large ones leave threads less to
 # wait for, so blocks grow once a grid has many of them.
 BLOCK_NUMBERS, LARGE_BLOCK_NUMBERS, MANY_BLOCKS = 2**19, 2**21, 24
 BLOCK_POINTS = 2**15
 
-Level = tuple[np.ndarray, np.ndarray | None]  # Y, and the worst scenarios if they were asked for
+Values = tuple[np.ndarray, np.ndarray | None]  # Y, and the worst scenarios if they were asked for
 
 
 class ThetaStep:
@@ -31,21 +27,20 @@ class ThetaStep:
 
     def __init__(
         self,
-        problem: Problem,
-        scheme: Scheme,
-        grid: Grid,
-        backend: ModuleType,
+        stencil: Stencil,
+        drivers: Drivers,
+        implicit: bool,
         map_blocks: Callable[..., Iterable[Any]],
     ) -> None:
-        self._times, self._grid, self._map = scheme.times, grid, map_blocks
-        self._stencil = Stencil(problem, scheme, grid, backend.sweep)
-        self._start = Start() if state.is_implicit(problem, scheme) else None
+        self._stencil, self._drivers, self._map = stencil, drivers, map_blocks
+        self._times, self._grid = stencil.scheme.times, stencil.grid
+        self._start = Start() if implicit else None
         self.work = 0
         # Once glibc has freed an array this large it keeps smaller ones for reuse. Otherwise each
         # block maps fresh pages, which doubles the time of a step.
         np.empty(30 * 2**20, dtype=np.uint8)
 
-    def __call__(self, n: int, y: np.ndarray, half: np.ndarray, scenarios: bool) -> Level:
+    def __call__(self, n: int, y: np.ndarray, half: np.ndarray, scenarios: bool) -> Values:
         """Y^n on the half counts `half`, from y = Y^{n+1}."""
         t, t_next = self._times[n : n + 2].tolist()
         self._stencil.fit(t_next - t)
@@ -58,7 +53,7 @@ class ThetaStep:
         def solve_block(rows: slice) -> int:
             with np.errstate(all="ignore"):  # each thread has its own setting
                 x = [axes[0][rows], *axes[1:]]
-                block = Block(self._stencil, t, t_next, prepared, rows, x)
+                block = Block(self._stencil, self._drivers, t, t_next, prepared, rows, x)
                 if start is None:
                     block.options.max(axis=0, out=new[rows].reshape(-1))
                 else:

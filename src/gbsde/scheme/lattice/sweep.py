@@ -43,13 +43,13 @@ def _sweep_chunk(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndar
         array[..., part] if array.shape[-1] > 1 else array
         for array in (tree.values, tree.weights, tree.discount)
     )
-    level = values[0][tree.row]
+    layer = values[0][tree.row]
     for channel in range(1, len(values)):
-        level += tree.sums[:, channel, None] * values[channel][tree.row]
+        layer += tree.sums[:, channel, None] * values[channel][tree.row]
     rewarded = reward.any()
     for m in reversed(range(len(tree.starts) - 2)):
         nodes = slice(tree.starts[m], tree.starts[m + 1])
-        children = level.take(tree.children[nodes].T, axis=0)  # (outcomes, nodes, points)
+        children = layer.take(tree.children[nodes].T, axis=0)  # (outcomes, nodes, points)
         if weights.shape[2] == 1:
             options = weights[:, :, 0] @ children.reshape(len(children), -1)
             options = options.reshape(-1, *children.shape[1:])
@@ -57,7 +57,7 @@ def _sweep_chunk(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndar
             options = np.einsum("skp,knp->snp", weights, children)
         if rewarded:
             options += discount[nodes] * reward[:, None]
-        level = options.max(axis=0)
+        layer = options.max(axis=0)
     return options[:, 0]
 
 

@@ -9,22 +9,22 @@ import numpy as np
 
 from gbsde.model.errors import ConvergenceError, LimitError
 from gbsde.model.law import Law
-from gbsde.model.problem import Problem
 from gbsde.scheme.arguments import MAX_STEPS
 from gbsde.scheme.lattice.domain import make_domain, sample_box
-from gbsde.scheme.lattice.settings import Scheme
+from gbsde.scheme.lattice.equation import Dynamics
+from gbsde.scheme.lattice.scheme import Scheme
 
 # How far the mean of W may drift from 1 over the whole horizon, as |log mean|.
 DRIFT_WARNING, DRIFT_ERROR = 0.1, 0.7
 
 
 class Weight:
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._scale = np.outer(problem.deviations, problem.deviations)
-        q = problem.covariances
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._dynamics = dynamics
+        self._scale = np.outer(dynamics.deviations, dynamics.deviations)
+        q = dynamics.covariances
         self._inverses = self._invert(q)
-        self._null = np.eye(problem.dimension) - q @ self._inverses
+        self._null = np.eye(dynamics.dimension) - q @ self._inverses
         self._singular = np.abs(self._null).max() > 1e-6
 
     def _invert(self, q: np.ndarray) -> np.ndarray:
@@ -42,7 +42,7 @@ class Weight:
 
     @cached_property
     def _pooled_inverse(self) -> np.ndarray:
-        return self._invert(self._problem.covariances.sum(axis=0))
+        return self._invert(self._dynamics.covariances.sum(axis=0))
 
     def pooled(self, mu: np.ndarray) -> np.ndarray:
         """λ̄ = (ΣQ)⁻¹ Σμ as (d, points). It is λ itself when all scenarios share one."""
@@ -50,18 +50,18 @@ class Weight:
 
     def likely_tilts(self, law: Law) -> np.ndarray:
         """λ·ξ at the points that paths from 0 are likely to visit, over the whole horizon."""
-        problem = self._problem
-        if not problem.drift_uses:
-            return self.tilts(problem.drift(0.0, []), law)
-        times = np.linspace(0, problem.T, 9)[:-1]
-        radii = make_domain(problem, 0, 3).radius(times + times[1])
+        dynamics = self._dynamics
+        if not dynamics.drift_uses:
+            return self.tilts(dynamics.drift(0.0, []), law)
+        times = np.linspace(0, dynamics.horizon, 9)[:-1]
+        radii = make_domain(dynamics, 0, 3).radius(times + times[1])
         samples = []
         for t, radius in zip(times, radii, strict=True):
             x = sample_box(radius)
-            mu = problem.drift(t, list(x))
-            unit = x / problem.deviations[:, None]
-            inward = (mu / problem.deviations[:, None] * unit).sum(axis=1, keepdims=True) < 0
-            far = np.abs(unit).max(axis=0) > np.sqrt(problem.T)
+            mu = dynamics.drift(t, list(x))
+            unit = x / dynamics.deviations[:, None]
+            inward = (mu / dynamics.deviations[:, None] * unit).sum(axis=1, keepdims=True) < 0
+            far = np.abs(unit).max(axis=0) > np.sqrt(dynamics.horizon)
             samples.append(self.tilts(mu * ~(inward & far), law))
         return np.concatenate(samples, axis=2)
 
@@ -73,15 +73,15 @@ def edge_weights(law: Law, z: np.ndarray, linear: bool) -> np.ndarray:
     return law.probabilities[:, :, None] * factor
 
 
-def check_mean(problem: Problem, scheme: Scheme) -> dict[str, str]:
+def check_mean(dynamics: Dynamics, scheme: Scheme) -> dict[str, str]:
     """Warnings by kind, or an error, if the mean of the exponential weight drifts from 1."""
-    if scheme.regularised or not (problem.a or problem.b):
+    if scheme.regularised or not dynamics.has_drift:
         return {}
-    tilts = Weight(problem).likely_tilts(scheme.law)
+    tilts = Weight(dynamics).likely_tilts(scheme.law)
 
     def drift(delta: float) -> float:
         mean = edge_weights(scheme.law, tilts * np.sqrt(delta), linear=False).sum(axis=1)
-        return float(np.abs(np.log(mean)).max()) * problem.T / delta
+        return float(np.abs(np.log(mean)).max()) * dynamics.horizon / delta
 
     found = drift(scheme.longest_substep)
     # The mean saturates when z is huge, so z is held below 3 as well.
@@ -89,8 +89,10 @@ def check_mean(problem: Problem, scheme: Scheme) -> dict[str, str]:
     too_long = largest**2 * scheme.longest_substep > 9
     if found <= DRIFT_WARNING and not too_long:
         return {}
-    needed = max(scheme.steps, int(largest**2 * problem.T / scheme.substeps))
-    while needed < MAX_STEPS and drift(problem.T / (needed * scheme.substeps)) > DRIFT_WARNING:
+    needed = max(scheme.steps, int(largest**2 * dynamics.horizon / scheme.substeps))
+    while (
+        needed < MAX_STEPS and drift(dynamics.horizon / (needed * scheme.substeps)) > DRIFT_WARNING
+    ):
         needed += needed // 8 + 1
     message = (
         f"a and b are too strong for these steps: the weight's mean drifts from 1 to "

@@ -6,7 +6,7 @@ from helpers import example, problem
 from scipy.optimize import brentq
 
 import gbsde
-from gbsde.scheme.lattice import backend, compiled, sweep
+from gbsde.scheme.lattice import compiled, march, sweep
 
 PLANE = [[[1, 0.4], [0.4, 0.8]], [[0.5, -0.2], [-0.2, 0.6]]]
 
@@ -101,7 +101,7 @@ def printed_law():
 )
 @pytest.mark.parametrize("module", [sweep, compiled], ids=["numpy", "compiled"])
 def test_the_lattice_equals_the_tree(monkeypatch, module, equation, steps, theta, substeps):
-    monkeypatch.setattr(backend, "choose", lambda _: module)
+    monkeypatch.setattr(march, "choose_backend", lambda _: module)
     solution = gbsde.solve(equation[0], steps=steps, theta=theta, substeps=substeps)
     assert solution.y0 == pytest.approx(brute_force(equation, steps, theta, substeps), abs=1e-9)
 

@@ -1,4 +1,4 @@
-"""Cell averages of a payoff. They hide from the scheme where in a cell a kink or jump lies."""
+"""Kinks and jumps in a payoff: finding them, and hiding where in a cell they lie."""
 
 from itertools import product
 
@@ -8,7 +8,7 @@ from gbsde.model.coefficient import Coefficient
 from gbsde.scheme.lattice.grid import Grid
 from gbsde.scheme.meshes import open_mesh
 
-_BUDGET = 2**24  # evaluations for all rough cells together
+_BUDGET = 2**24  # evaluations for all uneven cells together
 _GENERATORS = {1: (), 2: (0.6180,), 3: (0.7549, 0.5698)}  # of rank-1 lattice rules, over n
 
 
@@ -29,14 +29,14 @@ def cell_averages(payoff: Coefficient, t: float, grid: Grid, half: np.ndarray) -
         corner = at(signs)
         simpson = simpson + corner / (3 * 2**d)
         variation = np.maximum(variation, np.abs(corner - centre))
-    rough = np.nonzero(np.abs(gauss - simpson) > 1e-4 * variation + 1e-13 * np.abs(gauss))
+    uneven = np.nonzero(np.abs(gauss - simpson) > 1e-4 * variation + 1e-13 * np.abs(gauss))
 
-    count = len(rough[0])
+    count = len(uneven[0])
     n = next((prime for prime in (1021, 251) if prime * count <= _BUDGET), 61)
     multipliers = [1, *(round(n * ratio) for ratio in _GENERATORS[d])]
     offsets = (np.outer(multipliers, np.arange(n)) % n + 0.5) / n - 0.5
     for start in range(0, count, 64):
-        cells = tuple(index[start : start + 64] for index in rough)
+        cells = tuple(index[start : start + 64] for index in uneven)
         x = [axes[i][cells[i], None] + offsets[i] * grid.dx[i] for i in range(d)]
         gauss[cells] = payoff(t, x).mean(axis=1)
     return box_mean(gauss, grid.stride)
@@ -45,3 +45,24 @@ def cell_averages(payoff: Coefficient, t: float, grid: Grid, half: np.ndarray) -
 def box_mean(values: np.ndarray, width: int) -> np.ndarray:
     """The mean over `width` neighbours along a line, which loses width - 1 points."""
     return np.convolve(values, np.full(width, 1 / width), "valid") if width > 1 else values
+
+
+def has_jump(payoff: Coefficient, radius: np.ndarray) -> bool:
+    """Along lines through the box, zoom in where the payoff changes most. A jump stays as large."""
+    d = len(radius)
+    lines = np.array([ray for ray in product((-1, 0, 1), repeat=d) if ray > (0,) * d]).T
+    lines = (lines * radius[:, None])[:, :, None, None]
+    beside = (np.array([0.0113, 0.0071, -0.0047])[:d] * radius)[:, None, None, None]
+    width = 1 / 64
+    left = np.tile(np.arange(-1, 1, width)[:, None], (lines.shape[1], 1, 1))
+    sizes = []
+    for _ in range(6):
+        width /= 8
+        s = left + width * np.arange(9)
+        values = payoff.unchecked(0.0, list(beside + lines * s)) + 0 * s
+        changes = np.abs(np.diff(values, 1))
+        largest = np.abs(changes - np.median(changes, axis=2, keepdims=True)).argmax(axis=2)
+        left = left + width * largest[:, :, None]
+        sizes.append(np.take_along_axis(changes, largest[:, :, None], axis=2))
+    noise = 1e-9 * np.abs(values).max(axis=2, keepdims=True)
+    return bool(np.any((sizes[-1] > sizes[-3] / 2) & (sizes[-1] > noise + 1e-4 * sizes[0])))

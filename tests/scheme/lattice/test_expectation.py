@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gbsde
-from gbsde.scheme.lattice import compiled, state, sweep
+from gbsde.scheme.lattice import compiled, march, sweep
 from gbsde.scheme.lattice.lattice import build_lattice
 
 seeds = st.integers(0, 10**6)
@@ -74,5 +74,6 @@ def test_the_three_point_step_equals_the_general_one(monkeypatch, terms, substep
     equation = problem(terminal="abs(sin(x))", payments={0.37: "cos(x)"}, **terms)
     settings = {"steps": np.linspace(0, 1, 41) ** 1.2, "substeps": substeps}
     lean = gbsde.solve(equation, **settings)
-    monkeypatch.setattr(state, "is_line", lambda *_: False)
+    find = march.find_structure
+    monkeypatch.setattr(march, "find_structure", lambda *args: find(*args)._replace(line=False))
     assert lean.y == pytest.approx(gbsde.solve(equation, **settings).y, abs=1e-9)
