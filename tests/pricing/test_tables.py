@@ -82,6 +82,7 @@ SAVED = {
     "tenors": dated("256d", "333 days"),
     "OCC": SYMBOLS,
     "short symbols": SYMBOLS.replace("XYZ   270917C01250500", " -XYZ270917C1250.5") + "Cash,9\n",
+    "broker": column("Price,Type", *['"$1,000.00",Margin,'] * 3, table=SYMBOLS) + "Pending,,5,\n",
     "symbols too": column("symbol", "", "XYZ271203P00097500", "", table=dated("256d", "3/12/27")),
     "split rows": BOOK.replace(",10\n", ",4\n") + "C,1250.50,2027-09-17,6\nput,1,1y,0\n",
 }

@@ -1,6 +1,7 @@
 """The command line: one module per command, each with `declare` and `run`."""
 
 import argparse
+import io
 import os
 import sys
 import warnings
@@ -17,6 +18,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """The exit status: 0, 1 if there is no trustworthy answer, or 2 for bad input."""
     argv = list(sys.argv[1:] if argv is None else argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads only slow small products
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name from a file may not fit the locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(
         prog="gbsde",
         description="Backward SDEs driven by G-Brownian motion, and uncertain volatility.",

@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, lru_cache
 
 from gbsde.model.errors import InputError
 from gbsde.model.files.dates import Order, order_of
@@ -35,7 +35,8 @@ def is_blank(text: str) -> bool:
     return bool(_BLANK.fullmatch(text))
 
 
-def readings(text: str) -> dict[str, float]:
+@lru_cache(maxsize=2**15)
+def readings(text: str) -> Mapping[str, float]:
     """The number in a cell under each decimal mark that it could have been written with."""
     if len(text) > 60:
         return {}

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from functools import lru_cache
 from typing import Any, Literal
 
 from gbsde.model.errors import InputError
@@ -67,6 +68,7 @@ def _date(text: str, year: int, month: int, day: int) -> datetime.date:
         raise InputError(f"there is no date {text}; {_HOW}") from None
 
 
+@lru_cache(maxsize=1024)  # a table repeats its few expiries, and dateutil is slow
 def _named(text: str) -> datetime.date | None:
     """17-Sep-2027, Sep 17 '27, 17SEP27, or Friday, September 17th, 2027."""
     from dateutil import parser

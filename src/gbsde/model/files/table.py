@@ -10,7 +10,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,6 +22,9 @@ MAX_BYTES = 16 * 1024 * 1024
 MAX_ROWS = 50_000
 MAX_TITLE_ROWS = 100
 SEPARATORS = ",;\t|"
+
+_HEADER_NOISE = re.compile(r"\([^()]*\)|\[[^][]*\]|_")  # units, as in "Strike (USD)"
+_SPLIT_NUMBER = re.compile(r"[^\w,]*[\d.]*\d,\d[\d.]*[^\w,]*")
 
 Record = tuple[Any, list[str]]  # a row's number, and its cells
 
@@ -45,9 +48,6 @@ class Columns(NamedTuple):
         found = self.find(header)
         lacks = [[name for name in names if name not in found] for names in self.needed]
         return [] if [] in lacks else lacks[0]
-
-
-_HEADER_NOISE = re.compile(r"\([^()]*\)|\[[^][]*\]|_")  # units, as in "Strike (USD)"
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,9 @@ def read_table(source: Any, columns: Columns, name: str) -> Table:
 
 def clean(text: str) -> str:
     """One form of each letter and digit, single spaces, and no ="…" around it."""
-    text = " ".join(unicodedata.normalize("NFKC", text).replace("\0", "").split())
+    text = " ".join(unicodedata.normalize("NFKC", text).split())
+    if not text.isprintable():  # cells are shown in notes, where a control code would act
+        text = "".join(filter(str.isprintable, text)).strip()
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
@@ -192,12 +194,14 @@ def _places(header: list[str], columns: Columns, name: str) -> dict[str, int]:
 def _check_rows(table: Table, header: list[str], columns: Columns) -> None:
     """Refuse a row whose cells may not stand under their names."""
     width = max(i for i, cell in enumerate(header) if cell) + 1
-    usual = min((len(r.cells) for r in table.rows if len(r.cells) >= len(header)), default=0)
+    always = set(columns.needed[0]).intersection(*columns.needed)
+    full = (len(row.cells) for row in table.rows if all(row[name] for name in always))
+    usual = max(len(header), min(full, default=0))  # some exports end rows with a separator
     for row in table.rows:
         # Unquoted, 1,250 or 97,5 pushes the cells after it to the right.
         pushed = len(row.cells) > usual or any(row.cells[len(header) :])
-        split = re.search(r"(?:^|,)[-+($]*\d+,\d[\d.]*\)?(?:,|$)", ",".join(row.cells))
-        if table.separator == "," and pushed and split:
+        halves = (_SPLIT_NUMBER.fullmatch(f"{a},{b}") for a, b in pairwise(row.cells))
+        if table.separator == "," and pushed and any(halves):
             raise InputError(
                 f"has {len(row.cells)} cells under {width} column names; "
                 "put quotes around a number that has a comma",

@@ -12,25 +12,27 @@ _MONTH_NAME = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _FULL = rf"{_YEAR} *([-/.]) *\d\d? *\1 *\d\d?|\d\d? *([-/.]) *\d\d? *\2 *{_YEAR}"
 _NAMED = rf"{_DAY}[-/ ]{_MONTH_NAME}[-/ ](?:{_YEAR}|\d\d)"
 _SHORT = rf"(?=\d+/\d+/|\d+-\d+-|\d+\.\d+\.){_DAY_AND_MONTH}[-/.]\d\d"
-_WHOLE = re.compile(rf"{_FULL}|{_NAMED}|{_SHORT}", re.IGNORECASE)
+_WHOLE = rf"(?i){_FULL}|{_NAMED}|{_SHORT}"
 
 # Within a formula: a true date that is no factor of a product, or a short one that is compared.
 _TRUE = (
     rf"{_YEAR}(?:-{_MONTH}-|/{_MONTH}/){_DAY}"
     rf"|(?=\d+/\d+/|\d+-\d+-){_DAY_AND_MONTH}[-/]{_YEAR}"
 )
-_WITHIN = re.compile(
+_WITHIN = (
     rf"(?<![\w.*/^])({_TRUE})(?![\w.*/^%])"
     rf"|[<>=≤≥] *({_SHORT})(?![\w.*/^%])|(?<![\w.*/^])({_SHORT}) *[<>=≤≥]"
 )
-_PART_OF_MONTH_OR_WEEK = re.compile(r"[1-9]/[1-9]/(?:12|52)")
+_PART_OF_MONTH_OR_WEEK = r"[1-9]/[1-9]/(?:12|52)"
 
 
 def find_date(text: str) -> tuple[str, int] | None:
     """A date in the text of a number or formula, and the column where it starts."""
+    if not re.search(r"\d[-/. ]+\w+[-/. ]+\d", text):  # spares compiling the long patterns
+        return None
     whole = text.strip()
-    if _WHOLE.fullmatch(whole) and not _PART_OF_MONTH_OR_WEEK.fullmatch(whole):
+    if re.fullmatch(_WHOLE, whole) and not re.fullmatch(_PART_OF_MONTH_OR_WEEK, whole):
         return whole, text.index(whole)
-    if (match := _WITHIN.search(text)) and match.lastindex:
+    if (match := re.search(_WITHIN, text)) and match.lastindex:
         return match[match.lastindex], match.start(match.lastindex)
     return None
