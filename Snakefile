@@ -12,30 +12,21 @@ source = Path(str(workflow.current_basedir), "src")
 if (source / "gbsde").is_dir():
     sys.path.insert(0, str(source.absolute()))
 
-from gbsde.pipeline.snake import COMMAND, Pipeline
-
-pipeline = Pipeline(workflow, config)
-
 
 report: "workflow/report/workflow.rst"
 
 
-include: "workflow/rules/grid.smk"
+include: "workflow/rules/common.smk"
 include: "workflow/rules/solve.smk"
 include: "workflow/rules/aggregate.smk"
 include: "workflow/rules/report.smk"
 
 
+# The fields are listed so that a deleted one comes back. The grids are not: making a lost grid
+# again would rerun its solves.
 rule all:
-    default_target: True
     input:
-        pipeline.targets(),
+        rules.page.output,
+        rules.page.input,
+        rules.aggregate.input,
     localrule: True
-
-
-onstart:
-    pipeline.take_folder()
-
-
-onerror:
-    pipeline.explain_failure()

@@ -55,7 +55,7 @@ def grid_effect(study: Study, case: Case) -> float:
     """The relative change of a case's error when Δx is halved and the domain widened by half."""
     problem = read_problem(Path(study.problem), case.sigma2)[0]
     solve = partial(gbsde.solve, problem, steps=case.N, theta=case.theta, substeps=case.M)
-    grid = study.grid.at(case.N, case.M)
+    grid = study.grid.at(case.N, case.M or 1)
     finer = {**grid, "dx": grid["dx"] / 2, "width": grid["width"] * 1.5}
     exact = problem.exact_y0 or 0.0
     return (solve(**grid).y0 - exact) / (solve(**finer).y0 - exact) - 1

@@ -10,7 +10,6 @@ import xarray
 from project import ROOT, Project
 
 import gbsde
-from gbsde.study.fingerprints import CODE, PACKAGE
 
 AWKWARD = """\
 name: small
@@ -49,7 +48,7 @@ def test_a_field_describes_itself_to_plain_xarray(built):
         assert all(variable.attrs["long_name"] for variable in data.variables.values())
         case = {"problem": "example1", "sigma2": 0.25, "theta1": 0, "theta2": 0, "M": 1, "N": 8}
         assert {key: data.attrs[key] for key in case} == case
-        assert data.attrs["format_version"] == 1 and data.attrs["code_hash"]
+        assert data.attrs["format_version"] == 2 and data.attrs["code_hash"]
         assert json.loads(data.attrs["equation"])["f"] == "-y"
         assert "numpy" in json.loads(data.attrs["versions"])
 
@@ -142,23 +141,3 @@ def test_it_works_as_a_module(built, tmp_path, prefix):
     assert (results / "tables/first.md").read_bytes() == built.products()["first.md"]
     (results / "fields/first/theta0_0_M1_N4.nc").write_text("damaged")
     assert outer.planned("gbsde_all")["gbsde_solve"] == 1
-
-
-def test_each_job_imports_only_the_code_that_its_stamp_covers(tmp_path):
-    config = AWKWARD.replace("=odd {name}'s $(file).yaml", "problems/example3.yaml")
-    project = Project(tmp_path / "watched", config.replace(", hedge: true", ""))
-    targets = {
-        "fields/zero_error/theta0_0_M1_N2.nc": "solver",
-        "references/no-exact.var0.5.nc": "solver",
-        "prices/fly.nc": "pricing",
-    }
-    record = "    open(sys.argv[2] + '.modules', 'w').write(' '.join(sys.modules))\n"
-    project.edit("src/gbsde/pipeline/job.py", "    os._exit(", f"{record}    os._exit(")
-    project.run(*(f"results/small/{target}" for target in targets))
-    for target, stage in targets.items():
-        loaded = set((project.results / f"{target}.modules").read_text().split())
-        paths = [path.relative_to(PACKAGE.parent) for p in CODE[stage] for path in PACKAGE.glob(p)]
-        covered = {".".join(path.with_suffix("").parts).removesuffix(".__init__") for path in paths}
-        assert {name for name in loaded if name.startswith("gbsde")} <= covered
-        if target.startswith("fields"):
-            assert not loaded & {"xarray", "pandas", "scipy", "pydantic", "yaml", "matplotlib"}

@@ -33,7 +33,7 @@ def test_no_change_of_content_reruns_nothing(either):
     [
         ("src/gbsde/report/style.py", DRAWN),
         ("src/gbsde/study/rates.py", SUMMED),
-        ("src/gbsde/scheme/sweep.py", {"grid": 3, "solve": 3, **SUMMED}),
+        ("src/gbsde/scheme/lattice/sweep.py", {"grid": 3, "solve": 3, **SUMMED}),
         ("config/problems/convex.yaml", {"grid": 1, "solve": 1, **SUMMED}),
         ("src/gbsde/pricing/prices.py", {}),
     ],

@@ -1,44 +1,61 @@
-AGGREGATE = pipeline.rule("aggregate", "receipts/aggregate.json")
-COMPARE = pipeline.rule("compare", "receipts/compare.json")
+# A manifest holds the fingerprint of outputs that cannot hold it themselves, and their hashes.
 
 
 rule aggregate:
-    """Check the stamp of every field, measure its errors, and fit the rates."""
+    """Measure the errors of all fields, fit the rates, and list the prices."""
     input:
-        AGGREGATE.inputs,
+        fields=stored_files("fields"),
+        references=stored_files("references"),
+        prices=stored_files("prices"),
     output:
-        report(AGGREGATE.files(), category="Numbers", caption="../report/numbers.rst"),
-        stamped=AGGREGATE.target,
+        manifest=RESULTS / "receipts/aggregate.json",
+        csv=report(
+            csv_files(cases.aggregate_names(CONFIG)),
+            category="Numbers",
+            caption="../report/numbers.rst",
+        ),
     log:
-        AGGREGATE.log,
+        RESULTS / "logs/aggregate.log",
     localrule: True
     conda:
-        pipeline.conda
+        CONDA
     resources:
-        mem_mb=AGGREGATE.mem_mb,
-        runtime=AGGREGATE.runtime,
+        mem_mb=mem_mb,
+        runtime=runtime,
     params:
-        spec=AGGREGATE.spec,
+        python=python,
+        config=config_json,
+        expected=expected_json,
+        fingerprint=lambda wildcards: FINGERPRINTS.aggregate,
     shell:
-        COMMAND
+        "{params.python} -m gbsde.pipeline aggregate {output:q} --config {params.config:q}"
+        " --expect {params.expected:q} --fingerprint {params.fingerprint} --log {log:q}"
 
 
 rule compare:
-    """Hold the errors and rates against print, and against another implementation."""
+    """Compare the errors and rates with published ones, and with another implementation's."""
     input:
-        COMPARE.inputs,
+        ours=rules.aggregate.output,
+        theirs=lambda wildcards: own_files(*CONFIG.comparison_files),
     output:
-        report(COMPARE.files(), category="Numbers", caption="../report/numbers.rst"),
-        stamped=COMPARE.target,
+        manifest=RESULTS / "receipts/compare.json",
+        csv=report(
+            csv_files(cases.comparison_names(CONFIG)),
+            category="Numbers",
+            caption="../report/numbers.rst",
+        ),
     log:
-        COMPARE.log,
+        RESULTS / "logs/compare.log",
     localrule: True
     conda:
-        pipeline.conda
+        CONDA
     resources:
-        mem_mb=COMPARE.mem_mb,
-        runtime=COMPARE.runtime,
+        mem_mb=mem_mb,
+        runtime=runtime,
     params:
-        spec=COMPARE.spec,
+        python=python,
+        config=config_json,
+        fingerprint=lambda wildcards: FINGERPRINTS.compare,
     shell:
-        COMMAND
+        "{params.python} -m gbsde.pipeline compare {output:q} --config {params.config:q}"
+        " --fingerprint {params.fingerprint} --log {log:q}"

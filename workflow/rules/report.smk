@@ -1,72 +1,86 @@
-TABLES = pipeline.rule("tables", "receipts/tables.json")
-FIGURE = pipeline.rule("figure", "receipts/figures/{name}.json")
-PAGE = pipeline.rule("page", "receipts/page.json")
-
-
 rule tables:
-    """Lay the tables out as Markdown and as LaTeX."""
+    """Lay the tables out as Markdown and as LaTeX, and write the verdict."""
     input:
-        TABLES.inputs,
+        numbers=all_numbers(),
     output:
-        report(TABLES.files(), category="Tables", caption="../report/table.rst"),
-        stamped=TABLES.target,
+        manifest=RESULTS / "receipts/tables.json",
+        tables=report(
+            expand(RESULTS / "tables/{name}.{kind}", name=table_names(CONFIG), kind=["md", "tex"]),
+            category="Tables",
+            caption="../report/table.rst",
+        ),
+        verdict=report(
+            RESULTS / "tables/verdict.md", category="Tables", caption="../report/table.rst"
+        ),
+        short_verdict=RESULTS / "tables/verdict.txt",
     log:
-        TABLES.log,
+        RESULTS / "logs/tables.log",
     localrule: True
     conda:
-        pipeline.conda
+        CONDA
     resources:
-        mem_mb=TABLES.mem_mb,
-        runtime=TABLES.runtime,
+        mem_mb=mem_mb,
+        runtime=runtime,
     params:
-        spec=TABLES.spec,
+        python=python,
+        config=config_json,
+        fingerprint=lambda wildcards: FINGERPRINTS.report(),
     shell:
-        COMMAND
+        "{params.python} -m gbsde.pipeline tables {output:q} --config {params.config:q}"
+        " --fingerprint {params.fingerprint} --log {log:q}"
 
 
 rule figure:
-    """Draw one figure."""
+    """Draw one figure, from stored fields or from the CSV files."""
     input:
-        FIGURE.inputs,
+        shown=figure_inputs,
     output:
-        report(
-            f"{pipeline.folder}/figures/{{name}}.png",
-            category="Figures",
-            caption="../report/figure.rst",
+        manifest=RESULTS / "receipts/figures/{name}.json",
+        png=report(
+            RESULTS / "figures/{name}.png", category="Figures", caption="../report/figure.rst"
         ),
-        f"{pipeline.folder}/figures/{{name}}.pdf",
-        stamped=FIGURE.target,
+        pdf=RESULTS / "figures/{name}.pdf",
     log:
-        FIGURE.log,
+        RESULTS / "logs/figures/{name}.log",
+    wildcard_constraints:
+        name=one_of(FIGURES),
     localrule: True
     conda:
-        pipeline.conda
+        CONDA
     resources:
-        mem_mb=FIGURE.mem_mb,
-        runtime=FIGURE.runtime,
+        mem_mb=mem_mb,
+        runtime=runtime,
     params:
-        spec=FIGURE.spec,
-        caption=pipeline.caption,
+        python=python,
+        config=config_json,
+        caption=lambda wildcards: FIGURES[wildcards.name].caption,
+        fingerprint=lambda wildcards: FINGERPRINTS.report(drawn_files(wildcards)),
     shell:
-        COMMAND
+        "{params.python} -m gbsde.pipeline figure {output:q} --config {params.config:q}"
+        " --fingerprint {params.fingerprint} --log {log:q}"
 
 
 rule page:
     """Put the verdict, tables, figures and provenance on one self-contained page."""
     input:
-        PAGE.inputs,
+        numbers=all_numbers(),
+        tables=rules.tables.output,
+        figures=expand(rules.figure.output, name=FIGURES),
     output:
-        report(PAGE.files(), category="Report", caption="../report/page.rst"),
-        stamped=PAGE.target,
+        manifest=RESULTS / "receipts/page.json",
+        html=report(RESULTS / "report.html", category="Report", caption="../report/page.rst"),
     log:
-        PAGE.log,
+        RESULTS / "logs/page.log",
     localrule: True
     conda:
-        pipeline.conda
+        CONDA
     resources:
-        mem_mb=PAGE.mem_mb,
-        runtime=PAGE.runtime,
+        mem_mb=mem_mb,
+        runtime=runtime,
     params:
-        spec=PAGE.spec,
+        python=python,
+        config=config_json,
+        fingerprint=lambda wildcards: FINGERPRINTS.report(),
     shell:
-        COMMAND
+        "{params.python} -m gbsde.pipeline page {output:q} --config {params.config:q}"
+        " --fingerprint {params.fingerprint} --log {log:q}"

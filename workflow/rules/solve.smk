@@ -1,64 +1,142 @@
-SOLVE = pipeline.rule("solve", "fields/{study}/{case}.nc")
-REFERENCE = pipeline.rule("reference", "references/{name}.nc")
-PRICE = pipeline.rule("price", "prices/{name}.nc")
+rule grid:
+    """Choose the domain and the spacing. Cases share a grid that does not depend on M or N."""
+    input:
+        problem=problem_file,
+    output:
+        RESULTS / "grids/{study}{sigma2}{M}{N}.nc",
+    log:
+        RESULTS / "logs/grids/{study}{sigma2}{M}{N}.log",
+    wildcard_constraints:
+        study=one_of(STUDIES),
+        sigma2=rf"(?:\.var{NUMBER})?",
+        M=r"(?:\.M\d+)?",
+        N=r"(?:\.N\d+)?",
+    localrule: True
+    conda:
+        CONDA
+    resources:
+        mem_mb=mem_mb,
+        runtime=runtime,
+    params:
+        python=python,
+        options=grid_options,
+        fingerprint=study_fingerprint,
+    shell:
+        "{params.python} -m gbsde.pipeline grid {input.problem:q} {params.options} -o {output:q}"
+        " --fingerprint {params.fingerprint} --log {log:q}"
 
 
 rule solve:
-    """Solve one case on its grid, and store the fields."""
+    """Solve one case with the paper's θ-scheme, and store its fields."""
     input:
-        SOLVE.inputs,
+        grid=grid_file,
     output:
-        stamped=SOLVE.target,
+        RESULTS / "fields/{study}/theta{theta1}_{theta2}_M{M}_N{N}{sigma2}.nc",
     log:
-        SOLVE.log,
-    priority: SOLVE.priority
+        RESULTS / "logs/fields/{study}/theta{theta1}_{theta2}_M{M}_N{N}{sigma2}.log",
+    wildcard_constraints:
+        study=studies_on("lattice"),
+        theta1=NUMBER,
+        theta2=NUMBER,
+        M=r"\d+",
+        N=r"\d+",
+        sigma2=f"(?:_var{NUMBER})?",
+    priority: lambda wildcards: resources_of(wildcards).priority
     group:
-        SOLVE.group
+        lambda wildcards: resources_of(wildcards).group
     conda:
-        pipeline.conda
-    threads: SOLVE.threads
+        CONDA
+    threads: lambda wildcards: resources_of(wildcards).threads
     resources:
-        mem_mb=SOLVE.mem_mb,
-        runtime=SOLVE.runtime,
+        mem_mb=mem_mb,
+        runtime=runtime,
+        turns=1,  # for the SLURM profile, where the solves of a group run one after another
     params:
-        spec=SOLVE.spec,
+        python=python,
+        fingerprint=study_fingerprint,
     shell:
-        COMMAND
+        "{params.python} -m gbsde.pipeline solve {input.grid:q} -o {output:q}"
+        " --theta {wildcards.theta1} {wildcards.theta2} --substeps {wildcards.M}"
+        " --steps {wildcards.N} --threads {threads}"
+        " --fingerprint {params.fingerprint} --log {log:q}"
+
+
+rule solve_implicit:
+    """Solve one case with implicit finite differences, and store its fields."""
+    input:
+        grid=grid_file,
+    output:
+        RESULTS / "fields/{study}/implicit_N{N}{sigma2}.nc",
+    log:
+        RESULTS / "logs/fields/{study}/implicit_N{N}{sigma2}.log",
+    wildcard_constraints:
+        study=studies_on("implicit"),
+        N=r"\d+",
+        sigma2=f"(?:_var{NUMBER})?",
+    priority: lambda wildcards: resources_of(wildcards).priority
+    group:
+        lambda wildcards: resources_of(wildcards).group
+    conda:
+        CONDA
+    threads: lambda wildcards: resources_of(wildcards).threads
+    resources:
+        mem_mb=mem_mb,
+        runtime=runtime,
+        turns=1,  # for the SLURM profile, where the solves of a group run one after another
+    params:
+        python=python,
+        fingerprint=study_fingerprint,
+    shell:
+        "{params.python} -m gbsde.pipeline solve {input.grid:q} -o {output:q}"
+        " --steps {wildcards.N} --threads {threads}"
+        " --fingerprint {params.fingerprint} --log {log:q}"
 
 
 rule reference:
     """Solve to a tolerance, for a study that has no exact solution."""
     input:
-        REFERENCE.inputs,
+        problem=problem_file,
     output:
-        stamped=REFERENCE.target,
+        RESULTS / "references/{study}{sigma2}.nc",
     log:
-        REFERENCE.log,
+        RESULTS / "logs/references/{study}{sigma2}.log",
+    wildcard_constraints:
+        study=one_of(STUDIES),
+        sigma2=rf"(?:\.var{NUMBER})?",
     conda:
-        pipeline.conda
+        CONDA
     resources:
-        mem_mb=REFERENCE.mem_mb,
-        runtime=REFERENCE.runtime,
+        mem_mb=mem_mb,
+        runtime=runtime,
     params:
-        spec=REFERENCE.spec,
+        python=python,
+        options=reference_options,
+        fingerprint=reference_fingerprint,
     shell:
-        COMMAND
+        "{params.python} -m gbsde.pipeline reference {input.problem:q} {params.options}"
+        " -o {output:q} --fingerprint {params.fingerprint} --log {log:q}"
 
 
 rule price:
     """Price one claim, and simulate its hedge."""
     input:
-        PRICE.inputs,
+        claim=claim_file,
+        positions_and_quotes=claim_data,
     output:
-        stamped=PRICE.target,
+        RESULTS / "prices/{claim}.nc",
     log:
-        PRICE.log,
+        RESULTS / "logs/prices/{claim}.log",
+    wildcard_constraints:
+        claim=one_of(CLAIMS),
     conda:
-        pipeline.conda
+        CONDA
     resources:
-        mem_mb=PRICE.mem_mb,
-        runtime=PRICE.runtime,
+        mem_mb=mem_mb,
+        runtime=runtime,
     params:
-        spec=PRICE.spec,
+        python=python,
+        options=price_options,
+        fingerprint=lambda wildcards: FINGERPRINTS.price(CLAIMS[wildcards.claim]),
     shell:
-        COMMAND
+        "{params.python} -m gbsde.pipeline price {input.claim:q} {params.options} -o {output:q}"
+        " --fingerprint {params.fingerprint} --log {log:q}"

@@ -16,8 +16,6 @@ import sys
 from itertools import pairwise
 from pathlib import Path
 
-from gbsde.model.errors import InputError
-
 # flag: where its ready values lie
 _READY = {"--configfile": "config/{}.yaml", "--profile": "workflow/profiles/{}"}
 
@@ -32,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def snakemake_command(flags: list[str]) -> list[str]:
-    from gbsde.pipeline.sources import workflow_root
+    from gbsde.pipeline.sources import check_for_snakemake, workflow_root
 
     root = workflow_root()
     joined = tuple(f"{flag}=" for flag in _READY)
@@ -42,7 +40,7 @@ def snakemake_command(flags: list[str]) -> list[str]:
             candidates = (root / _READY[flag].format(value), root / value)
             flags[index] = next((str(path) for path in candidates if path.exists()), value)
         if flag == "--configfile":
-            _check_config(Path(flags[index]))
+            check_for_snakemake(Path(flags[index]))
     limited = any(f.startswith(("-c", "--cores", "-j", "--jobs", "--profile")) for f in flags)
     cores = [] if limited or "SNAKEMAKE_PROFILE" in os.environ else ["--cores", "all"]
     snakemake = [sys.executable, "-m", "snakemake", "--snakefile", str(root / "Snakefile")]
@@ -50,15 +48,3 @@ def snakemake_command(flags: list[str]) -> list[str]:
     logger = [] if logged else ["--logger", "gbsde"]
     flags = [flag for flag in flags if flag != "--job-log"]
     return [*snakemake, *cores, *logger, "--rerun-incomplete", *flags]
-
-
-def _check_config(path: Path) -> None:
-    """Snakemake reads the file first, and would fail with a traceback."""
-    from gbsde.model.files.document import read_document
-
-    read_document(path)
-    try:
-        path.read_text("utf-8")
-    except UnicodeDecodeError:
-        message = "Snakemake reads only UTF-8; save it so, or as config/config.yaml"
-        raise InputError(message, source=str(path)) from None

@@ -1,1 +1,1 @@
-"""The jobs of the workflow: what each makes, when it is out of date, and how it runs."""
+"""What the rules call: the jobs, their fingerprints and resources, and the guards of a run."""

@@ -16,10 +16,12 @@ class Owner(NamedTuple):
     file: str
     renamed: bool = False  # by --config
     relisted: bool = False  # --config replaced its studies or claims
+    module: bool = False  # `file` is a Snakefile that gives its module a config
 
 
 def take(folder: Path, owner: Owner) -> None:
-    write_text(folder / _RECORD, json.dumps(owner._asdict()) + "\n")
+    if _recorded(folder) != owner:
+        write_text(folder / _RECORD, json.dumps(owner._asdict()) + "\n")
 
 
 def check_free(folder: Path, ours: Owner, config: Config) -> None:
@@ -30,7 +32,7 @@ def check_free(folder: Path, ours: Owner, config: Config) -> None:
         return
     if Path(theirs.file).samefile(ours.file) and theirs.relisted == ours.relisted:
         return
-    if theirs.renamed or _still_wants(theirs.file, config):
+    if theirs.renamed or theirs.module or _still_wants(theirs.file, config):
         whose = theirs.file + " with --config" * theirs.renamed
         message = f"{folder} belongs to {whose}; choose another name, or delete the folder"
         raise InputError(message, "name")

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import yaml
+
 from gbsde.model.errors import InputError, under
 from gbsde.model.files.document import Document, read_document
 from gbsde.model.files.reader import located, validate
@@ -59,6 +61,37 @@ def read_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> tuple[Co
                     with under(section, index, key):
                         entry[key] = _find(entry[key], Path(main.name).parent)
     return Config.model_validate(checked), document
+
+
+def check_for_snakemake(path: Path) -> None:
+    """Snakemake reads a --configfile before we do, and is stricter. It would name no line."""
+    read_document(path)
+    try:
+        text = path.read_text("utf-8")
+        loader = yaml.SafeLoader(text)
+        pending = [loader.get_single_node()]
+    except UnicodeDecodeError:
+        message = "Snakemake reads only UTF-8; save it so, or as config/config.yaml"
+        raise InputError(message, source=str(path)) from None
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        if path.suffix != ".json":  # which may be indented by tabs
+            cause = f"Snakemake cannot read this: {getattr(error, 'problem', error)}"
+            source = f"{path}, line {mark.line + 1}" if mark else str(path)
+            raise InputError(f"{cause}; use spaces for tabs", source=source) from None
+        return
+    for node in pending:
+        if isinstance(node, yaml.SequenceNode):
+            pending += node.value
+        elif isinstance(node, yaml.MappingNode):
+            pending += [value for _, value in node.value]
+        else:
+            try:
+                loader.construct_object(node)
+            except (ValueError, yaml.YAMLError):  # as for 2026-14-03, which it takes for a date
+                message = f"Snakemake cannot read {node.value:.80}; put it in quotes"
+                source = f"{path}, line {node.start_mark.line + 1}"
+                raise InputError(message, source=source) from None
 
 
 def shortest(path: Path) -> str:

@@ -1,15 +1,17 @@
 """The cases of a study, and where their files lie within a results folder."""
 
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from gbsde.study.config import ClaimEntry, Study
+from gbsde.study.config import ClaimEntry, Config, Study
 
 
 class Case(NamedTuple):
+    """One solve of a study. The implicit engine has no θ and no M."""
+
     sigma2: float | None
-    theta: tuple[float, float]
-    M: int
+    theta: tuple[float, float] | None
+    M: int | None
     N: int
 
 
@@ -19,27 +21,45 @@ def variances(study: Study) -> list[float | None]:
 
 
 def cases(study: Study) -> list[Case]:
-    return [Case(*c) for c in product(variances(study), study.theta, study.M, sorted(study.N))]
+    schemes = [(None, None)] if study.engine == "implicit" else product(study.theta, study.M)
+    combinations = product(variances(study), schemes, sorted(study.N))
+    return [Case(sigma2, *scheme, steps) for sigma2, scheme, steps in combinations]
 
 
 def showcase(study: Study) -> Case:
     """The case whose fields are drawn: the first settings, with the most steps."""
-    return Case(variances(study)[0], study.theta[0], study.M[0], max(study.N))
+    return cases(study)[0]._replace(N=max(study.N))
 
 
-def grid_steps(study: Study, case: Case) -> dict[str, int]:
-    """Those of M and N that the case's grid depends on. Other cases share it."""
-    return {name: getattr(case, name) for name in sorted(study.grid.follows)}
+def describe(case: Case) -> str:
+    values = {
+        "sigma2": None if case.sigma2 is None else number(case.sigma2),
+        "theta": case.theta and f"({', '.join(map(number, case.theta))})",
+        "M": case.M,
+        "N": case.N,
+    }
+    return ", ".join(f"{name} = {value}" for name, value in values.items() if value is not None)
+
+
+def grid_settings(study: Study, case: Case) -> dict[str, Any]:
+    """The arguments of `make_grid`. Cases share a grid that does not depend on their N or M."""
+    steps, substeps = (getattr(case, n) if n in study.grid_follows else 1 for n in ("N", "M"))
+    return {
+        "engine": study.engine,
+        "steps": steps,
+        "substeps": substeps if study.engine == "lattice" else None,
+        **study.grid.at(steps, substeps),
+    }
 
 
 def grid_path(study: Study, case: Case) -> str:
-    steps = "".join(f".{name}{value}" for name, value in grid_steps(study, case).items())
+    steps = "".join(f".{name}{getattr(case, name)}" for name in sorted(study.grid_follows))
     return f"grids/{study.name}{_variance('.', case.sigma2)}{steps}.nc"
 
 
 def field_path(study: Study, case: Case) -> str:
-    theta = "_".join(map(number, case.theta))
-    return f"fields/{study.name}/theta{theta}_M{case.M}_N{case.N}{_variance('_', case.sigma2)}.nc"
+    scheme = f"theta{'_'.join(map(number, case.theta))}_M{case.M}" if case.theta else "implicit"
+    return f"fields/{study.name}/{scheme}_N{case.N}{_variance('_', case.sigma2)}.nc"
 
 
 def reference_path(study: Study, sigma2: float | None) -> str:
@@ -48,6 +68,18 @@ def reference_path(study: Study, sigma2: float | None) -> str:
 
 def price_path(claim: ClaimEntry) -> str:
     return f"prices/{claim.name}.nc"
+
+
+def aggregate_names(config: Config) -> list[str]:
+    """The CSV files under tables/ that aggregation makes."""
+    names = ["errors", "rates"] * bool(config.studies) + ["prices"] * bool(config.claims)
+    return names + ["hedges"] * any(claim.hedge for claim in config.claims)
+
+
+def comparison_names(config: Config) -> list[str]:
+    """And those that compare them with the numbers of others."""
+    names = ["errors_vs_print", "rates_vs_print"] * any(s.published for s in config.studies)
+    return names + ["errors_vs_independent"] * any(s.independent for s in config.studies)
 
 
 def number(value: float) -> str:

@@ -43,6 +43,7 @@ def _numbers(folder: Path) -> dict[tuple[str, str, str], float]:
         for row in read_csv(paths[name]).to_dict("records") if paths[name].is_file() else ():
             if missing := {*keys, *columns} - set(row):
                 raise InputError(f"has no column {min(missing)}", source=str(paths[name]))
-            label = " ".join(f"{key}={row[key]}" for key in keys if pd.notna(row[key]))
+            known = {key: row[key] for key in keys if pd.notna(row[key])}
+            label = " ".join(f"{k}={int(v) if k == 'M' else v}" for k, v in known.items())
             numbers |= {(name, label, c): float(row[c]) for c in columns if pd.notna(row[c])}
     return numbers

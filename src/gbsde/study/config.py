@@ -63,6 +63,9 @@ Name = Annotated[str, BeforeValidator(_name), Field(pattern=f"^{NAME}$")]
 Text = Annotated[str, BeforeValidator(lambda value: " ".join(str(value or "").split()))]
 Several = Annotated[list[T], BeforeValidator(as_list), AfterValidator(_distinct), _OneOrMore()]
 Theta = Annotated[tuple[Real, Real], BeforeValidator(read_theta)]
+Engine = Annotated[
+    Literal["lattice", "implicit"], BeforeValidator(lambda value: str(value).lower())
+]
 Figure = Literal["by-theta", "by-sigma2", "by-substeps", "work", "field", "worst-case"]
 
 
@@ -77,18 +80,11 @@ class GridSettings(Model):
     width: Positive | None = None
     """Solve this many standard deviations beyond the window."""
 
+    @np.errstate(all="ignore")
     def at(self, steps: int, substeps: int) -> dict[str, Any]:
-        """The arguments of `make_grid` for one case."""
-        with np.errstate(all="ignore"):
-            dx = (
-                None if self.dx is None else float(_formula(self.dx)(float(steps), float(substeps)))
-            )
+        """The arguments of `solve` for one case."""
+        dx = None if self.dx is None else float(_formula(self.dx)(float(steps), float(substeps)))
         return {"dx": dx, "window": self.window, "width": self.width}
-
-    @property
-    def follows(self) -> set[str]:
-        """Which of N and M the grid depends on."""
-        return {"N", "M"} if self.dx is None else _formula(self.dx).uses
 
 
 class Study(Model):
@@ -102,6 +98,8 @@ class Study(Model):
     """Numbers of time steps."""
     title: Text = ""
     """Free text for tables and the report."""
+    engine: Engine = "lattice"
+    """The paper's θ-scheme on a lattice, or implicit finite differences, without theta and M."""
     sigma2: Several[Real] | None = None
     """Values that replace the lower end of the problem's variance."""
     theta: Annotated[Several[Theta], BeforeValidator(_pairs)] = [(0.0, 0.0)]
@@ -117,11 +115,31 @@ class Study(Model):
     reference_tol: Positive | None = None
     """Without an exact solution, the tolerance of the solve that errors are measured against."""
     published: str | None = None
-    """A CSV file of printed errors and rates to compare with."""
+    """A CSV file of published errors and rates to compare with."""
     published_decimals: Whole | None = None
-    """The decimals to which printed errors of two or more digits may have been rounded."""
+    """The decimals to which published errors of two or more digits may have been rounded."""
     independent: str | None = None
     """A CSV file of signed errors from another implementation."""
+
+    @model_validator(mode="after")
+    def _check_engine(self) -> "Study":
+        if self.engine == "implicit":
+            remedy = "remove it, or use engine: lattice"
+            for key in ("theta", "M", "published", "independent"):
+                if key in self.model_fields_set and getattr(self, key) is not None:
+                    raise InputError(f"belongs to the θ-scheme; {remedy}", key)
+            if self.grid.dx is not None and "M" in _formula(self.grid.dx).uses:
+                raise InputError(f"M belongs to the θ-scheme; {remedy}", "grid", "dx")
+            if "by-substeps" in self.figures:
+                raise InputError(f"by-substeps belongs to the θ-scheme; {remedy}", "figures")
+        return self
+
+    @property
+    def grid_follows(self) -> set[str]:
+        """Which of N and M the grid depends on."""
+        if self.engine == "implicit":
+            return {"N"}
+        return {"N", "M"} if self.grid.dx is None else _formula(self.grid.dx).uses
 
     @property
     def heading(self) -> str:
@@ -175,6 +193,14 @@ class Config(Model):
         if count > MAX_CASES:
             raise InputError(f"there are {count:,} cases; the limit is {MAX_CASES:,}", "studies")
         return self
+
+    @property
+    def comparison_files(self) -> list[str]:
+        """The CSV files of numbers to compare with."""
+        return [path for s in self.studies for path in (s.published, s.independent) if path]
+
+    def as_json(self) -> str:
+        return self.model_dump_json(exclude_defaults=True)
 
 
 def _check_names(key: str, names: Iterable[str]) -> None:

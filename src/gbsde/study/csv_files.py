@@ -13,7 +13,10 @@ from gbsde.model.errors import InputError
 from gbsde.model.files.text import read_text
 from gbsde.study.files import write_text
 
-_TEXT = ("study", "problem", "claim", "note", "warnings", "against", "verdict", "volatility")
+_TEXT = (
+    *("study", "problem", "claim", "note", "warnings", "against", "verdict", "volatility"),
+    *("engine", "beyond_paper"),
+)
 _COUNTS = ("M", "N", "work", "rebalances")
 _RISKY = r"[=+\-@\t\r']"  # a spreadsheet takes such text for a formula, unless ' stands before it
 
@@ -22,6 +25,8 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
     frame = frame.copy()
     for column in frame.columns.intersection(_TEXT):
         frame[column] = [re.sub(f"^(?={_RISKY})", "'", text) for text in frame[column]]
+    for column in frame.columns.intersection(_COUNTS):  # an empty M must not make the others 20.0
+        frame[column] = frame[column].astype("Int64")
     write_text(path, frame.to_csv(index=False, lineterminator="\n"))
 
 
@@ -37,9 +42,9 @@ def read_csv(path: Path) -> pd.DataFrame:
 
 def _parse(name: str, cells: list[str]) -> list[Any]:
     """pandas would take the name NA for a missing value, and may round the last digit."""
-    if name in _COUNTS + _TEXT:
-        return [int(cell) if name in _COUNTS else cell.removeprefix("'") for cell in cells]
-    return [float(cell or "nan") for cell in cells]
+    if name in _TEXT:
+        return [cell.removeprefix("'") for cell in cells]
+    return [int(cell) if cell and name in _COUNTS else float(cell or "nan") for cell in cells]
 
 
 def read_given(path: Path, columns: Sequence[str]) -> pd.DataFrame:

@@ -41,7 +41,8 @@ class Truth:
         ours, theirs = np.nonzero(np.abs(times[:, None] - reference.times) < 1e-12 * self.problem.T)
         error = y[ours] - resample(reference.y[theirs], reference.axes, solution.axes)
         for axis, known in zip(open_mesh(list(solution.axes)), reference.axes, strict=True):
-            error = np.where(np.abs(axis) <= known[-1], error, np.nan)  # no extrapolation
+            inside = (known[0] <= axis) & (axis <= known[-1])
+            error = np.where(inside, error, np.nan)  # no extrapolation
         return times[ours], error
 
     def max_error(self, solution: Solution) -> float:
@@ -52,9 +53,14 @@ class Truth:
         return float(np.nanmax(np.abs(field[1] if self._reference is None else field[1][0])))
 
 
-def theorem_order(problem: Problem, theta2: float) -> float:
-    """Jiang and Hu's order for smooth data: 1 with g explicit and a, b not random, else ½."""
-    return 0.5 if (theta2 and problem.g) or "x" in problem.drift_uses else 1.0
+def theorem_order(problem: Problem, theta: tuple[float, float] | None) -> float:
+    """Jiang and Hu's order for smooth data: 1 with g explicit and a, b not random, else ½.
+
+    It is NaN for another scheme than theirs, or another equation.
+    """
+    if theta is None or problem.beyond_paper:
+        return np.nan
+    return 0.5 if (theta[1] and problem.g) or "x" in problem.drift_uses else 1.0
 
 
 def measure(folder: Path, study: Study) -> Iterator[dict[str, Any]]:
@@ -65,14 +71,15 @@ def measure(folder: Path, study: Study) -> Iterator[dict[str, Any]]:
         if case.sigma2 not in truths:
             truths[case.sigma2] = Truth(folder, study, case, stored_problem(attributes))
         truth = truths[case.sigma2]
-        rounding = 1e-15 * case.N * case.M * float(np.abs(solution.y[0]).max())
+        rounding = 1e-15 * case.N * (case.M or 1) * float(np.abs(solution.y[0]).max())
+        theta1, theta2 = case.theta or (np.nan, np.nan)
         yield {
             "study": study.name,
             "problem": attributes["problem"],
             "sigma2": attributes.get("sigma2", np.nan),
-            "theta1": case.theta[0],
-            "theta2": case.theta[1],
-            "M": case.M,
+            "theta1": theta1,
+            "theta2": theta2,
+            "M": case.M or np.nan,
             "N": case.N,
             "y0": solution.y0,
             "error": abs(solution.y0 - truth.y0),
@@ -80,7 +87,9 @@ def measure(folder: Path, study: Study) -> Iterator[dict[str, Any]]:
             "max_error": truth.max_error(solution),
             "against": truth.kind,
             "resolution": truth.uncertainty + rounding,
-            "predicted_order": study.order or theorem_order(truth.problem, case.theta[1]),
+            "predicted_order": study.order or theorem_order(truth.problem, case.theta),
             "work": solution.work,
             "warnings": "; ".join(solution.warnings),
+            "engine": study.engine,
+            "beyond_paper": "; ".join(truth.problem.beyond_paper),
         }

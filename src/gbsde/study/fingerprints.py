@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import sys
 from collections.abc import Iterable
 from functools import cache
@@ -9,29 +10,39 @@ from pathlib import Path
 from typing import Any
 
 PACKAGE = Path(__file__).parents[1]
+_SOURCE = (".py", ".html", ".css", ".js", ".mplstyle")  # and not an editor's backups
 
-# The source that each stage runs, as patterns within the package. A test holds each job to them.
-_SHARED = (
+# The source that each stage runs: files, and whole folders. A test holds each job to its stage.
+_EVERY_JOB = (
     "__init__.py",
-    "model/**/*.py",
-    "scheme/**/*.py",
-    "pipeline/__init__.py",
-    "pipeline/job.py",
+    "model/",
+    "scheme/*",  # the files, and not the folders
+    *(f"study/{name}.py" for name in ("__init__", "files", "fingerprints", "grids", "store")),
+    *(f"pipeline/{name}.py" for name in ("__init__", "__main__", "stored", "jobs/__init__")),
 )
-_STORAGE = tuple(f"study/{name}.py" for name in ("__init__", "files", "fingerprints", "store"))
+_LATTICE = ("scheme/native/", "scheme/lattice/")
+_IMPLICIT = ("scheme/native/", "scheme/implicit/")
+_SOLVER = (*_LATTICE, *_IMPLICIT, "scheme/refinement/")
+
+
+def _jobs(*names: str) -> tuple[str, ...]:
+    return tuple(f"pipeline/jobs/{name}.py" for name in names)
+
+
+_REFINED = ("scheme/refinement/", *_jobs("problems", "reference"))
+_SUMMARY = ("study/", "pipeline/manifests.py", *_jobs("summaries"))
 CODE = {
-    "solver": (*_SHARED, *_STORAGE, "study/grids.py", "pipeline/solves.py"),
-    "pricing": (*_SHARED, *_STORAGE, "pricing/*.py", "pipeline/claims.py"),
-    "analysis": (*_SHARED, "study/*.py", "pipeline/*.py"),
-    "report": (*_SHARED, "study/*.py", "pipeline/*.py", "report/**/*.py", "report/templates/*"),
+    "lattice": (*_LATTICE, *_jobs("problems", "grid", "solve")),
+    "implicit": (*_IMPLICIT, *_jobs("problems", "grid", "solve")),
+    "refined lattice": (*_LATTICE, *_REFINED),
+    "refined implicit": (*_IMPLICIT, *_REFINED),
+    "solver": _SOLVER,  # of `gbsde solve`
+    "pricing": (*_SOLVER, "pricing/", *_jobs("price", "price_fields")),
+    "analysis": (*_SUMMARY, *_jobs("aggregate", "compare")),
+    "report": (*_SUMMARY, "report/", *_jobs("tables", "figure", "page")),
 }
 _NUMERICAL = ("numpy", "scipy", "numba", "llvmlite", "netCDF4")
-LIBRARIES = {
-    "solver": _NUMERICAL,
-    "pricing": _NUMERICAL,
-    "analysis": (*_NUMERICAL, "pandas"),
-    "report": (*_NUMERICAL, "pandas", "matplotlib", "jinja2", "latex2mathml"),
-}
+_MORE_LIBRARIES = {"analysis": ("pandas",), "report": ("pandas", "matplotlib", "jinja2")}
 
 
 def canonical(value: Any) -> str:
@@ -43,7 +54,7 @@ def digest(parts: Iterable[str | bytes]) -> str:
     total = hashlib.sha256()
     for part in parts:
         total.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
-    return total.hexdigest()[:20]
+    return total.hexdigest()[:12]
 
 
 def file_hash(path: Path) -> str:
@@ -53,9 +64,37 @@ def file_hash(path: Path) -> str:
     return digest([read_text(path)])
 
 
+def data_hash(paths: Iterable[str | Path]) -> str:
+    """Of files that may be large, whatever their line ends."""
+    return digest(Path(path).read_bytes().replace(b"\r\n", b"\n") for path in paths)
+
+
+def parts(fingerprint: str) -> dict[str, str]:
+    """A fingerprint is a list of named hashes, as in code=3f…,problem=77…."""
+    return dict(part.partition("=")[::2] for part in fingerprint.split(","))
+
+
+def source_files(stage: str) -> list[str]:
+    """With plain strings: every job comes here, and pathlib would take three times as long."""
+    found = set()
+    for entry in (*_EVERY_JOB, *CODE[stage]):
+        start = f"{PACKAGE}/{entry.removesuffix('*')}"
+        if entry.endswith(".py"):
+            found.add(start)
+            continue
+        for folder, folders, names in os.walk(start.removesuffix("/")):
+            folders[:] = [name for name in folders if name[0] not in "._" and entry[-1] == "/"]
+            found |= {f"{folder}/{n}" for n in names if n.endswith(_SOURCE) and n[0] != "."}
+    return sorted(found)
+
+
 def code_hash(stage: str) -> str:
-    paths = sorted({path for pattern in CODE[stage] for path in PACKAGE.glob(pattern)})
-    return digest(path.read_bytes() for path in paths if not path.name.startswith("."))
+    return digest(map(_content, source_files(stage)))
+
+
+def _content(path: str) -> bytes:
+    with open(path, "rb", buffering=0) as file:  # noqa: PTH123
+        return file.read()
 
 
 @cache
@@ -70,5 +109,5 @@ def software(stage: str) -> dict[str, str]:
     from gbsde import __version__
 
     versions = {"gbsde": __version__, "python": "{}.{}".format(*sys.version_info)}
-    versions |= {name: _version(name) for name in LIBRARIES[stage]}
+    versions |= {name: _version(name) for name in (*_NUMERICAL, *_MORE_LIBRARIES.get(stage, ()))}
     return {"code_hash": code_hash(stage), "versions": canonical(versions)}

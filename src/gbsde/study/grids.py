@@ -2,9 +2,22 @@
 
 import json
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gbsde.model.problem import Problem
+from gbsde.study import store
+
+
+def read_grid(path: Path) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    """What `solve` takes as its `grid`, and the attributes."""
+    grid, attributes = store.read(path)
+    if attributes["format_version"] == 1:
+        grid["stride"] = np.array([attributes["stride"]])
+        attributes["engine"] = "lattice"
+    return grid, attributes
 
 
 def stored_problem(attributes: Mapping[str, Any]) -> Problem:

@@ -33,6 +33,7 @@ def fit_rates(errors: pd.DataFrame) -> pd.DataFrame:
                 "predicted_order": series.predicted_order.iloc[0],
                 "max_error_rate": np.nan if no_field else fit_rate(series.N, series.max_error)[0],
                 "note": note,
+                **series.iloc[0].filter(["engine", "beyond_paper"]),
             }
         )
     return pd.DataFrame(rows)

@@ -1,14 +1,21 @@
 #!/bin/sh
 # Print running, success or failed for the job $1.
-for pause in 2 10 0; do # a busy scheduler may not answer at once
-    if report=$(qstat -xf "$1"); then
-        case "$report" in
-            *"job_state = F"*"Exit_status = 0"*) echo success ;;
-            *"job_state = F"*) echo failed ;;
-            *) echo running ;;
-        esac
-        exit
-    fi
+record=.snakemake/cluster_logs/$1.exit # see submit.sh
+
+report=$(qstat -f "$1" 2>&1)
+code=$?
+case "$code $report" in
+    0*"job_state = "[FCX]* | 35\ * | *"has finished"* | 153\ * | *[Uu]"nknown "[Jj]ob*) ;;
+    0*) echo running && exit ;;
+    *) # The server did not answer. To call the job failed would start a second one beside it.
+        [ -s "$record" ] || { echo "$report" >&2 && echo running && exit; } ;;
+esac
+
+# The job has ended. Ask its own record, which may be slow to appear, and then any history.
+for pause in 0 1 4; do
     sleep $pause
+    status=$(cat "$record" 2>/dev/null)
+    [ "$status" ] || status=$(qstat -xf "$1" 2>/dev/null | sed -n 's/.*[Ee]xit_status = //p')
+    [ "$status" ] && break
 done
-echo failed
+if [ "$status" = 0 ]; then echo success; else echo failed; fi

@@ -1,46 +1,36 @@
-"""The job that prices a claim."""
+"""A priced claim as the variables and attributes of a NetCDF file."""
 
 import json
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from gbsde.model.coefficient import axis_names
-from gbsde.pipeline.job import Task, changed
 from gbsde.pricing.claim import Claim
-from gbsde.pricing.claim_file import read_claim
 from gbsde.pricing.hedging import VOLATILITIES, hedge
-from gbsde.pricing.prices import Price
-from gbsde.pricing.prices import price as price_claim
+from gbsde.pricing.prices import Price, price
 from gbsde.scheme.meshes import resample
 from gbsde.scheme.solution import Variable, described
-from gbsde.study import store
-from gbsde.study.fingerprints import file_hash
 
 WINDOW = {1: 3.0, 2: 1.5}  # by assets, in standard deviations
 
 
-def price(task: Task) -> None:
-    path = Path(task.given["file"])
-    claim, arguments = read_claim(path)
-    if file_hash(path) != task.stamp["claim_hash"]:
-        raise changed(path)
-    result = price_claim(
-        claim, task.stamp["tol"], window=WINDOW[claim.assets], threads=task.threads
-    )
+def priced(
+    claim: Claim, tol: float | None, hedged: bool
+) -> tuple[dict[str, Variable], dict[str, Any]]:
+    result = price(claim, tol, window=WINDOW[claim.assets])
     variables = _bands(claim, result) | (_worst_cases(claim, result) if claim.assets == 1 else {})
-    numbers = {name: np.ravel(value) for name, value in result.summary().items()}
-    attributes = task.attributes | numbers | {"terms": json.dumps(arguments)}
-    if task.stamp["hedged"]:
-        hedged = hedge(claim)
-        variables["rebalances"] = described(("rebalances",), np.array(hedged.rebalances), "trades")
+    attributes: dict[str, Any] = {name: np.ravel(value) for name, value in result.summary().items()}
+    if hedged:
+        trial = hedge(claim)
+        variables["rebalances"] = described(("rebalances",), np.array(trial.rebalances), "trades")
         variables["surplus"] = described(
             ("volatility", "rebalances", "path"),
-            hedged.surplus,
+            trial.surplus,
             f"final surplus of the hedge, under {', '.join(VOLATILITIES)} volatility",
         )
-        attributes["hedge"] = json.dumps(hedged.summary())
-    store.write(task.output, variables, attributes)
+        attributes["hedge"] = json.dumps(trial.summary())
+    return variables, attributes
 
 
 def _bands(claim: Claim, result: Price) -> dict[str, Variable]:

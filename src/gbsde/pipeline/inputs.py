@@ -1,0 +1,96 @@
+"""The problems and claims that a config names, each read once, and the cost of each case."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gbsde.model.errors import InputError, under
+from gbsde.model.files.problem_file import read_problem
+from gbsde.model.problem import Problem
+from gbsde.pipeline.resources import MAX_THREADS, SMALL_SECONDS, Resources
+from gbsde.scheme.api import choose_engine, estimate_cost, make_grid
+from gbsde.study import cases
+from gbsde.study.cases import Case
+from gbsde.study.config import ClaimEntry, Config, Study
+
+if TYPE_CHECKING:
+    from gbsde.pricing.claim import Claim
+
+
+class Inputs:
+    """Nothing is read until it is asked for: on a cluster, Snakemake starts anew for each job."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self._problems: dict[tuple[str, float | None], Problem] = {}
+        self._claims: dict[str, Claim] = {}
+        self._grids: dict[str, dict[str, np.ndarray]] = {}
+        self._resources: dict[tuple[str, Case], Resources] = {}
+
+    def check(self) -> None:
+        """Read every file and model every case, so that bad input shows before the first job."""
+        for index, study in enumerate(self.config.studies):
+            with under("studies", index):
+                for case in cases.cases(study):
+                    self.resources(study, case)
+            if study.published or study.independent:
+                from gbsde.study.published import read_independent, read_published  # needs pandas
+
+                if study.published:
+                    read_published(Path(study.published))
+                if study.independent:
+                    read_independent(Path(study.independent))
+        for entry in self.config.claims:
+            self.claim(entry)
+
+    def problem(self, study: Study, sigma2: float | None) -> Problem:
+        key = study.problem, sigma2
+        if key not in self._problems:
+            if sigma2 is not None:
+                self.problem(study, None)  # its own faults come first, with their own lines
+            try:
+                self._problems[key] = read_problem(Path(study.problem), sigma2)[0]
+            except InputError as error:
+                if sigma2 is None:
+                    raise
+                message = f"with the value {cases.number(sigma2)}, {error}"
+                raise InputError(message, "sigma2") from None
+        return self._problems[key]
+
+    def claim(self, entry: ClaimEntry) -> "Claim":
+        from gbsde.pricing.claim_file import load_claim
+
+        if entry.claim not in self._claims:
+            self._claims[entry.claim] = load_claim(entry.claim)
+        return self._claims[entry.claim]
+
+    def references(self, study: Study) -> list[float | None]:
+        """The values of σ² for which the study has no exact solution, and needs a finer solve."""
+        return [v for v in cases.variances(study) if self.problem(study, v).exact_y0 is None]
+
+    def reference_engine(self, study: Study, sigma2: float | None) -> str:
+        return choose_engine(self.problem(study, sigma2), study.reference_tol)
+
+    def resources(self, study: Study, case: Case) -> Resources:
+        """A case that is invalid, or beyond the limits on size, is refused here."""
+        if (study.name, case) not in self._resources:
+            problem = self.problem(study, case.sigma2)
+            settings: dict[str, Any] = {"steps": case.N, "theta": case.theta, "substeps": case.M}
+            try:
+                grid = self._grid(study, case)
+                cost = estimate_cost(problem, engine=study.engine, grid=grid, **settings)
+            except InputError as error:
+                raise InputError(f"with {cases.describe(case)}: {error}") from None
+            shared = study.engine == "lattice" and problem.dimension > 1
+            threads = MAX_THREADS if shared and cost.seconds > SMALL_SECONDS else 1
+            self._resources[study.name, case] = Resources(cost.seconds, cost.memory, threads)
+        return self._resources[study.name, case]
+
+    def _grid(self, study: Study, case: Case) -> dict[str, np.ndarray]:
+        path = cases.grid_path(study, case)
+        if path not in self._grids:
+            problem = self.problem(study, case.sigma2)
+            variables = make_grid(problem, **cases.grid_settings(study, case))
+            self._grids[path] = {name: values for name, (_, values, _) in variables.items()}
+        return self._grids[path]

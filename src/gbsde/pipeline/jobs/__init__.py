@@ -1,0 +1,17 @@
+"""One module for each rule, with `declare(parser)` and `run(arguments)`, and what they share."""
+
+from gbsde.model.errors import GbsdeError
+from gbsde.study.fingerprints import code_hash, parts
+
+JOBS = ("grid", "solve", "reference", "price", "aggregate", "compare", "tables", "figure", "page")
+FAILED, USAGE = ": FAILED: ", "\nseconds: "  # the marks within a log
+
+
+def check_part(fingerprint: str, part: str, found: str, what: object) -> None:
+    """Refuse to put a fingerprint on a result that was made from something else."""
+    if fingerprint and parts(fingerprint).get(part) != found:
+        raise GbsdeError(f"{what} changed while the workflow was running; run it again")
+
+
+def check_code(fingerprint: str, stage: str) -> None:
+    check_part(fingerprint, "code", code_hash(stage), "the source code")
