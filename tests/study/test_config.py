@@ -7,25 +7,25 @@ from helpers import CONFIG
 
 from gbsde import InputError
 from gbsde.model.files.reader import located
-from gbsde.pipeline.needs import check_files, solve_needs
-from gbsde.pipeline.plan import Plan
+from gbsde.pipeline.fingerprints import Fingerprints
+from gbsde.pipeline.inputs import Inputs
 from gbsde.pipeline.schemas import schemas
 from gbsde.pipeline.sources import read_config
 
 STUDY = "studies:\n  - name: one\n    problem: problems/example1.yaml\n    N: [8, 16]\n"
+IMPLICIT = STUDY + "    engine: Implicit\n"
 
 
 def plan(path):
     config, document = read_config([path], {})
     with located(document):
-        made = Plan(config)
-        solve_needs(made)
-        check_files(made)
-    return made
+        inputs = Inputs(config)
+        inputs.check()
+    return inputs
 
 
 def solves(path):
-    return {job.target: job.stamp for job in plan(path).jobs.values() if job.rule == "solve"}
+    return Fingerprints(plan(path)).stored
 
 
 def test_the_paper_has_210_cases():
@@ -72,9 +72,14 @@ def test_a_name_that_is_unsafe_in_a_path_is_refused(write, name):
         (STUDY + STUDY[9:].replace("one", "ONE"), "line 5: .*used twice"),
         (STUDY.replace("one", "verdict"), "would be called verdict"),
         (STUDY + f"    M: {list(range(1, 200))}\n    sigma2: {list(range(60))}", "limit is 20,000"),
+        (IMPLICIT + "    theta: [0, 0]\n", "line 6: .*theta: belongs to the θ-scheme"),
+        (IMPLICIT + "    M: 1\n", "line 6: .*M: belongs to the θ-scheme"),
+        (IMPLICIT + "    grid: {dx: 1 / M}\n", "line 6: .*dx: M belongs to the θ-scheme"),
+        (IMPLICIT + "    figures: by-substeps\n", "line 6: .*by-substeps belongs to"),
+        (STUDY + "    engine: spectral\n", "line 5: .*expected 'lattice' or 'implicit'"),
         ("name: empty\n", "nothing to do"),
     ],
-    ids=range(17),
+    ids=range(22),
 )
 def test_a_bad_config_is_refused_before_any_job(write, text, message):
     with pytest.raises(InputError, match=message):

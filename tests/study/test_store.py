@@ -26,7 +26,7 @@ def test_a_file_of_format_1_still_opens():
 
 
 def test_a_file_from_the_future_is_refused(tmp_path):
-    store.write(tmp_path / "new.nc", {}, {"format_version": 99})
+    xarray.Dataset(attrs={"format_version": 99}).to_netcdf(tmp_path / "new.nc")
     with pytest.raises(gbsde.InputError, match="format version 99"):
         store.read(tmp_path / "new.nc")
 

@@ -49,6 +49,11 @@ def case_of(wildcards):
 # Inputs.
 
 
+def in_results(names):
+    """As text: in a module with a prefix, Snakemake takes no Path from a function."""
+    return [f"{RESULTS}/{name}" for name in names]
+
+
 def own_files(*paths):
     """A user's files. Their content counts, through the fingerprint, and their date does not.
 
@@ -73,16 +78,16 @@ def grid_file(wildcards):
     study, case = study_of(wildcards), case_of(wildcards)
     with refusing():  # a case that is asked for by name has not been checked yet
         INPUTS.resources(study, case)
-    return RESULTS / cases.grid_path(study, case)
+    return in_results([cases.grid_path(study, case)])
 
 
 def stored_files(folder):
     """The config's fields, references or prices."""
-    return lambda _: [RESULTS / name for name in FINGERPRINTS.stored if name.startswith(folder)]
+    return lambda _: in_results(name for name in FINGERPRINTS.stored if name.startswith(folder))
 
 
 def csv_files(names):
-    return [RESULTS / f"tables/{name}.csv" for name in names]
+    return in_results(f"tables/{name}.csv" for name in names)
 
 
 def drawn_files(wildcards):
@@ -91,7 +96,7 @@ def drawn_files(wildcards):
 
 
 def figure_inputs(wildcards):
-    return [RESULTS / name for name in drawn_files(wildcards)] or all_numbers()
+    return in_results(drawn_files(wildcards)) or all_numbers()
 
 
 def all_numbers():

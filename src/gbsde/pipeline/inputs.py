@@ -9,6 +9,7 @@ from gbsde.model.errors import InputError, under
 from gbsde.model.files.problem_file import read_problem
 from gbsde.model.problem import Problem
 from gbsde.pipeline.resources import MAX_THREADS, SMALL_SECONDS, Resources
+from gbsde.report.contents import figures, table_names
 from gbsde.scheme.api import choose_engine, estimate_cost, make_grid
 from gbsde.study import cases
 from gbsde.study.cases import Case
@@ -16,6 +17,8 @@ from gbsde.study.config import ClaimEntry, Config, Study
 
 if TYPE_CHECKING:
     from gbsde.pricing.claim import Claim
+
+MAX_CONFIG = 100_000  # characters of JSON; Linux allows one argument of a command 128 KiB
 
 
 class Inputs:
@@ -43,6 +46,10 @@ class Inputs:
                     read_independent(Path(study.independent))
         for entry in self.config.claims:
             self.claim(entry)
+        for names in (figures, table_names):
+            names(self.config)  # refuses two of one name
+        if len(self.config.as_json()) > MAX_CONFIG:
+            raise InputError(f"is over the limit of {MAX_CONFIG:,} characters; split it")
 
     def problem(self, study: Study, sigma2: float | None) -> Problem:
         key = study.problem, sigma2

@@ -69,7 +69,7 @@ def check_for_snakemake(path: Path) -> None:
     try:
         text = path.read_text("utf-8")
         loader = yaml.SafeLoader(text)
-        pending = [loader.get_single_node()]
+        pending: list[Any] = [loader.get_single_node()]
     except UnicodeDecodeError:
         message = "Snakemake reads only UTF-8; save it so, or as config/config.yaml"
         raise InputError(message, source=str(path)) from None

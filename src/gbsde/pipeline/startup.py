@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gbsde.model.errors import GbsdeError, InputError
+from gbsde.model.errors import GbsdeError
 from gbsde.model.files.reader import located
 from gbsde.pipeline.fingerprints import Fingerprints
 from gbsde.pipeline.guard import FolderGuard
@@ -16,11 +16,8 @@ from gbsde.pipeline.hook import Hook
 from gbsde.pipeline.inputs import Inputs
 from gbsde.pipeline.ownership import Owner, check_free
 from gbsde.pipeline.sources import default_config, read_config, shortest, workflow_root
-from gbsde.report.contents import figures, table_names
 from gbsde.study.config import Config
 from gbsde.study.fingerprints import PACKAGE
-
-MAX_CONFIG = 100_000  # characters of JSON; Linux allows one argument of a command 128 KiB
 
 
 class Setup(NamedTuple):
@@ -57,9 +54,6 @@ def set_up(workflow: Any, given: Mapping[str, Any]) -> Setup:
     if hook.is_main_process:
         with located(document):
             inputs.check()
-            figures(config), table_names(config)  # refuse names that collide
-            if len(config.as_json()) > MAX_CONFIG:
-                raise InputError(f"is over the limit of {MAX_CONFIG:,} characters; split it")
             check_free(folder, owner, config)
     hook.attach(FolderGuard(folder, owner))
     # Snakemake would build an environment from a copy of the file, which has no requirements.txt.

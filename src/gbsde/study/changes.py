@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gbsde.model.errors import InputError
+from gbsde.study.aggregation import PRICE_COLUMNS
 from gbsde.study.csv_files import read_csv
 from gbsde.study.rates import SERIES
-from gbsde.study.results import PRICE_COLUMNS
 
 # file: (the columns that name a row, the columns to compare)
 _FILES = {

@@ -42,7 +42,10 @@ CODE = {
     "report": (*_SUMMARY, "report/", *_jobs("tables", "figure", "page")),
 }
 _NUMERICAL = ("numpy", "scipy", "numba", "llvmlite", "netCDF4")
-_MORE_LIBRARIES = {"analysis": ("pandas",), "report": ("pandas", "matplotlib", "jinja2")}
+_MORE_LIBRARIES = {
+    "analysis": ("pandas",),
+    "report": ("pandas", "matplotlib", "jinja2", "latex2mathml"),
+}
 
 
 def canonical(value: Any) -> str:

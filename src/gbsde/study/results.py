@@ -1,69 +1,12 @@
-"""The CSV files of a results folder: how they are made from the fields, and how they are read."""
+"""A results folder, as tables and figures see it."""
 
-import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-import pandas as pd
+from gbsde.study.config import Config
 
-from gbsde.study import published, store
-from gbsde.study.cases import price_path
-from gbsde.study.config import ClaimEntry, Config
-from gbsde.study.csv_files import read_csv, write_csv
-from gbsde.study.errors import measure
-from gbsde.study.rates import fit_rates
-
-PRICE_COLUMNS = [
-    *("lower", "upper", "error_estimate", "delta_lower", "delta_upper", "gamma_lower"),
-    *("gamma_upper", "legs_lower", "legs_upper", "saving_lower", "saving_upper", "black_scholes"),
-]
-
-
-def aggregate(folder: Path, config: Config) -> None:
-    if config.studies:
-        errors = pd.DataFrame([row for study in config.studies for row in measure(folder, study)])
-        _write(folder, "errors", [errors])
-        _write(folder, "rates", [fit_rates(errors)])
-    # Read whole, so that damage shows here, though only the attributes are kept.
-    stored = [(claim, store.read(folder / price_path(claim))[1]) for claim in config.claims]
-    _write(folder, "prices", [_price_row(claim, attributes) for claim, attributes in stored])
-    _write(folder, "hedges", [_hedge_rows(c, a["hedge"]) for c, a in stored if c.hedge])
-
-
-def compare(folder: Path, config: Config) -> None:
-    errors, rates = (read_csv(folder / f"tables/{name}.csv") for name in ("errors", "rates"))
-    cells, series, others = [], [], []
-    for study in config.studies:
-        own = errors[errors.study == study.name]
-        if study.published:
-            printed = published.read_published(Path(study.published))
-            cells.append(published.compare_errors(study, own, printed))
-            series.append(published.compare_rates(rates[rates.study == study.name], own, printed))
-        if study.independent:
-            other = published.read_independent(Path(study.independent))
-            others.append(published.compare_independent(own, other))
-    _write(folder, "errors_vs_print", cells)
-    _write(folder, "rates_vs_print", series)
-    _write(folder, "errors_vs_independent", others)
-
-
-def _write(folder: Path, name: str, parts: list[pd.DataFrame]) -> None:
-    if parts:
-        write_csv(folder / f"tables/{name}.csv", pd.concat(parts, ignore_index=True))
-
-
-def _price_row(claim: ClaimEntry, attributes: dict[str, Any]) -> pd.DataFrame:
-    """With two assets, the Greeks are those in the first."""
-    row = {name: np.ravel(attributes[name])[0] for name in PRICE_COLUMNS}
-    known = {"known_lower": claim.known_lower, "known_upper": claim.known_upper}
-    return pd.DataFrame([row | known], dtype=float).assign(claim=claim.name)[
-        ["claim", *row, *known]
-    ]
-
-
-def _hedge_rows(claim: ClaimEntry, summary: str) -> pd.DataFrame:
-    return pd.DataFrame([{"claim": claim.name, **row} for row in json.loads(summary)])
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Results:
@@ -73,8 +16,10 @@ class Results:
         self.folder, self.config = folder, config
         self._frames: dict[str, pd.DataFrame] = {}
 
-    def rows(self, name: str, **where: str) -> pd.DataFrame:
+    def rows(self, name: str, **where: str) -> "pd.DataFrame":
         """The rows of tables/<name>.csv whose columns have the given values."""
+        from gbsde.study.csv_files import read_csv  # a figure of a field does without pandas
+
         if name not in self._frames:
             self._frames[name] = read_csv(self.folder / f"tables/{name}.csv")
         frame = self._frames[name]

@@ -8,9 +8,10 @@ from gbsde.model.errors import GbsdeError
 from gbsde.pipeline.jobs.summaries import declare_summary, summarizing
 from gbsde.pipeline.stored import recorded_fingerprint
 from gbsde.study import store
+from gbsde.study.aggregation import aggregate
 from gbsde.study.cases import cases, field_path
 from gbsde.study.fingerprints import digest
-from gbsde.study.results import Results, aggregate
+from gbsde.study.results import Results
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

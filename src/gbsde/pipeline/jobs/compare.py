@@ -4,8 +4,8 @@ import argparse
 
 from gbsde.pipeline.jobs import check_part
 from gbsde.pipeline.jobs.summaries import declare_summary, summarizing
+from gbsde.study.aggregation import compare
 from gbsde.study.fingerprints import data_hash
-from gbsde.study.results import compare
 
 declare = declare_summary
 

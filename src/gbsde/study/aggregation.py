@@ -1,0 +1,66 @@
+"""Make the CSV files of a results folder from its fields and priced claims."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gbsde.study import published, store
+from gbsde.study.cases import price_path
+from gbsde.study.config import ClaimEntry, Config
+from gbsde.study.csv_files import read_csv, write_csv
+from gbsde.study.errors import measure
+from gbsde.study.rates import fit_rates
+
+PRICE_COLUMNS = [
+    *("lower", "upper", "error_estimate", "delta_lower", "delta_upper", "gamma_lower"),
+    *("gamma_upper", "legs_lower", "legs_upper", "saving_lower", "saving_upper", "black_scholes"),
+]
+
+
+def aggregate(folder: Path, config: Config) -> None:
+    if config.studies:
+        errors = pd.DataFrame([row for study in config.studies for row in measure(folder, study)])
+        _write(folder, "errors", [errors])
+        _write(folder, "rates", [fit_rates(errors)])
+    # Read whole, so that damage shows here, though only the attributes are kept.
+    stored = [(claim, store.read(folder / price_path(claim))[1]) for claim in config.claims]
+    _write(folder, "prices", [_price_row(claim, attributes) for claim, attributes in stored])
+    _write(folder, "hedges", [_hedge_rows(c, a["hedge"]) for c, a in stored if c.hedge])
+
+
+def compare(folder: Path, config: Config) -> None:
+    errors, rates = (read_csv(folder / f"tables/{name}.csv") for name in ("errors", "rates"))
+    cells, series, others = [], [], []
+    for study in config.studies:
+        own = errors[errors.study == study.name]
+        if study.published:
+            printed = published.read_published(Path(study.published))
+            cells.append(published.compare_errors(study, own, printed))
+            series.append(published.compare_rates(rates[rates.study == study.name], own, printed))
+        if study.independent:
+            other = published.read_independent(Path(study.independent))
+            others.append(published.compare_independent(own, other))
+    _write(folder, "errors_vs_print", cells)
+    _write(folder, "rates_vs_print", series)
+    _write(folder, "errors_vs_independent", others)
+
+
+def _write(folder: Path, name: str, parts: list[pd.DataFrame]) -> None:
+    if parts:
+        write_csv(folder / f"tables/{name}.csv", pd.concat(parts, ignore_index=True))
+
+
+def _price_row(claim: ClaimEntry, attributes: dict[str, Any]) -> pd.DataFrame:
+    """With two assets, the Greeks are those in the first."""
+    row = {name: np.ravel(attributes[name])[0] for name in PRICE_COLUMNS}
+    known = {"known_lower": claim.known_lower, "known_upper": claim.known_upper}
+    return pd.DataFrame([row | known], dtype=float).assign(claim=claim.name)[
+        ["claim", *row, *known]
+    ]
+
+
+def _hedge_rows(claim: ClaimEntry, summary: str) -> pd.DataFrame:
+    return pd.DataFrame([{"claim": claim.name, **row} for row in json.loads(summary)])
