@@ -24,27 +24,30 @@ from gbsde.study.files import check_writable
 if TYPE_CHECKING:
     from gbsde.scheme.solution import Solution
 
-_OPTIONS = "tol theta substeps dx width frames window max_seconds threads"
+_OPTIONS = "tol engine theta substeps dx width frames window max_seconds threads"
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, help="a problem in YAML")
     add("--tol", metavar="EPS", help="refine until the error of Y_0 is below this (1e-5 in 1-D)")
-    add("--window", metavar="W", help="report fields within W standard deviations of x = 0")
+    add("--engine", choices=("lattice", "implicit"), help="the default suits the problem")
+    add("--window", metavar="W", help="report fields within W standard deviations of x0")
     add("-o", "--output", type=Path, metavar="FILE", help="store Y, Z and the scenario as NetCDF")
     add("--plot", type=Path, metavar="FILE", help="draw them, as .png, .pdf or .svg")
     terminal.declare_common(parser)
-    group = parser.add_argument_group("the paper's scheme, in place of --tol")
+    group = parser.add_argument_group(
+        "given steps, in place of --tol; by default the paper's scheme"
+    )
     steps = group.add_mutually_exclusive_group()
-    steps.add_argument("--steps", type=int, metavar="N", help="equal time steps")
+    steps.add_argument("--steps", type=int, metavar="N", help="the number of time steps")
     steps.add_argument("--times", nargs="+", metavar="t", help="or the times, from 0 to T")
     add = group.add_argument
     add("--theta", nargs=2, metavar=("T1", "T2"), help="how implicit f and g are (0 0)")
     add("--substeps", type=int, metavar="M", help="lattice substeps in a step (1)")
     add("--dx", help="cubic splines at this spacing (default: the lattice's own grid)")
     add("--width", metavar="W", help="solve W standard deviations beyond the window")
-    add("--frames", type=int, metavar="K", help="keep at most K time levels after t = 0")
+    add("--frames", type=int, metavar="K", help="keep at most K times after t = 0")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -97,9 +100,11 @@ def _report(solution: "Solution", exact: float | None, as_json: bool, converged:
     rows = [["Y_0", f"{solution.y0:.10g}"], ["Z_0", terminal.numbers(summary["z0"], ".7g")]]
     for key, label in (("error_estimate", "error estimate"), ("error", "error against exact")):
         rows += [[label, f"{summary[key]:.1e}"]] if key in summary else []
-    scheme = "N = {N}, M = {M}, theta = ({theta1:g}, {theta2:g})".format(**summary)
+    scheme = f"N = {solution.steps}"
+    if solution.theta:
+        scheme += ", M = {M}, theta = ({theta1:g}, {theta2:g})".format(**summary)
     extrapolated = f", extrapolated from order {solution.order:g}" if solution.order else ""
-    terminal.print_rows([*rows, ["scheme", scheme + extrapolated]])
+    terminal.print_rows([*rows, ["engine", solution.engine], ["scheme", scheme + extrapolated]])
 
 
 def _save(solution: "Solution", equation: dict[str, Any], arguments: argparse.Namespace) -> None:

@@ -21,7 +21,7 @@ STOP = -1  # the target of a switch that ends the equation, with nothing but its
 
 
 class Operator(NamedTuple):
-    """The coefficients at a list of points. Each broadcasts to the shape that is given here."""
+    """The coefficients at a list of points. An axis may have length 1, and c and d be numbers."""
 
     diffusion: Any  # A: (controls, d, d, points)
     drift: Any  # b: (controls, d, points)
@@ -46,8 +46,8 @@ class Generator(Protocol):
     def __call__(self, t: float, x: Points, y: Any, gradient: Any) -> Operator:
         """Linearised about u = y and ∇u = gradient, which is (d, points)."""
 
-    def z(self, t: float, x: Points, gradient: np.ndarray) -> np.ndarray:
-        """What to report as Z."""
+    def z(self, times: np.ndarray, axes: Points, gradient: np.ndarray) -> np.ndarray:
+        """What to report as Z, shaped as the gradient: (d, times, starts, *axes)."""
 
     def kinks(self, sample: np.ndarray) -> list[Kink]:
         """In one dimension, where the coefficients are not smooth at any time."""
@@ -98,7 +98,7 @@ class System:
         dates: further times at which the generator may change abruptly.
         domain: for each axis, the two ends beyond which the state never goes. They may be infinite.
         reach: for each axis, how far the state can get from x0 by T, as a function of signed
-            numbers of standard deviations. By default this is traced along the generator.
+            numbers of standard deviations.
         width: how many standard deviations are known to be enough. By default that is tested.
         probes: (time, payoff) pairs. Each Solution gives the derivatives of its y0 in the weight of
             one more payment of each.
@@ -110,11 +110,11 @@ class System:
     horizons: Sequence[float]
     starts: Sequence[int]
     payments: Sequence[Payment]
+    reach: Callable[[np.ndarray], list[np.ndarray]]
     switches: Sequence[Switch] = ()
     jumps: Mapping[float, Callable[[np.ndarray], np.ndarray]] = field(default_factory=dict)
     dates: Sequence[float] = ()
     domain: Sequence[tuple[float, float]] | None = None
-    reach: Callable[[np.ndarray], list[np.ndarray]] | None = None
     width: float | None = None
     probes: Sequence[tuple[float, Payoff]] = ()
 

@@ -20,7 +20,10 @@ from typing import Any
 import numpy as np
 
 _HERE = Path(__file__).parent
-_POINTERS = {"i": ctypes.POINTER(ctypes.c_int64), "f": ctypes.POINTER(ctypes.c_double)}
+_POINTERS: dict[str, Any] = {
+    "i": ctypes.POINTER(ctypes.c_int64),
+    "f": ctypes.POINTER(ctypes.c_double),
+}
 
 _lock = threading.Lock()  # LLVM is not thread-safe
 _loaded: dict[str, tuple[Callable[..., None], Any]] = {}  # a function, and what keeps it alive
@@ -64,7 +67,6 @@ def _compile(kernel: str, arguments: str) -> tuple[str, str]:
     pointer = numba.types.CPointer
     types = {"n": numba.int64, "i": pointer(numba.int64), "f": pointer(numba.float64)}
     signature = numba.void(*(types[kind] for kind in arguments))
-    # Inlined into its C wrapper, a kernel visibly cannot fail, and the calls into Numba drop out.
     options = {"error_model": "numpy", "forceinline": True, "_nrt": False}
     function = numba.cfunc(signature, **options)(_source(kernel))
     return function.inspect_llvm(), function.native_name
@@ -93,6 +95,11 @@ def _load(kernel: str, arguments: str) -> tuple[Callable[..., None], Any]:
         text, symbol = _compile(kernel, arguments)
         module = llvm.parse_assembly(text)
         module.get_function(symbol).name = name
+        # Seeing that the kernel returns no error, LLVM drops the wrapper's calls into Numba.
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_ipsccp_pass()
+        passes.add_simplify_cfg_pass()
+        passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
         code = machine.emit_object(module)
         if b"numba_gil" not in code:  # or else it would not load without Numba
             any(_write(path, code) for path in paths)  # the first folder that takes it, if any

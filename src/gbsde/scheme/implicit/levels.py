@@ -1,0 +1,110 @@
+"""The solves behind a tolerance. Each level halves every cell and every step."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from math import prod
+
+import numpy as np
+
+from gbsde.model.errors import ConvergenceError
+from gbsde.model.system import LOWER, UPPER, System
+from gbsde.scheme.engine import Convergence, Cost, Levels, Settings
+from gbsde.scheme.implicit.march import March, stepper_for
+from gbsde.scheme.implicit.mesh import Mesh, make_mesh
+from gbsde.scheme.implicit.reach import MAX_WIDTH
+from gbsde.scheme.meshes import subdivide
+from gbsde.scheme.solution import Solution
+
+# A switch of control or a free boundary falls anywhere between two nodes, so what extrapolation
+# leaves may be erratic, and of order 2 still. Jumps and upwind differences bring in the order 1.
+REGULAR = Convergence(((), (2,), (2, 3)), (2, 1 / 2, 1 / 16), 2)
+IRREGULAR = Convergence(((), (2,), (1,), (1, 2)), (3, 1, 1 / 4), 3)
+
+_WIDER = 1.4
+_HOPELESS_STEPS = 1500  # a solve that fails with this many steps is taken to blow up
+
+
+@dataclass(eq=False)
+class ImplicitLevels(Levels):
+    system: System
+    settings: Settings
+    width: float
+
+    def __post_init__(self) -> None:
+        self.base = make_mesh(self.system, self.width)
+        self.convergence = REGULAR if self.base.is_regular else IRREGULAR
+        self.trusted = 3
+        self._window = window_of(self.system, self.base.axes, self.settings.window)
+        self._reported: dict[int, tuple[np.ndarray, ...]] = {}
+
+    def steps(self, level: int) -> int:
+        return sum(self.base.steps) << level
+
+    def cost(self, level: int) -> Cost:
+        nodes = prod(((len(axis) - 1) << level) + 1 for axis in self.base.axes)
+        return estimate(self.system, nodes, self.steps(level), 0)
+
+    def solve(self, level: int) -> list[Solution]:
+        base, every_frame = self.base, self.settings.frames != 1
+        axes = tuple(subdivide(axis, 2**level) for axis in base.axes)
+        mesh = Mesh(axes, base.dates, [n << level for n in base.steps], base.kinks, base.is_regular)
+        total = self.steps(level)
+        every = 2 ** max(level - 3, 0) if every_frame else total
+        # Fine levels report on the same nodes, so extrapolation needs no interpolation.
+        shown = min(level, 5 - self.system.dimension if every_frame else 1)
+        if shown not in self._reported:
+            self._reported[shown] = tuple(subdivide(axis, 2**shown) for axis in self._window)
+        march = March(self.system, mesh, range(every, total + 1, every), self.settings.progress)
+        return march.run(self._reported[shown], 2 ** (level - shown))
+
+    def widened(self) -> Levels | None:
+        if self.system.width:
+            return None
+        wider = replace(self, width=min(self.width * _WIDER, max(MAX_WIDTH, self.width + 1)))
+        return None if all(map(np.array_equal, wider.base.axes, self.base.axes)) else wider
+
+    def after_failure(self, level: int, failure: ConvergenceError) -> tuple[Levels, int]:
+        if self.steps(level) >= _HOPELESS_STEPS:
+            raise failure
+        return self, level + 1
+
+    def finish(self, extrapolated: Solution, solved: Mapping[int, Solution]) -> Solution:
+        """The finest solve speaks alone on a date, and Y is held between the obstacles."""
+        best, finest = extrapolated, solved[max(solved)]
+        best.y[-1], best.z[-1] = finest.y[-1], finest.z[-1]
+        if self.settings.frames == 1:
+            return best
+        for index in np.flatnonzero(np.isin(best.times, self.base.dates[1:])):
+            best.y[index] = finest.y[np.searchsorted(finest.times, best.times[index])]
+        x = [axis.ravel() for axis in np.meshgrid(*best.axes, indexing="ij")]
+        for switch in self.system.switches:
+            if switch.kind in (LOWER, UPPER) and len(self.system.horizons) == 1:
+                during = (switch.start <= best.times) & (best.times <= switch.end)
+                edge = switch.weight * switch.payoff(best.times[during, None], x)
+                y = best.y[during].reshape(-1, len(x[0]))
+                y = (np.fmax if switch.kind == LOWER else np.fmin)(y, edge)
+                best.y[during] = y.reshape(-1, *best.y.shape[1:])
+        return best
+
+
+def window_of(
+    system: System, axes: tuple[np.ndarray, ...], window: float
+) -> tuple[np.ndarray, ...]:
+    """The nodes that cover `window` standard deviations around x0."""
+    ends = zip(axes, system.reach(np.array([-window, window])), strict=True)
+    return tuple(x[max(bisect_right(x, a) - 1, 0) : bisect_left(x, b) + 1] for x, (a, b) in ends)
+
+
+def estimate(system: System, nodes: int, steps: int, frames: int) -> Cost:
+    """Within the limits."""
+    generator, regimes = system.generator, len(system.horizons)
+    seconds, memory = stepper_for(system.dimension).cost(system, nodes)
+    live = sum(system.horizons) / system.T
+    linearise = 1e-4 + 5e-8 * nodes * system.dimension**2
+    step = seconds * live + linearise * generator.uses_time
+    if not generator.is_linear:
+        step = 2.5 * (seconds + 2 * linearise)
+    operator = 8 * nodes * len(generator.covariances) * 16 * system.dimension
+    kept = 8 * nodes * (4 + 2 * system.dimension) * (frames + 2) * len(system.starts)
+    return Cost(steps * step, memory * regimes + operator + kept).checked("use fewer steps")

@@ -1,0 +1,145 @@
+"""A Problem as a System with one regime. Its controls are the scenarios Q, and
+
+    A = ½ σ Q σᵀ,   b = drift + Q:h + σ (a + Q:b + ∂F/∂z),   c = ∂F/∂y,   d = F - c y - ∂F/∂z·z
+
+with σ the diffusion and F = f + Q:g. For a nonlinear F this is Newton's linearisation at (y, z).
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gbsde.model.coefficient import Coefficient, Points
+from gbsde.model.formulas.structure import degree
+from gbsde.model.kinks import find_kinks
+from gbsde.model.problem import Problem
+from gbsde.model.system import FORCED, LOWER, STOP, UPPER, Kink, Operator, Payment, Switch, System
+from gbsde.model.terms import assemble
+from gbsde.scheme.implicit.reach import trace_reach
+from gbsde.scheme.time_jumps import jump_times
+
+
+def to_system(problem: Problem) -> System:
+    due = {**problem.payments, problem.T: problem.terminal}
+    stops = [(LOWER, problem.lower_obstacle), (UPPER, problem.upper_obstacle)]
+    payoffs = [(kind, _Payoff(function)) for kind, function in stops if function]
+    if problem.boundary and problem.domain:
+        payoffs.append((FORCED, _Payoff(problem.boundary, problem.domain)))
+    return System(
+        T=problem.T,
+        x0=problem.x0,
+        generator=_Generator(problem),
+        horizons=[problem.T],
+        starts=[0],
+        payments=[Payment(t, _Payoff(function), 1.0, [0]) for t, function in due.items()],
+        switches=[Switch(kind, 0, problem.T, payoff, 1.0, [0], [STOP]) for kind, payoff in payoffs],
+        dates=jump_times(problem),
+        domain=problem.domain,
+        reach=trace_reach(problem),
+    )
+
+
+class _Payoff(NamedTuple):
+    """With `outside`, it is paid only at and beyond those ends."""
+
+    function: Coefficient
+    outside: Sequence[tuple[float, float]] = ()
+
+    def __call__(self, t: Any, x: Points) -> Any:
+        if not self.outside:
+            return self._at(t, x)
+        ends = zip(x, self.outside, strict=True)
+        beyond = np.any([(axis <= low) | (axis >= high) for axis, (low, high) in ends], axis=0)
+        values = np.full(np.broadcast_shapes(np.shape(t), beyond.shape), np.nan)
+        values[..., beyond] = self._at(t, [axis[beyond] for axis in x])
+        return values
+
+    def _at(self, t: Any, x: Points) -> Any:
+        if self.function.is_formula or not np.ndim(t):
+            return self.function(t, x)
+        return np.array([self.function(time, x) for time in t.ravel().tolist()])  # as promised
+
+    def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
+        return [] if self.outside else find_kinks(self.function, t, sample)
+
+
+class _Generator:
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.covariances = problem.covariances
+        self.is_linear = all(map(_is_affine, problem.drivers))
+        self.uses_time = any("t" in function.uses for function in problem.coefficients)
+
+    def __call__(self, t: float, x: Points, y: Any, gradient: Any) -> Operator:
+        problem, forward, d = self._problem, self._problem.forward, len(x)
+        q = problem.band_at(t, x)[:, None, None] if problem.band else self.covariances[..., None]
+        sigma = self._diffusion(t, x)
+        if self.is_linear:
+            y, gradient = 0.0, np.zeros((d, 1))
+        z = (sigma * gradient[:, None]).sum(axis=0)
+        parts = self._linearise(problem.f, t, x, y, z)[None]
+        for function, mask in problem.g:
+            share = (q * mask[..., None]).sum(axis=(1, 2))
+            parts = parts + share[:, None] * self._linearise(function, t, x, y, z)
+        tilt = parts[:, 2:] + assemble(problem.a, t, x) + _contract(q, assemble(problem.b, t, x))
+        drift = assemble(forward.drift, t, x) + _contract(q, assemble(forward.h, t, x))
+        return Operator(
+            diffusion=np.einsum("ik...,skl...,jl...->sij...", sigma, q / 2, sigma),
+            drift=drift + (sigma * tilt[:, None]).sum(axis=2),
+            rate=parts[:, 1],
+            source=parts[:, 0],
+        )
+
+    def z(self, times: np.ndarray, axes: Points, gradient: np.ndarray) -> np.ndarray:
+        x = [axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")]
+        before = np.minimum(times, self._problem.T * (1 - 1e-12))  # σ needs no value at T
+        sigma = np.stack([self._diffusion(t, x) for t in before.tolist()], axis=2)
+        flat = gradient.reshape(len(x), 1, len(times), -1)
+        return (sigma * flat).sum(axis=0).reshape(gradient.shape)
+
+    def kinks(self, sample: np.ndarray) -> list[Kink]:
+        t, functions = self._problem.T / 2, self._problem.coefficients
+        return [kink for f in functions for kink in find_kinks(f, t, sample, fixed=True)]
+
+    def _diffusion(self, t: float, x: Points) -> np.ndarray:
+        terms, identity = self._problem.forward.diffusion, np.eye(len(x))[..., None]
+        return identity if terms is None else 0 * identity + assemble(terms, t, x)
+
+    def _linearise(
+        self, driver: Coefficient, t: float, x: Points, y: Any, z: np.ndarray
+    ) -> np.ndarray:
+        """The value at y = z = 0 of the tangent plane, then its slopes in y and in each z."""
+        count = 1 + len(z) * ("z" in driver.uses)
+        parts = np.zeros((2 + len(z), len(x[0])))
+        if not driver.uses & {"y", "z"}:
+            parts[0] = driver(t, x)
+            return parts
+        point = np.empty((1 + len(z), 1 + count, len(x[0])))  # the unknowns, each nudged in turn
+        point[0], point[1:] = y, z[:, None]
+        size = np.abs(point[:count, 0])
+        nudge = 1e-7 * (size + 1e-3 * np.median(size, axis=1, keepdims=True)) + 1e-12
+        if self.is_linear:
+            nudge[:] = 2.0**20  # any size is exact, and a large one outweighs the source
+        for k in range(count):
+            point[k, 1 + k] += nudge[k]
+        values = driver.unchecked(t, x, point[0], list(point[1:])) + np.zeros(point.shape[1:])
+        if not np.isfinite(values[0]).all():
+            driver(t, x, point[0, 0], list(point[1:, 0]))  # names the place
+        slopes = (values[1:] - values[0]) / nudge
+        parts[1 : 1 + count] = np.where(np.isfinite(slopes), slopes, 0)
+        parts[0] = values[0] - (parts[1:] * point[:, 0]).sum(axis=0)
+        return parts
+
+
+def _is_affine(driver: Coefficient) -> bool:
+    """In y and z, which follow t and x among a driver's variables."""
+    if driver.formula is None:
+        return False
+    inputs = driver.formula.program.inputs
+    return degree(driver.formula, range(inputs // 2, inputs)) <= 1
+
+
+def _contract(q: np.ndarray, tensor: Any) -> Any:
+    """Σ_ij Q_ij tensor^ij, as (scenarios, d, points)."""
+    return (q[:, :, :, None] * tensor).sum(axis=(1, 2)) if np.ndim(tensor) else 0.0

@@ -1,0 +1,94 @@
+"""How far the state of a Problem can get.
+
+Distance is counted in standard deviations, w = ∫ dx / speed(x), which is Lamperti's transform. So
+a mesh that is even in w is even for Brownian motion, and logarithmic for a price.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from gbsde.model.problem import Problem
+from gbsde.model.terms import Term
+
+MAX_WIDTH = 37  # exp(-w²/2) underflows soon after
+_DRIFT_WIDTH = 3  # the drift over the whole horizon counts as this many standard deviations
+
+
+@np.errstate(all="ignore")
+def trace_reach(problem: Problem) -> Callable[[np.ndarray], list[np.ndarray]]:
+    """From signed numbers of standard deviations to positions on each axis."""
+    tables = []
+    for axis, start in enumerate(problem.x0):
+        speeds = [partial(_speed, problem, axis, side) for side in (-1, 1)]
+        at_start = np.nan_to_num([speed(np.array([start]))[0] for speed in speeds])
+        # A side that the state cannot enter still needs a few nodes, for derivatives.
+        least = 1e-2 * (at_start.max() or max(abs(start), 1))
+        (w_left, left), (w_right, right) = (
+            _trace(speed, start, side, least * (first < least))
+            for speed, side, first in zip(speeds, (-1, 1), at_start, strict=True)
+        )
+        tables.append((np.append(-w_left[:0:-1], w_right), np.append(left[:0:-1], right)))
+    return lambda w: [np.interp(w, *table) for table in tables]
+
+
+def _trace(
+    speed: Callable[[np.ndarray], np.ndarray], start: float, side: int, floor: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """w and x outward from the start, as far as the coefficients are defined."""
+    first = np.nan_to_num(speed(np.array([start]))[0]) + floor
+    x = start + side * first * np.append(0, 2 ** np.arange(-6, 200, 0.25))
+    for _ in range(80):
+        v = speed(x) + floor
+        w = np.append(0, np.cumsum(np.abs(np.diff(x)) * (1 / v[1:] + 1 / v[:-1]) / 2))
+        count = np.count_nonzero(w <= MAX_WIDTH)  # NaN ends the count too
+        x, v, w = x[: count + 1], v[: count + 1], w[: count + 1]
+        uneven = ~(np.abs(np.log(v[1:] / v[:-1])) < 0.25)
+        uneven &= np.abs(np.diff(x)) > 1e-13 * np.abs(x[1:]) + 1e-40 * first
+        if not uneven.any() or len(x) > 20_000:
+            break
+        ends = np.cumsum([0, *np.where(uneven, 8, 1)])
+        finer = np.interp(np.arange(ends[-1] + 1), ends, x)
+        x, last = finer, x
+    else:
+        x = last
+    known = np.isfinite(w)
+    if known.sum() < 2:  # the solve will name the coefficient at fault
+        return np.array([0, MAX_WIDTH]), start + side * (first or 1) * np.array([0, MAX_WIDTH])
+    return w[known], x[known]
+
+
+def _speed(problem: Problem, axis: int, side: int, positions: np.ndarray) -> np.ndarray:
+    """Along one axis through x0: the greatest standard deviation at T, plus the outward drift."""
+    x = [np.full_like(positions, start) for start in problem.x0]
+    x[axis], d, forward = positions, len(x), problem.forward
+    timed = any("t" in function.uses for function in problem.coefficients)
+    y = np.nan_to_num(problem.terminal.unchecked(problem.T, [np.array([v]) for v in problem.x0]))
+    variances, drifts = [], []
+    for t in (np.arange(0.5, 6) / 6 * problem.T).tolist() if timed else [0.0]:
+
+        def tensor(terms: list[Term], rank: int, t: float = t) -> Any:
+            parts = (mask[..., None] * function.unchecked(t, x) for function, mask in terms)
+            return sum(parts, np.zeros((d,) * rank + positions.shape))
+
+        q = problem.covariances[..., None]
+        if problem.band:
+            q = np.array([end.unchecked(t, x) + 0 * positions for end in problem.band])
+            q = np.where((q[0] >= 0) & (q[0] <= q[1]), q, np.nan)[:, None, None]
+        plain = np.eye(d)[axis, :, None]
+        row = plain if forward.diffusion is None else tensor(forward.diffusion, 2)[axis]
+        shares = [1.0, *((q * mask[..., None]).sum(axis=(1, 2)) for _, mask in problem.g)]
+        tilt = tensor(problem.a, 1) + (q[:, :, :, None] * tensor(problem.b, 3)).sum(axis=(1, 2))
+        for k, (share, driver) in product(range(d), zip(shares, problem.drivers, strict=True)):
+            if "z" in driver.uses:  # ∂F/∂z acts as a drift
+                up, down = (driver.unchecked(t, x, y, list(s * np.eye(d)[k])) for s in (0.1, -0.1))
+                tilt[:, k] += share * np.nan_to_num((up - down) / 0.2, posinf=0, neginf=0)
+        drift = tensor(forward.drift, 1)[axis] + (row * tilt).sum(axis=1)
+        drift = drift + (q * tensor(forward.h, 3)[:, :, axis]).sum(axis=(1, 2))
+        variances.append((row[:, None] * q * row).sum(axis=(1, 2)).max(axis=0))
+        drifts.append(np.maximum(side * drift, 0).max(axis=0))
+    spread = np.sqrt(np.mean(variances, axis=0) * problem.T)
+    return spread + np.mean(drifts, axis=0) * problem.T / _DRIFT_WIDTH

@@ -1,0 +1,29 @@
+"""Arrays over a kernel's pointers."""
+
+from typing import Any
+
+import numba
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+
+@intrinsic
+def _view(_: Any, pointer: Any, shape: Any) -> Any:
+    """As numba.carray, which Numba refuses in code that has no reference counts."""
+    sizes = numba.types.UniTuple(numba.int64, len(shape))
+    kind = numba.types.Array(pointer.dtype, len(shape), "C")
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lengths = cgutils.unpack_tuple(builder, values[1])
+        strides = [context.get_constant(numba.intp, 8)]
+        for length in lengths[:0:-1]:
+            strides.insert(0, builder.mul(strides[0], length))
+        array = context.make_array(kind)(context, builder)
+        layout = {"shape": lengths, "strides": strides, "itemsize": strides[-1]}
+        context.populate_array(array, data=values[0], meminfo=None, **layout)
+        return array._getvalue()
+
+    return kind(pointer, sizes), emit
+
+
+view = numba.carray if numba.config.DISABLE_JIT else _view
