@@ -1,0 +1,1 @@
+"""The prices of a claim on two assets."""
