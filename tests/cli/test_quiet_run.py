@@ -3,6 +3,7 @@
 import os
 import pty
 import subprocess
+import sys
 import termios
 from contextlib import suppress
 
@@ -77,3 +78,14 @@ def test_an_error_is_printed_in_full(command):
 )
 def test_flags_that_ask_for_more_get_it(command, flags, text, count):
     assert output(command(*flags), status=int("--lint" in flags)).count(text) == count
+
+
+def test_the_real_workflow_ends_with_the_verdict_and_the_report(project):
+    (project.results / "report.html").unlink()
+    command = [sys.executable, "-m", "gbsde", "run"]
+    environment = os.environ | {"PYTHONPATH": str(project.folder / "src")}
+    lines = subprocess.check_output(
+        command, cwd=project.folder, env=environment, stderr=subprocess.STDOUT, text=True
+    ).splitlines()
+    assert len(lines) < 15 and "results/small/report.html" in lines[-1]
+    assert set((project.results / "tables/verdict.txt").read_text("utf-8").splitlines()) < {*lines}
