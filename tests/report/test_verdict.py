@@ -71,6 +71,7 @@ def test_a_study_with_no_theta_no_substeps_and_no_expected_order(make_results):
     texts = {path.name: path.read_text("utf-8") for path in results.folder.glob("tables/*")}
     assert "| implicit differences | 8.12E-03 | 3.95E-03 |" in texts["table1.md"]
     assert texts["verdict.txt"].endswith("The rate of convergence is 1.02.\n")
+    assert "theorem does not cover implicit differences" in texts["verdict.md"]
     page = (results.folder / "report.html").read_text("utf-8")
     assert "<h3>Implicit differences" in page and "<h3>The θ-scheme" not in page
     for text in (*texts.values(), page):

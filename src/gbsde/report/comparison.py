@@ -99,14 +99,15 @@ def _subtable(row: Any) -> str:
 
 def _misprints(cells: pd.DataFrame, rates: pd.DataFrame) -> Iterator[tuple[int, Remark]]:
     """Errors with a wrong exponent: the published rate needs the one that we compute."""
-    published_rates = {label: rows.printed.iloc[0] for label, rows in groups(rates, SETTING)}
-    for label, series in groups(cells[cells.error > 0], SETTING):
-        for index, row in zip(series.index, series.to_dict("records"), strict=True):
-            error, published = row["error"], row["printed"]
-            corrected = published * 10.0 ** round(np.log10(error / published))
-            if corrected == published or label not in published_rates:
-                continue
-            rate = published_rates[label]
+    cells = cells[cells.error > 0]
+    factors = 10.0 ** np.log10(cells.error / cells.printed).round()
+    for index, factor in factors[factors != 1].items():
+        row = cells.loc[index].to_dict()
+        label = settings({key: row[key] for key in SETTING})
+        series, its_rate = (dict(groups(frame, SETTING)).get(label) for frame in (cells, rates))
+        if series is not None and its_rate is not None:
+            error, published, rate = row["error"], row["printed"], its_rate.printed.iloc[0]
+            corrected = published * factor
             before = fit_rate(series.N, series.printed)[0]
             after = fit_rate(series.N, series.printed.where(series.index != index, corrected))[0]
             if abs(after - rate) <= CLOSE_RATE < abs(before - rate):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from gbsde.report.comparison import agreement, comparisons, distance
-from gbsde.report.labels import counted, listed, order, settings, share, span
+from gbsde.report.labels import IMPLICIT, counted, listed, order, settings, share, span
 from gbsde.study.config import ClaimEntry, Study
 from gbsde.study.rates import SLACK
 from gbsde.study.results import Results
@@ -87,9 +87,9 @@ def _rates(study: Study, rates: pd.DataFrame) -> Iterator[Finding]:
         for row in slow.head(LISTED).to_dict("records"):
             sentences.append(f"At {settings(row)} it is only {row['rate']:.2f}.")
         if rates.predicted_order.isna().any():
-            sentences.append(
-                "The paper's theorem does not cover this study, so it predicts no order."
-            )
+            beyond = rates.beyond_paper.iloc[0]
+            what = f"a problem with {listed(beyond.split('; '))}" if beyond else IMPLICIT
+            sentences.append(f"No order is expected: the paper's theorem does not cover {what}.")
         if len(slow) and not study.order:
             sentences.append("That order needs smooth data; for others, give the study an order.")
         yield Finding(slow.empty, " ".join(sentences))
