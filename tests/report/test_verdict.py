@@ -58,6 +58,11 @@ def test_slow_convergence_and_warnings_need_attention(make_results, column, valu
     assert not last.fine and text in last.text
 
 
+def test_errors_must_fall_even_where_no_order_is_expected(make_results):
+    results = make_results(lambda e: e.assign(error=1e-3, predicted_order=np.nan), **ALONE)
+    assert [finding.fine for finding in verdict(results)] == [True, True, False]
+
+
 def test_a_study_with_no_theta_no_substeps_and_no_expected_order(make_results):
     def implicit(errors):
         errors = errors[(errors.theta1 == 0) & (errors.theta2 == 0)]
@@ -70,7 +75,7 @@ def test_a_study_with_no_theta_no_substeps_and_no_expected_order(make_results):
     write_page(results)
     texts = {path.name: path.read_text("utf-8") for path in results.folder.glob("tables/*")}
     assert "| implicit differences | 8.12E-03 | 3.95E-03 |" in texts["table1.md"]
-    assert texts["verdict.txt"].endswith("The rate of convergence is 1.02.\n")
+    assert texts["verdict.txt"].endswith("The fitted rate of convergence is 1.02.\n")
     assert "theorem does not cover implicit differences" in texts["verdict.md"]
     page = (results.folder / "report.html").read_text("utf-8")
     assert "<h3>Implicit differences" in page and "<h3>The θ-scheme" not in page

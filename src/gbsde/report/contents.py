@@ -7,12 +7,12 @@ from gbsde.model.errors import InputError
 from gbsde.study import cases
 from gbsde.study.config import ClaimEntry, Config, Study
 
-_GUIDES = "Grey lines have slopes ½ and 1."
+_GUIDES = "Grey lines are slopes to compare with."
 _CAPTIONS = {
-    "by-theta": f"Error of Y₀ against the number of steps, for each θ. {_GUIDES}",
-    "by-sigma2": f"Error of Y₀ against the number of steps, for each σ². {_GUIDES}",
+    "by-theta": f"Error of Y₀ against the number of time steps. {_GUIDES}",
+    "by-sigma2": f"Error of Y₀ against the number of time steps, by σ². {_GUIDES}",
     "by-substeps": "Error of Y₀ against the number of substeps, at the largest N.",
-    "work": "Error of Y₀ against the work of the solve, as N grows, for each M.",
+    "work": "Error of Y₀ against the work of the solve, as N grows.",
     "field": "The computed solution and its error, for the first settings and the largest N.",
     "worst-case": "The solution, its gradient, and the scenario that attains the maximum.",
     "prices": "Today's two prices over spot, and what drives them apart.",

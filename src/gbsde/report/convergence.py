@@ -76,9 +76,11 @@ def draw(kind: str, errors: pd.DataFrame, published: pd.DataFrame | None) -> Fig
 
 
 def _slope_guides(axes: Axes, part: pd.DataFrame) -> None:
-    """Slope ½ above all lines and slope 1 below them."""
+    """A slope above all lines and a steeper one below them. The implicit engine has no M."""
     steps = np.array([part.N.min(), part.N.max()], dtype=float)
-    for slope, side in ((0.5, 1), (1.0, -1)):
+    for slope, side in zip(
+        (0.5, 1.0) if part.M.notna().all() else (1.0, 2.0), (1, -1), strict=True
+    ):
         levels = part.error * part.N**slope
         guide = (levels.max() if side > 0 else levels.min()) * 1.5**side / steps**slope
         axes.plot(steps, guide, color="0.55", linewidth=0.8)
@@ -100,9 +102,9 @@ def _scale(axes: Axes, layout: Layout, errors: pd.DataFrame) -> None:
         axes.set(xticks=[], yticks=[])
         return
     axes.set(xscale="log", yscale="log")
-    narrow = positive.max() < 50 * positive.min()
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
-    for axis in (axes.xaxis, axes.yaxis):
+    for axis, values in ((axes.xaxis, errors[layout.x]), (axes.yaxis, positive)):
+        narrow = values.max() < 50 * values.min()
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
         axis.set_major_formatter(FuncFormatter(_power_of_ten))
         axis.set_minor_locator(NullLocator())
     if layout.x != "work":

@@ -68,7 +68,8 @@ def true_values(errors: pd.DataFrame) -> str:
 
 
 def too_slow(rates: pd.DataFrame) -> pd.DataFrame:
-    return rates[rates.rate < rates.predicted_order - SLACK]
+    """Where no order is expected, the errors must still fall."""
+    return rates[rates.rate < (rates.predicted_order - SLACK).fillna(SLACK)]
 
 
 def rates_by_order(rates: pd.DataFrame) -> list[str]:
@@ -90,11 +91,12 @@ def _rates(study: Study, rates: pd.DataFrame) -> Iterator[Finding]:
             beyond = rates.beyond_paper.iloc[0]
             what = f"a problem with {listed(beyond.split('; '))}" if beyond else IMPLICIT
             sentences.append(f"No order is expected: the paper's theorem does not cover {what}.")
-        if len(slow) and not study.order:
+        if slow.predicted_order.notna().any() and not study.order:
             sentences.append("That order needs smooth data; for others, give the study an order.")
         yield Finding(slow.empty, " ".join(sentences))
     for note, rows in rates[rates.note != ""].groupby("note"):
-        yield Finding(True, f"For {share(len(rows), len(rates), 'setting')}, the rate is {note}.")
+        where = f"For {share(len(rows), len(rates), 'setting')}, the"
+        yield Finding(True, f"{'The' if len(rows) == len(rates) else where} rate is {note}.")
 
 
 def _of_claim(results: Results, claim: ClaimEntry) -> list[Finding]:

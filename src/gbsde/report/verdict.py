@@ -77,11 +77,11 @@ def _convergence(results: Results) -> Finding:
     judged, slow = fitted.dropna(subset="predicted_order"), findings.too_slow(fitted)
     fine, text = slow.empty, "No rate of convergence could be fitted"
     if len(judged):
-        where = share(len(judged) - len(slow), len(judged), "setting")
+        where = share(len(judged) - len(findings.too_slow(judged)), len(judged), "setting")
         text = f"The errors fall at the expected rate, or faster, in {where}"
         text += " where that can be judged" * (len(judged) < len(rates))
     elif len(fitted):
-        text = f"The rate of convergence is {span(fitted.rate, '.2f')}"
+        text = f"The fitted rate of convergence is {span(fitted.rate, '.2f')}"
     if not fine:
         names = [s.heading for s in results.config.studies if s.name in set(slow.study)]
         text += f" (see {_some(names)})"

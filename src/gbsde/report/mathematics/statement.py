@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from gbsde.model.formulas.tokens import tokenize
 from gbsde.report.mathematics.formula_tex import BREAK, fenced, formula_tex
 
 
@@ -120,7 +121,8 @@ def _typeset(key: str, file: Mapping[str, Any], sigma2: Sequence[float]) -> Iter
     elif key == "variance":
         low, high = value if isinstance(value, list) else (value, value)
         rate = r"\text{d}\langle B \rangle_t / \text{d}t"
-        if sigma2 or ("sigma2" in str(file) and low != "sigma2") or not isinstance(low, str):
+        number = all(token.kind != "name" for token in tokenize(str(low)))
+        if sigma2 or number or ("sigma2" in str(file) and low != "sigma2"):
             lows = _SERIES.join(map(tex, sigma2 or [low]))
             yield Line(
                 "variance of B", rf"{rate} {band(['sigma2', high])}, \quad \sigma^2 = {lows}"
