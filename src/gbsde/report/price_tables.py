@@ -51,6 +51,7 @@ def _prices(prices: pd.DataFrame, headings: dict[str, str]) -> Table:
         subtable("Greeks", greeks),
     ]
     notes = [
+        "The bounds are the lower and the upper price. A dash stands where none is known.",
         "Leg by leg, each leg is priced alone under its own worst volatility, and the prices are "
         "added. Pricing them together narrows that range by the amounts saved. Black–Scholes "
         "takes the middle of the band.",
@@ -69,7 +70,7 @@ def _hedges(hedges: pd.DataFrame, headings: dict[str, str]) -> Table:
         ]
         subtables.append(Subtable(headings[name], header, rows))
     note = (
-        "The surplus is what the seller has left after paying the claim. The shortfall is its "
-        "negative part, and rms is its root mean square."
+        "The surplus is what the seller has left after paying the claim. The shortfall is what "
+        "is missing when the surplus is negative, and rms stands for root mean square."
     )
     return Table("The hedge of the upper price, on simulated paths", subtables, [note], stubs=1)
