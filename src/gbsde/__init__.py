@@ -19,14 +19,14 @@ if TYPE_CHECKING:
     from gbsde.model.errors import ToleranceError as ToleranceError
     from gbsde.model.files.problem_file import load_problem as load_problem
     from gbsde.model.problem import Problem as Problem
+    from gbsde.pricing.bounds import Bounds as Bounds
+    from gbsde.pricing.bounds import bounds as bounds
     from gbsde.pricing.claim import Claim as Claim
     from gbsde.pricing.claim import Leg as Leg
     from gbsde.pricing.claim_file import load_claim as load_claim
     from gbsde.pricing.hedging import Hedge as Hedge
     from gbsde.pricing.hedging import hedge as hedge
-    from gbsde.pricing.prices import Bounds as Bounds
     from gbsde.pricing.prices import Price as Price
-    from gbsde.pricing.prices import bounds as bounds
     from gbsde.pricing.prices import price as price
     from gbsde.report.solution import plot as plot
     from gbsde.scheme.api import solve as solve
@@ -40,7 +40,8 @@ _MODULES = {
     "pricing.claim": "Claim Leg",
     "pricing.claim_file": "load_claim",
     "pricing.hedging": "Hedge hedge",
-    "pricing.prices": "Bounds Price bounds price",
+    "pricing.bounds": "Bounds bounds",
+    "pricing.prices": "Price price",
     "report.solution": "plot",
     "scheme.api": "solve",
     "scheme.solution": "Solution",

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from gbsde.model.errors import InputError
+from gbsde.pricing.bounds import as_claim, bounds
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.equation import choose_pieces, to_problem
-from gbsde.pricing.prices import as_claim, bounds
 from gbsde.scheme.arguments import read_count
 from gbsde.scheme.engine import Progress, Settings
 from gbsde.scheme.lattice.domain import choose_width

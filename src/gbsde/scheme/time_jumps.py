@@ -4,7 +4,7 @@ They must be time levels. Otherwise nested partitions can all round a date alike
 wrong value.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -23,14 +23,19 @@ def jump_times(problem: Problem) -> list[float]:
     near = spread if problem.forward.is_brownian else 0.1 * np.outer(problem.x0, _PROBES[0])
     x = list(np.array(problem.x0)[:, None] + np.where(near, near, spread))
     ends = (problem.lower_obstacle, problem.upper_obstacle, problem.boundary)
-    timed = [c for c in (*problem.coefficients, *ends) if c is not None and "t" in c.uses]
-    found = [t for c in timed for t in _jumps(_sampler(c, x), problem.T)]
+    functions = [c for c in (*problem.coefficients, *ends) if c is not None]
+    return find_jumps(functions, x, problem.T, list(problem.payments))
+
+
+@np.errstate(all="ignore")
+def find_jumps(
+    functions: Sequence[Coefficient], x: list[np.ndarray], T: float, known: Sequence[float] = ()
+) -> list[float]:
+    """As seen at three points x. In rising order, and apart from 0, T and the `known` times."""
+    found = [t for c in functions if "t" in c.uses for t in _jumps(_sampler(c, x), T)]
     times: list[float] = []
     for t in sorted(found):
-        if (
-            min(abs(t - other) for other in (0, problem.T, *problem.payments, *times))
-            > 1e-9 * problem.T
-        ):
+        if min(abs(t - other) for other in (0, T, *known, *times)) > 1e-9 * T:
             times.append(t)
     return times
 

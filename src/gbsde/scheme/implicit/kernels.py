@@ -12,22 +12,28 @@ import numpy as np
 from gbsde.model.system import FORCED, LOWER, UPPER
 from gbsde.scheme.native.arrays import view
 
-ROUNDING = 2e-15  # a policy changes only for a relative gain above this, or it would cycle
+ROUNDING = 4e-15  # a policy changes only for a relative gain above this, or it would cycle
 TINY = 1e-100
-TOGETHER = 12  # sweeps in which both players may move. After that the minimiser waits his turn.
+TOGETHER = 12  # sweeps in which both players may move. After that the minimiser waits.
+
+# The rows of `room`. Each has one entry for each node, and V one more at each end.
+LOW, HIGH, FIXED, RHS, V, SCORE, GAIN, CHOICE, LEFT, RIGHT, DIAGONAL, RESIDUAL, STIFFNESS = range(
+    13
+)
 
 inline = numba.njit(
     forceinline=True,
     no_cpython_wrapper=True,
     no_cfunc_wrapper=True,
     error_model="numpy",
+    fastmath={"contract"},
     _nrt=False,
 )
 
 
 @inline
-def _stencils(x: Any, operator: Any, rows: Any) -> None:
-    """rows[i, control] = (l, r, c, d) in F = l (v[i-1] - v[i]) + r (v[i+1] - v[i]) + c v[i] + d.
+def _stencils(x: Any, operator: Any, rows: Any, stiffness: Any) -> None:
+    """rows[:, control, i] = (l, r, c, d) in F = l (v[i-1] - v[i]) + r (v[i+1] - v[i]) + c v[i] + d.
 
     Differences are central, with as much diffusion added as keeps the weights non-negative. An
     open end keeps only a drift that points inward.
@@ -46,112 +52,144 @@ def _stencils(x: Any, operator: Any, rows: Any) -> None:
                 variance = max(2 * operator[0, c, i], b * above, -b * below)
                 left = (variance - b * above) / (below * (below + above))
                 right = (variance + b * below) / (above * (below + above))
-            rows[i, c, 0], rows[i, c, 1] = left, right
-            rows[i, c, 2], rows[i, c, 3] = operator[2, c, i], operator[3, c, i]
+            rows[0, c, i], rows[1, c, i] = left, right
+            rows[2, c, i], rows[3, c, i] = operator[2, c, i], operator[3, c, i]
+            stiffness[i] = max(stiffness[i] if c else 0.0, left + right + abs(rows[2, c, i]))
 
 
 @inline
 def _obstacles(links: Any, table: Any, weight: Any, payoffs: Any, u: Any, room: Any) -> bool:
     """Fill the lower obstacle, the upper one and the forced value. Returns whether there is any."""
-    low, high, forced = room[0], room[1], room[2]
+    low, high, forced = room[LOW], room[HIGH], room[FIXED]
     found = False
     for k in range(len(links) - 1, -1, -1):  # backward, so that the first forced switch holds
         switch, kind, target = links[k, 0], links[k, 1], u[links[k, 2]]
         if table[switch] < 0:
             continue
         if not found:
-            for i in range(len(low)):
+            for i in range(u.shape[1]):
                 low[i], high[i], forced[i] = -np.inf, np.inf, np.nan
         found, w, payoff = True, weight[switch], payoffs[table[switch]]
         if kind == LOWER:
-            for i in range(len(low)):
+            for i in range(u.shape[1]):
                 value = target[i] + w * payoff[i]
                 low[i] = value if value > low[i] else low[i]
         elif kind == UPPER:
-            for i in range(len(low)):
+            for i in range(u.shape[1]):
                 value = target[i] + w * payoff[i]
                 high[i] = value if value < high[i] else high[i]
         else:
-            for i in range(len(low)):
+            for i in range(u.shape[1]):
                 value = target[i] + w * payoff[i]
                 forced[i] = value if value == value else forced[i]
     return found
 
 
 @inline
-def _iterate(
-    gamma: float, rows: Any, bounded: bool, v: Any, policy: Any, stopped: Any, room: Any
-) -> int:
-    """From the guess v to the solution. Returns the number of solves, or -1 if they never end.
+def _choose_controls(rows: Any, policy: Any, room: Any) -> None:
+    """The best control at each node, with its row and its F. The present one wins near-ties."""
+    v, score, gain, choice = room[V], room[SCORE], room[GAIN], room[CHOICE]
+    left, right, rate, stiffness = room[LEFT], room[RIGHT], room[DIAGONAL], room[STIFFNESS]
+    for c in range(rows.shape[1]):
+        lefts, rights, rates, sources = rows[0, c], rows[1, c], rows[2, c], rows[3, c]
+        for i in range(len(policy)):
+            here = v[i + 1]
+            offer = lefts[i] * (v[i] - here) + rights[i] * (v[i + 2] - here)
+            offer += rates[i] * here + sources[i]
+            biased = offer + (policy[i] == c) * (ROUNDING * abs(here) + TINY) * stiffness[i]
+            if (c == 0) | (biased > score[i]):
+                score[i], gain[i], choice[i] = biased, offer, c
+                left[i], right[i], rate[i] = lefts[i], rights[i], rates[i]
 
-    Elimination leaves δ_i = partial_i + upper_i·δ_{i+1} for the correction δ. It runs along with
-    the choice of policy, and starts at the first node where that has changed.
+
+@inline
+def _assemble(gamma: float, room: Any, n: int) -> None:
+    """The correction δ solves δ_i - left_i δ_{i-1} - right_i δ_{i+1} = residual_i."""
+    v, rhs, gain = room[V], room[RHS], room[GAIN]
+    left, right, diagonal, residual = room[LEFT], room[RIGHT], room[DIAGONAL], room[RESIDUAL]
+    for i in range(n):
+        inverse = 1 / (1 + gamma * (left[i] + right[i] - diagonal[i]))
+        residual[i] = (rhs[i] - v[i + 1] + gamma * gain[i]) * inverse
+        left[i], right[i] = gamma * left[i] * inverse, gamma * right[i] * inverse
+        diagonal[i] = inverse
+
+
+@inline
+def _choose_stops(both: bool, stopped: Any, room: Any) -> int:
+    """Stop where a node, moving alone, would cross an obstacle. Returns the number of changes."""
+    v, low, high, forced = room[V], room[LOW], room[HIGH], room[FIXED]
+    left, right, residual = room[LEFT], room[RIGHT], room[RESIDUAL]
+    changes = 0
+    for i in range(len(stopped)):
+        here, was = v[i + 1], stopped[i]
+        free, noise = here + residual[i], ROUNDING * (abs(v[i]) + abs(v[i + 2])) + TINY
+        is_low = free + (-noise if was == LOWER else noise) < low[i]
+        is_high = (free + (noise if was == UPPER else -noise) > high[i]) & both
+        is_high |= (was == UPPER) & (not both)
+        is_forced = forced[i] == forced[i]
+        now = FORCED if is_forced else LOWER if is_low else UPPER if is_high else 0
+        goal = forced[i] if is_forced else high[i] if (high[i] > low[i]) & (not is_low) else low[i]
+        if now:
+            left[i], right[i], residual[i] = 0.0, 0.0, goal - here
+        changes += now != was
+        stopped[i] = now
+    return changes
+
+
+@inline
+def _solve(room: Any, n: int) -> None:
+    """Add δ to v. GAIN is left with the inverse pivots.
+
+    The pivots are the ratios of leading minors, whose recurrence waits for no division.
     """
-    low, high, forced, rhs = room[0], room[1], room[2], room[3]
-    lower, upper, pivot, partial = room[4], room[5], room[6], room[7]
-    n, controls = len(v), rows.shape[1]
+    v, left, right, residual, inverse = room[V], room[LEFT], room[RIGHT], room[RESIDUAL], room[GAIN]
+    minor, older, beside, carried = 1.0, 1.0, 0.0, 0.0
+    for i in range(n):
+        minor, older = minor - left[i] * beside * older, minor
+        inverse[i] = factor = older / minor
+        carried = residual[i] * factor + left[i] * factor * carried
+        residual[i], beside = carried, right[i]
+        if i % 8 == 7 and minor < 1e-100:
+            minor, older = minor * 1e100, older * 1e100
+    delta = 0.0
+    for k in range(n):
+        i = numba.uint64(n - 1 - k)
+        delta = residual[i] + right[i] * inverse[i] * delta
+        residual[i] = delta
+    for i in range(n):
+        v[i + 1] += residual[i]
+
+
+@inline
+def _iterate(gamma: float, rows: Any, bounded: bool, policy: Any, stopped: Any, room: Any) -> int:
+    """From the guess in V to the solution. Returns the number of solves, or -1 for a cycle."""
+    n, choice = len(policy), room[CHOICE]
     solves, both = 0, True
     for sweep in range(4 * n + 50):
-        changed = sweep == 0
-        last_upper, last_partial, here, before = 0.0, 0.0, v[0], v[0]
+        _choose_controls(rows, policy, room)
+        _assemble(gamma, room, n)
+        changes = _choose_stops(both, stopped, room) if bounded else 0
         for i in range(n):
-            after = v[min(i + 1, n - 1)]
-            down, up, noise = before - here, after - here, ROUNDING * abs(here) + TINY
-            c = policy[i]
-            left, right, rate = rows[i, c, 0], rows[i, c, 1], rows[i, c, 2]
-            gain = left * down + right * up + rate * here + rows[i, c, 3]
-            for other in range(controls if controls > 1 else 0):
-                row = rows[i, other]
-                offer = row[0] * down + row[1] * up + row[2] * here + row[3]
-                if offer > gain and offer - gain > noise * (left + right + row[0] + row[1] + 1):
-                    left, right, rate, gain = row[0], row[1], row[2], offer
-                    policy[i] = other
-            left, right = gamma * left, gamma * right
-            diagonal, residual = 1 + left + right - gamma * rate, rhs[i] - here + gamma * gain
-            was, now, goal = stopped[i], 0, here
-            if bounded:
-                margin = noise if was == 0 else -noise
-                if forced[i] == forced[i]:
-                    now, goal = FORCED, forced[i]
-                elif (low[i] - here - margin) * diagonal > residual:
-                    now, goal = LOWER, low[i]
-                elif (high[i] - here + margin) * diagonal < residual if both else was == UPPER:
-                    now, goal = UPPER, max(high[i], low[i])
-            stopped[i] = now
-            changed = changed or now != was or (now == 0 and policy[i] != c)
-            if not changed:
-                last_upper, partial[i] = upper[i], 0.0
-            elif now:
-                last_upper, last_partial = 0.0, goal - here
-                lower[i], upper[i], pivot[i], partial[i] = 0.0, 0.0, 1.0, last_partial
-            else:
-                inverse = 1 / (diagonal - left * last_upper)
-                last_upper, last_partial = (
-                    right * inverse,
-                    (residual + left * last_partial) * inverse,
-                )
-                lower[i], upper[i], pivot[i], partial[i] = left, last_upper, inverse, last_partial
-            before, here = here, after
-        if changed:
-            delta = 0.0
-            for i in range(n - 1, -1, -1):
-                delta = partial[i] + upper[i] * delta
-                v[i] += delta
+            stopped[i] *= bounded
+            changes += (policy[i] != choice[i]) & (stopped[i] == 0)
+            policy[i] = choice[i]
+        if changes or not sweep:
+            _solve(room, n)
             solves += 1
-        if (both and not changed) or (controls == 1 and not bounded):
+        if (both and sweep and not changes) or (rows.shape[1] == 1 and not bounded):
             return solves
-        both = sweep < TOGETHER or not changed
+        both = sweep < TOGETHER or not changes
     return -1
 
 
 @inline
 def _decide(v: Any, stopped: Any, room: Any, average: bool) -> None:
-    """Switch in no time. room[3] gets the share of each node's cell in which that happens.
+    """Switch in no time. room[RHS] gets the share of each node's cell in which that happens.
 
     The choice makes a kink between two nodes. With `average`, the nearer one takes the mean over
     its cell, so that the error does not depend on where the kink falls.
     """
-    low, high, forced, share, mean = room[0], room[1], room[2], room[3], room[4]
+    low, high, forced, share, mean = room[LOW], room[HIGH], room[FIXED], room[RHS], room[GAIN]
     for i in range(len(v)):
         stopped[i] = LOWER if v[i] < low[i] else UPPER if v[i] > high[i] else 0
         stopped[i] = FORCED if forced[i] == forced[i] else stopped[i]
@@ -213,9 +251,9 @@ def advance(
     payoffs, coefficients = view(payoffs_, (steps, tables, n)), view(coefficients_, (steps, 3))
     history = view(history_, (2, regimes + 1, n))
     tangents = view(tangents_, (2, regimes + 1, n, probes))
-    rows, room = view(rows_, (n, controls, 4)), view(room_, (8, n))
-    _stencils(view(x, (n,)), view(operator_, (4, controls, n)), rows)
-    u, old, rhs = history[0], history[1], room[3]
+    rows, room = view(rows_, (4, controls, n)), view(room_, (STIFFNESS + 1, (n + 9) // 8 * 8))
+    _stencils(view(x, (n,)), view(operator_, (4, controls, n)), rows, room[STIFFNESS])
+    u, old, rhs, new = history[0], history[1], room[RHS], room[V]
     for step in range(steps):
         gamma, memory, trend = coefficients[step, 0], coefficients[step, 1], coefficients[step, 2]
         for r in range(regimes):
@@ -226,8 +264,10 @@ def advance(
             if gamma > 0:
                 for i in range(n):
                     change = v[i] - before[i]
-                    rhs[i], before[i], v[i] = v[i] + memory * change, v[i], v[i] + trend * change
-                count = _iterate(gamma, rows, bounded, v, choices[0, r], stopped, room)
+                    rhs[i], new[i + 1] = v[i] + memory * change, v[i] + trend * change
+                count = _iterate(gamma, rows, bounded, choices[0, r], stopped, room)
+                for i in range(n):
+                    before[i], v[i] = v[i], new[i + 1]
                 if count < 0:
                     solves[0] = -1
                     return
@@ -240,19 +280,22 @@ def advance(
 
             # The derivatives in the probes' weights solve the same system, with the policy held.
             now, then = tangents[0, r], tangents[1, r]
+            if gamma > 0:
+                _solve(room, n)  # for its pivots
             for i in range(n):
-                share = (stopped[i] != 0) * 1.0 if gamma > 0 else room[3, i]
+                share = (stopped[i] != 0) * 1.0 if gamma > 0 else rhs[i]
                 target = _target(own, table, weight, payoffs[step], u, i, v[i]) if share else r
                 ours, older, theirs = now[i], then[i], tangents[0, target, i]
                 if gamma > 0:
-                    left, lower, pivot = now[max(i - 1, 0)], room[4, i], room[6, i]
+                    left, scale = now[max(i - 1, 0)], room[GAIN, i]
+                    lower, diagonal = room[LEFT, i] * scale, room[DIAGONAL, i] * scale
                     for k in range(probes):
                         known = ours[k] + memory * (ours[k] - older[k])
-                        older[k], ours[k] = ours[k], (known + lower * left[k]) * pivot
+                        older[k], ours[k] = ours[k], diagonal * known + lower * left[k]
                 if share:
                     for k in range(probes):
                         ours[k] += share * (theirs[k] - ours[k])
             for i in range(n - 2 if gamma > 0 else -1, -1, -1):
-                ours, right, upper = now[i], now[i + 1], room[5, i]
+                ours, right, upper = now[i], now[i + 1], room[RIGHT, i] * room[GAIN, i]
                 for k in range(probes):
                     ours[k] += upper * right[k]

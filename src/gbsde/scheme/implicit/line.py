@@ -19,7 +19,7 @@ class Line(Stepper):
         super().__init__(system, axes, origin)
         nodes, controls = len(axes[0]), len(system.generator.covariances)
         self._operator = np.zeros((4, controls, nodes))
-        self._room = np.empty((nodes, controls, 4)), np.empty((8, nodes))
+        self._room = np.empty((4, controls, nodes)), np.zeros((13, nodes + 9))
         self._ends, self._links, self._weights = _links(system)
         self._solves = np.zeros(1, dtype=np.int64)
 

@@ -116,7 +116,7 @@ class March:
         """The steps between two dates, in runs that end at each frame."""
         stepper, generator = self._stepper, self._system.generator
         times, coefficients = time_steps(start, end, count)
-        inside = np.maximum(times, start + 1e-11 * (end - start))  # a coefficient may jump at start
+        inside = np.maximum(times, start + 1e-9 * (end - start))  # a coefficient may jump at start
         table, payoffs = _tabulate(self._system.switches, active)
         nodes = len(stepper.points[0])
         fixed = generator.is_linear and not generator.uses_time

@@ -1,6 +1,6 @@
 """The coarsest mesh in space and time. Every finer one cuts its cells into equal parts."""
 
-from bisect import bisect_left
+from bisect import bisect_left, insort
 from dataclasses import dataclass
 from itertools import pairwise
 from math import asinh, ceil, inf, log, sqrt
@@ -39,8 +39,18 @@ def make_mesh(system: System, width: float) -> Mesh:
     events = [(payment.payoff, payment.time) for payment in system.payments]
     events += [(switch.payoff, switch.end) for switch in system.switches]
     events += [(payoff, time) for time, payoff in system.probes]
-    times = {0.0, system.T, *system.jumps, *system.dates, *(time for _, time in events)}
-    dates = sorted(times.union(switch.start for switch in system.switches))
+    dates = sorted(
+        {
+            0.0,
+            system.T,
+            *system.jumps,
+            *(time for _, time in events),
+            *(s.start for s in system.switches),
+        }
+    )
+    for time in system.dates:  # these were searched for, so they may be a rounding away from others
+        if min(abs(time - date) for date in dates) > 1e-12 * system.T:
+            insort(dates, time)
 
     # The first payoff has the least time to spread, so it needs the finest cells.
     first = min((time for _, time in events if time), default=system.T)
@@ -48,7 +58,7 @@ def make_mesh(system: System, width: float) -> Mesh:
     sides = [axis.tolist() for axis in system.reach(np.array([-1.0, 0.0, 1.0]))]
     skew = max(abs(log((right - x0) / (x0 - left))) for left, x0, right in sides)
     drift, spread, least = _scales(system)
-    travel = min(drift / (2 * spread), 6) if spread else 6
+    travel = min(drift / (2 * spread), 6) if spread else 6 * (drift > 0)
     spacing = SPACING[system.dimension] / min(max(1, skew, travel), 4)
     axes = [_axis(system, i, width, core, spacing) for i in range(system.dimension)]
 

@@ -1,0 +1,1 @@
+"""A book on one asset as a System for the implicit engine."""

@@ -1,0 +1,69 @@
+"""Reduce a book to plain legs, legs with early exercise, and knock-outs."""
+
+from collections.abc import Iterator, Sequence
+from math import inf
+
+import numpy as np
+
+from gbsde.model.coefficient import Coefficient
+from gbsde.model.formulas.formula import Scope
+from gbsde.model.formulas.structure import degree, plain_kinks
+from gbsde.pricing.claim import Claim
+from gbsde.pricing.terms.legs import Barrier, CheckedLeg
+
+_CASH = Coefficient(1, ("legs",), "S", 1, Scope())
+
+
+def reduced(claim: Claim, legs: Sequence[CheckedLeg]) -> list[CheckedLeg]:
+    """Legs of the same value, with no knock-in, no barrier already hit, and no worthless right."""
+    return [part for leg in legs for part in _parts(claim, leg)]
+
+
+def notes(claim: Claim) -> list[str]:
+    return [
+        f"The spot is at or beyond the barrier of leg {index + 1}, so that leg is "
+        + ("knocked out, and worth its rebate." if leg.knock_out else "a plain option.")
+        for index, leg in enumerate(claim.legs)
+        if (barrier := leg.knock_out or leg.knock_in) and _is_hit(claim, barrier)
+    ]
+
+
+def is_straight(leg: CheckedLeg) -> bool:
+    """Whether the payoff is made of straight pieces."""
+    return leg.payoff.formula is not None and degree(leg.payoff.formula, [0], piecewise=True) <= 1
+
+
+def _is_hit(claim: Claim, barrier: Barrier) -> bool:
+    return not barrier.below < claim.spot[0] < barrier.above
+
+
+def _parts(claim: Claim, leg: CheckedLeg) -> Iterator[CheckedLeg]:
+    payoff, maturity, quantity = leg
+    if leg.knock_out and _is_hit(claim, leg.knock_out):
+        yield CheckedLeg(_CASH, 0.0, quantity * leg.knock_out.rebate)
+    elif leg.knock_in and not _is_hit(claim, leg.knock_in):
+        # The plain leg less the knock-out, and a rebate at maturity if the barrier was never hit.
+        barrier = leg.knock_in._replace(rebate=0.0)
+        yield CheckedLeg(payoff, maturity, quantity)
+        yield CheckedLeg(payoff, maturity, -quantity, knock_out=barrier)
+        yield CheckedLeg(_CASH, maturity, quantity * leg.knock_in.rebate, knock_out=barrier)
+    elif leg.knock_in or not quantity or (leg.has_early_exercise and _never_exercised(claim, leg)):
+        yield CheckedLeg(payoff, maturity, quantity)
+    else:
+        yield leg
+
+
+def _never_exercised(claim: Claim, leg: CheckedLeg) -> bool:
+    """A call, if waiting earns interest and forgoes no dividend; a put, if it is the other way."""
+    formula = leg.payoff.formula
+    kinks = plain_kinks(formula) if formula and is_straight(leg) else None
+    if not kinks or len(kinks) > 1 or kinks[0] <= 0 or leg.knock_out or claim.borrow_curve:
+        return False
+    values = leg.payoff.unchecked(0.0, [kinks[0] * np.array([0, 0.5, 1, 1.5, 2])])
+    rates, dividend = claim.curve.forwards, claim.dividend[0]
+    if np.allclose(values / (values[-1] or inf), [0, 0, 0, 0.5, 1], 0, 1e-12) and values[-1] > 0:
+        paying = dividend > 0 or any(t <= leg.maturity for t in claim.cash_dividends)
+        return min(rates) >= 0 and not paying
+    if np.allclose(values / (values[0] or inf), [1, 0.5, 0, 0, 0], 0, 1e-12) and values[0] > 0:
+        return max(rates) <= 0 <= dividend
+    return False

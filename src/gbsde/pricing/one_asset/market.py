@@ -1,0 +1,150 @@
+"""The asset's dynamics, as the generator of a System.
+
+The unknown is the price in today's money, u = D(t) V with D the discount factor, as a function of
+x = S / G(t). Then
+
+    u_t + max ( ½ σ² x² u_xx + (r - q - G'/G) x u_x + s (x u_x - u) ) = 0,
+
+over σ at either end of the band, and s either 0 or the spread of the borrowing rate. With G the
+forward's growth there is no drift, which stays sound as σ → 0. With G = 1 a barrier or a strike
+stays on its node.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from math import log, sqrt
+from typing import Any
+
+import numpy as np
+
+from gbsde.model.coefficient import Coefficient, Points
+from gbsde.model.kinks import find_kinks
+from gbsde.model.system import Kink, Operator
+from gbsde.pricing.claim import Claim
+from gbsde.pricing.terms.legs import CheckedLeg
+from gbsde.scheme.time_jumps import find_jumps
+
+_TAIL = 7.5  # standard deviations beyond which a payoff of straight pieces adds below 1e-13
+_LEAST_SCALE = 0.01  # the mesh's volatility if the band is [0, 0]
+
+
+class Market:
+    """For `legs` up to the horizon `T`. `widen` is added to the two ends of the band.
+
+    `scale` is the volatility that the mesh follows. A control's index is odd at the upper end of
+    the band, if the ends differ.
+    """
+
+    is_linear = True
+
+    def __init__(
+        self,
+        claim: Claim,
+        legs: Sequence[CheckedLeg],
+        T: float,
+        widen: tuple[float, float] | None = None,
+    ) -> None:
+        self.claim, self.T, self.spot = claim, T, float(claim.spot[0])
+        self._yield, self._widen = float(claim.dividend[0]), widen or (0.0, 0.0)
+        self._drops = {t: drop for t, drop in claim.cash_dividends.items() if t <= T}
+        low, high = claim.volatility[0].tolist()
+        self._ends = 2 if widen or is_uncertain(claim) else 1
+        self._carry = claim.curve.integral(T) - self._yield * T
+        self.scale = high
+        if claim.band:
+            near = self.spot * np.exp(high * sqrt(T) * np.array([-1.0, 0.0, 1.0]))
+            tops = [self.band(t, near)[-1].max() ** 2 for t in np.arange(0.5, 16) * T / 16]
+            self.scale = sqrt(np.mean(tops)) - self._widen[1]
+        self.scale = self.scale if self.scale > 1e-7 else _LEAST_SCALE
+
+        uses = set().union(*(end.uses for end in claim.band or ()))
+        pinned = "S" in uses or any(leg.exercise_from is not None for leg in legs)
+        mild = abs(self._carry) < 3 * low * sqrt(T)  # or else differences would have to be upwind
+        self.is_still = any(leg.knock_out for leg in legs) or (pinned and mild)
+        self.uses_time = "t" in uses or ("S" in uses and not self.is_still)
+        variances = [(end / self.scale) ** 2 for end in (low, high)[2 - self._ends :]]
+        self.covariances = np.array(variances * (2 if claim.borrow_curve else 1))[:, None, None]
+
+    def growth(self, t: Any) -> Any:
+        """G(t)."""
+        return 1.0 if self.is_still else np.exp(self.claim.curve.integral(t) - self._yield * t)
+
+    def discount(self, t: Any) -> Any:
+        return np.exp(-self.claim.curve.integral(t))
+
+    def band(self, t: float, prices: np.ndarray) -> np.ndarray:
+        """The volatility at each end, as (ends, prices), or (ends, 1) if it is constant."""
+        ends = self.claim.volatility[0, :, None]
+        if self.claim.band:
+            at = [np.maximum(prices, 1e-12 * self.spot)]
+            low, high, _ = np.broadcast_arrays(*(end(t, at) for end in self.claim.band), prices)
+            ends = np.array([np.minimum(low, high), high]).clip(0)  # a formula may stray far out
+        if any(self._widen):
+            ends = ends + np.array(self._widen)[:, None]
+        return ends[2 - self._ends :]
+
+    def __call__(self, t: float, x: Points, y: Any, gradient: Any) -> Operator:
+        claim, (points,) = self.claim, x
+        prices = points * self.growth(t) if claim.band else points
+        diffusion = ((self.band(t, prices) * points) ** 2 / 2)[:, None, None]
+        rate = claim.curve.forward(t)
+        drift = (rate - self._yield if self.is_still else 0.0) * points[None, None]
+        if not claim.borrow_curve:
+            return Operator(diffusion, drift, 0.0, 0.0)
+        spread = np.repeat([0, claim.borrow_curve.forward(t) - rate], self._ends)[:, None]
+        diffusion = np.concatenate([diffusion, diffusion])
+        return Operator(diffusion, drift + (spread * points)[:, None], -spread, 0.0)
+
+    def z(self, times: np.ndarray, axes: Points, gradient: np.ndarray) -> np.ndarray:
+        """The derivative in log(x) / scale."""
+        return gradient * (self.scale * axes[0])
+
+    def kinks(self, sample: np.ndarray) -> list[Kink]:
+        ends = self.claim.band or ()
+        return [kink for end in ends for kink in find_kinks(end, self.T / 2, sample, fixed=True)]
+
+    @property
+    def dates(self) -> list[float]:
+        """Where a rate or the band jumps."""
+        claim = self.claim
+        knots = [*claim.curve.knots, *(claim.borrow_curve.knots if claim.borrow_curve else ())]
+        if claim.band:
+            knots += find_jumps(claim.band, [self.spot * np.array([1.0, 0.9, 1.1])], self.T)
+        return [t for t in knots if t < self.T]
+
+    @property
+    def jumps(self) -> dict[float, Callable[[np.ndarray], np.ndarray]]:
+        return {t: partial(self._after_dividend, t, drop) for t, drop in self._drops.items()}
+
+    def _after_dividend(self, t: float, drop: Coefficient, x: np.ndarray) -> np.ndarray:
+        prices = np.maximum(x * self.growth(t), 1e-300)
+        return np.maximum(x - drop(t, [prices]) / self.growth(t), 0)
+
+    @property
+    def width(self) -> float:
+        """Enough standard deviations for payoffs that grow no faster than the price."""
+        return _TAIL + self.scale * sqrt(self.T)
+
+    def reach(self, w: np.ndarray) -> list[np.ndarray]:
+        """The first two standard deviations also cover the drift and the dividends."""
+        logs = self.scale * sqrt(self.T) * w
+        claim, carry = self.claim, self._carry * self.is_still
+        down, up = max(-carry, 0), max(carry, 0)
+        if claim.borrow_curve:
+            up += claim.borrow_curve.integral(self.T) - claim.curve.integral(self.T)
+        if self._drops:
+            left = claim.spot
+            for _, jump in sorted(self.jumps.items()):
+                left = jump(left)
+            down -= log(max(left[0] / self.spot, 0.05))
+        if down or up:
+            logs += np.interp(w, (-2, 0, 2), (-down, 0, up))
+        x = self.spot * np.exp(np.minimum(logs, 300))
+        return [np.where(w > -_TAIL, x, 0) if self._drops else x]  # a dividend may take all
+
+
+def is_uncertain(claim: Claim) -> bool:
+    """Whether the ends of the band differ."""
+    if claim.band:
+        return claim.band[0].identity != claim.band[1].identity
+    return bool(claim.volatility[0, 0] != claim.volatility[0, 1])

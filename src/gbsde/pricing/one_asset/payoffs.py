@@ -1,0 +1,73 @@
+"""What legs and barriers pay, in today's money, as functions of the market's state."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gbsde.model.coefficient import Points
+from gbsde.model.kinks import find_kinks
+from gbsde.model.system import Kink
+from gbsde.pricing.one_asset.market import Market
+from gbsde.pricing.terms.legs import CheckedLeg
+
+
+class LegsPayoff(NamedTuple):
+    """The sum of the legs' payoffs, each times its quantity."""
+
+    market: Market
+    legs: Sequence[CheckedLeg]
+
+    def __call__(self, t: Any, x: Points) -> Any:
+        prices = [np.maximum(x[0] * self.market.growth(t), 1e-300)]  # log(S) has no value at 0
+        total: Any = 0.0
+        for payoff, maturity, quantity in self.legs:
+            total = total + quantity * payoff.unchecked(maturity, prices)
+        if not np.isfinite(total).all():
+            for payoff, maturity, _ in self.legs:
+                payoff(maturity, prices)  # names the leg and the price
+        return self.market.discount(t) * total
+
+    def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
+        growth = float(self.market.growth(t))
+        prices = sample * growth
+        found = (kink for leg in self.legs for kink in find_kinks(leg.payoff, t, prices))
+        return [Kink(position / growth, jump) for position, jump in found]
+
+
+class Exercise(NamedTuple):
+    """One leg's payoff, if taken early. Giving up an option for nothing is no choice at all, and
+    would only tie with holding on.
+    """
+
+    paid: LegsPayoff
+
+    def __call__(self, t: Any, x: Points) -> Any:
+        values = self.paid(t, x)
+        signed = values * self.paid.legs[0].quantity
+        return values if np.min(signed) < 0 else np.where(signed > 0, values, np.nan)
+
+    def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
+        return self.paid.kinks(t, sample)
+
+
+class Rebate(NamedTuple):
+    """What knock-out legs pay at and beyond `level`, on its `side`: -1 below, or 1 above."""
+
+    market: Market
+    legs: Sequence[CheckedLeg]
+    level: float
+    side: int
+
+    def __call__(self, t: Any, x: Points) -> Any:
+        rebate = sum(leg.quantity * leg.knock_out.rebate for leg in self.legs if leg.knock_out)
+        paid = np.where(self.side * (x[0] - self.level) >= 0, rebate, np.nan)
+        leg = self.legs[0]
+        if leg.exercise_from is not None:  # its holder can exercise a moment before the hit
+            instead = leg.quantity * leg.payoff(leg.maturity, [np.array([self.level])])
+            if leg.quantity * (instead - rebate) > 0:
+                paid = np.where((x[0] == self.level) & (t >= leg.exercise_from), instead, paid)
+        return self.market.discount(t) * paid
+
+    def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
+        return [Kink(self.level)] if sample[0] < self.level < sample[-1] else []

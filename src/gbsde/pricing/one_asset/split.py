@@ -1,0 +1,44 @@
+"""Cut a book that has too many sets of live legs into groups.
+
+The upper price is subadditive, so the sum of the groups' prices is a safe outer bound.
+"""
+
+from collections.abc import Sequence
+from math import ceil
+
+from gbsde.model.errors import LimitError
+from gbsde.model.formulas.structure import plain_kinks
+from gbsde.pricing.one_asset.book import make_book
+from gbsde.pricing.terms.legs import CheckedLeg
+
+MAX_EXERCISABLE = 8  # legs with early exercise that are priced together
+_BUDGET = 768  # sets in all groups together, unless each has but one such leg
+
+
+def split(legs: Sequence[CheckedLeg]) -> list[list[CheckedLeg]]:
+    """Neighbours in maturity and strike stay together, since their risks offset most."""
+    count = sum(leg.has_early_exercise for leg in legs)
+    if count <= MAX_EXERCISABLE:
+        return _within_limit(list(legs))
+    sizes = range(1, MAX_EXERCISABLE + 1)
+    size = max((n for n in sizes if ceil(count / n) * 2**n <= _BUDGET), default=2)
+    groups: list[list[CheckedLeg]] = [[] for _ in range(ceil(count / size))]
+    seen = 0
+    for leg in sorted(legs, key=_place):
+        seen += leg.has_early_exercise
+        groups[max(seen - 1, 0) * len(groups) // count].append(leg)
+    return [part for group in groups for part in _within_limit(group)]
+
+
+def _within_limit(legs: list[CheckedLeg]) -> list[list[CheckedLeg]]:
+    try:
+        if any(leg.knock_out for leg in legs):
+            make_book(legs)
+    except LimitError:
+        legs = sorted(legs, key=_place)
+        return _within_limit(legs[: len(legs) // 2]) + _within_limit(legs[len(legs) // 2 :])
+    return [legs]
+
+
+def _place(leg: CheckedLeg) -> tuple[float, list[float]]:
+    return leg.maturity, (leg.payoff.formula and plain_kinks(leg.payoff.formula)) or []

@@ -1,0 +1,48 @@
+"""The default tolerance."""
+
+from collections.abc import Sequence
+from math import sqrt
+
+import numpy as np
+
+from gbsde.model.kinks import find_kinks
+from gbsde.pricing.claim import Claim
+from gbsde.pricing.terms.legs import CheckedLeg
+
+RELATIVE_TOL = 1e-5
+IRREGULAR_RELATIVE_TOL = 2e-4  # if a payoff jumps, or the volatility may be 0
+
+_Z = np.linspace(-8, 8, 641)
+_DENSITY = np.exp(-(_Z**2) / 2) / np.exp(-(_Z**2) / 2).sum()
+
+
+@np.errstate(all="ignore")
+def default_tol(claim: Claim, legs: Sequence[CheckedLeg]) -> float:
+    """In proportion to the size of the legs: their mean absolute payoff at high volatility.
+
+    Payoffs far out count a little, so that a nearly worthless claim is not asked for many digits.
+    """
+    legs = [leg for leg in legs if leg.maturity] or legs  # what is paid today needs no solve
+    low, high = claim.volatility[0].tolist()
+    nets: dict[object, np.ndarray] = {}  # plain legs of one maturity offset each other
+    prices, irregular = {}, low == 0 < high
+    for index, leg in enumerate(legs):
+        payoff, date, quantity = leg
+        if date not in prices:
+            (prices[date],) = claim.prices(date, [_Z * sqrt(date) - high * date / 2])
+        paid = payoff.unchecked(date, [prices[date]]) + 0 * _Z
+        if barrier := leg.knock_out or leg.knock_in:
+            paid = np.abs(paid) + abs(barrier.rebate)
+        key = ("leg", index) if barrier or leg.has_early_exercise else date
+        nets[key] = nets.get(key, 0) + quantity * np.exp(-claim.curve.integral(date)) * paid
+        if not irregular and date and high:
+            irregular = any(kink.jump for kink in find_kinks(payoff, date, prices[date][::16]))
+    paid = np.nan_to_num(sum(map(np.abs, nets.values())), posinf=0)
+    spread = high * sqrt(max(prices)) + 1e-9  # of log S, which bounds "far"
+    size = max(
+        paid @ _DENSITY,
+        1e-2 * paid[np.abs(_Z) <= min(max(1 / spread, 0.01), 3)].max(),
+        1e-9 * paid[np.abs(_Z) <= 5 / spread].max(),
+        1e-9 * min(1, claim.spot[0]),
+    )
+    return float(size * (IRREGULAR_RELATIVE_TOL if irregular else RELATIVE_TOL))
