@@ -5,7 +5,7 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads: one core means one core
 
-from benchmarks import accuracy, ratios, scaling, workflow
+from benchmarks import accuracy, random_problems, ratios, scaling, workflow
 
 SECTIONS = {
     "paper": workflow.paper,
@@ -19,6 +19,7 @@ SECTIONS = {
     "accuracy": accuracy.estimates,
     "prices": accuracy.prices,
     "grids": accuracy.grids,
+    "random": random_problems.estimates,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -106,5 +106,5 @@ def _upper_solution(claim: Claim, sign: int, tol: float, **options: Any) -> tupl
         raise InputError(message, "legs") from None
     bend = solution.hessian0 - np.diag(claim.volatility[:, 1] * solution.z0)
     slope = -float(np.einsum("sij,ij->s", solution.covariances, bend).max()) / 2
-    error = (solution.error_estimate or 0.0) + gap
-    return replace(solution, error_estimate=error, time_derivative0=slope), hindrance
+    estimate = (solution.error_estimate or 0.0) + gap
+    return replace(solution, error_estimate=estimate, time_derivative0=slope), hindrance
