@@ -4,7 +4,7 @@ Each engine is a package whose module `engine` fulfils `Engine`. Nothing else of
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -103,6 +103,10 @@ class Levels(ABC):
     @abstractmethod
     def finish(self, extrapolated: Solution, solved: Mapping[int, Solution]) -> Solution:
         """Mend the fields where extrapolation overshoots. `solved` is by level."""
+
+    def only(self, wanted: Sequence[int]) -> "Levels":
+        """The same, but giving only those of its Solutions."""
+        return self
 
     def hidden_error(self, y0: float, solved: Mapping[int, Solution]) -> float:
         """Any error of the extrapolated y0 that the changes between levels cannot show."""

@@ -1,7 +1,9 @@
 """The solves behind a tolerance. Each level halves every cell and every step."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from math import prod
 
@@ -58,6 +60,20 @@ class ImplicitLevels(Levels):
         march = March(self.system, mesh, range(every, total + 1, every), self.settings.progress)
         return march.run(self._reported[shown], 2 ** (level - shown))
 
+    def only(self, wanted: Sequence[int]) -> Levels:
+        system, fewer = self.system, copy(self)
+        starts = [system.starts[k] for k in wanted]
+        targets = defaultdict(set)
+        for switch in system.switches:
+            for source, target in zip(switch.sources, switch.targets, strict=True):
+                targets[source].add(target)
+        needed = set(starts)
+        for regime in reversed(range(len(system.horizons))):
+            needed |= targets[regime] if regime in needed else set()
+        horizons = [time if k in needed else -1.0 for k, time in enumerate(system.horizons)]
+        fewer.system = replace(system, starts=starts, horizons=horizons)
+        return fewer
+
     def widened(self) -> Levels | None:
         if self.system.width:
             return None
@@ -100,7 +116,7 @@ def estimate(system: System, nodes: int, steps: int, frames: int) -> Cost:
     """Within the limits."""
     generator, regimes = system.generator, len(system.horizons)
     seconds, memory = stepper_for(system.dimension).cost(system, nodes)
-    live = sum(system.horizons) / system.T
+    live = sum(max(time, 0) for time in system.horizons) / system.T
     linearise = 1e-4 + 5e-8 * nodes * system.dimension**2
     step = seconds * live + linearise * generator.uses_time
     if not generator.is_linear:

@@ -54,7 +54,7 @@ class March:
             if end in self._system.jumps:
                 self._jump(end, between)
             self._cross(start, end, count, between)
-        self._live = np.ones(len(self._horizons), dtype=np.int64)
+        self._live = (self._horizons >= 0).astype(np.int64)
         if self._settle(0.0):
             frames.store(0.0)
         return frames.solutions(self._done)

@@ -14,7 +14,7 @@ from gbsde.scheme.implicit.reach import MAX_WIDTH
 # Nodes lie CORE·sinh(k·SPACING) standard deviations from x0: even near it, and sparse far out.
 CORE = 0.8
 SPACING = {1: 0.25, 2: 0.35}  # by dimension
-BASE_STEPS = 6
+BASE_STEPS = 8
 MAX_KINK_NODES = 40  # with more kinks than this, payoffs are averaged around them instead
 _FEWEST_CELLS = 12
 

@@ -1,6 +1,6 @@
 """Solve to a tolerance on Y_0: refine, extrapolate, and estimate the error that is left."""
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from math import inf
 from typing import NamedTuple
 
@@ -10,19 +10,26 @@ from gbsde.model.errors import ConvergenceError, LimitError, ToleranceError
 from gbsde.scheme.arguments import MAX_STEPS
 from gbsde.scheme.engine import Levels
 from gbsde.scheme.refinement import extrapolation
-from gbsde.scheme.refinement.extrapolation import Fit
 from gbsde.scheme.solution import Solution
 
 _WIDENINGS = 6
 
 
+@dataclass
+class _Series:
+    """One of the Solutions that a level gives, by level, and what extrapolation makes of them."""
+
+    solved: dict[int, Solution] = field(default_factory=dict)
+    orders: tuple[float, ...] = ()
+    error: float = inf  # in time and space
+
+
 class _Attempt(NamedTuple):
-    """The solves on one domain. Lists have one entry for each Solution that a level gives."""
+    """The solves on one domain, and what stopped them short of the tolerance, if anything."""
 
     levels: Levels
-    solved: list[dict[int, Solution]]  # by level
-    errors: list[float]  # in time and space
-    hindrance: str  # what stopped them short of the tolerance, if anything
+    series: list[_Series]
+    hindrance: str = ""
 
 
 @np.errstate(all="ignore")
@@ -33,15 +40,14 @@ def refine(levels: Levels, tol: float, max_seconds: float) -> list[Solution]:
         attempt = _refine_on(levels, tol, max_seconds, work)
         wider = attempt.levels.widened()
         truncations = _truncations(attempt, wider, work)
-        if wider is None or max(truncations) <= max(tol, *attempt.errors) / 10:
+        worst = max(series.error for series in attempt.series)
+        if wider is None or max(truncations) <= max(tol, worst) / 10:
             break
         levels = wider
 
-    errors = [sum(parts) for parts in zip(attempt.errors, truncations, strict=True)]
-    best = [
-        _extrapolated(attempt.levels, solved, error, work[0])
-        for solved, error in zip(attempt.solved, errors, strict=True)
-    ]
+    pairs = list(zip(attempt.series, truncations, strict=True))
+    errors = [series.error + truncation for series, truncation in pairs]
+    best = [_extrapolated(attempt.levels, *pair, work[0]) for pair in pairs]
     if not max(errors) <= tol:
         reason = attempt.hindrance or "the value still depends on the widest domain allowed"
         raise ToleranceError(
@@ -65,40 +71,51 @@ def check_limits(levels: Levels, level: int, max_seconds: float) -> None:
 
 
 def _refine_on(levels: Levels, tol: float, max_seconds: float, work: list[int]) -> _Attempt:
-    solved: list[dict[int, Solution]] = []
-    level, errors, failure = levels.first, [inf], None
     goal = 0.9 * tol  # the rest is for the domain
+    every: list[_Series] = []
+    unfinished, active, level, failure = every, levels, levels.first, None
     while True:
         try:
-            check_limits(levels, level, max_seconds)
+            check_limits(active, level, max_seconds)
         except LimitError as limit:
-            if not solved:
+            if not every:
                 raise failure or limit from None
-            return _Attempt(levels, solved, errors, limit.message)
+            return _Attempt(levels, every, limit.message)
         try:
-            solutions = _solve(levels, level, work)
+            solutions = _solve(active, level, work)
             if solutions[0].warnings:
                 raise ConvergenceError(solutions[0].warnings[0])
         except ConvergenceError as caught:
-            solved, failure = [], caught
             levels, level = levels.after_failure(level, caught)
+            every, active, failure = [], levels, caught
             continue
-        solved = solved or [{} for _ in solutions]
-        for series, solution in zip(solved, solutions, strict=True):
-            series[level] = solution
-        errors = [inf] * len(solved)
+        if not every:
+            unfinished = every = [_Series() for _ in solutions]
+        for series, solution in zip(unfinished, solutions, strict=True):
+            series.solved[level] = solution
         if level >= levels.trusted:
-            fits = [_fit(levels, series) for series in solved]
-            roundings = [_rounding(levels, s, fit) for s, fit in zip(solved, fits, strict=True)]
-            errors = [fit.error + rounding for fit, rounding in zip(fits, roundings, strict=True)]
-            if max(errors) <= goal:
-                hidden = map(levels.hidden_error, [fit.value for fit in fits], solved)
-                errors = [sum(parts) for parts in zip(errors, hidden, strict=True)]
-            if max(errors) <= goal:
-                return _Attempt(levels, solved, errors, "")
-            if any(r > max(fit.error, goal) for fit, r in zip(fits, roundings, strict=True)):
-                return _Attempt(levels, solved, errors, "it is below the rounding error")
+            blurred = [_judge(levels, series, goal) for series in unfinished]
+            if any(blurred):
+                return _Attempt(levels, every, "it is below the rounding error")
+            wanted = [k for k, series in enumerate(every) if not series.error <= goal]
+            if not wanted:
+                return _Attempt(levels, every)
+            if len(wanted) < len(unfinished):
+                unfinished, active = [every[k] for k in wanted], levels.only(wanted)
         level += 1
+
+
+def _judge(levels: Levels, series: _Series, goal: float) -> bool:
+    """Update the estimate. Returns whether rounding alone puts the goal out of reach."""
+    fit = extrapolation.best_fit([s.y0 for s in series.solved.values()], levels.convergence)
+    # A step's weights sum to 1 only to rounding, and every step repeats that same error.
+    level = max(series.solved)
+    size = float(np.abs(series.solved[level].y[0]).max())
+    rounding = 1e-16 * levels.steps(level) * size * sum(map(abs, extrapolation.weights(fit.orders)))
+    series.orders, series.error = fit.orders, fit.error + rounding
+    if series.error <= goal:
+        series.error += levels.hidden_error(fit.value, series.solved)
+    return rounding > max(fit.error, goal)
 
 
 def _solve(levels: Levels, level: int, work: list[int]) -> list[Solution]:
@@ -107,37 +124,26 @@ def _solve(levels: Levels, level: int, work: list[int]) -> list[Solution]:
     return solutions
 
 
-def _fit(levels: Levels, solved: dict[int, Solution]) -> Fit:
-    return extrapolation.best_fit([s.y0 for s in solved.values()], levels.convergence)
-
-
-def _rounding(levels: Levels, solved: dict[int, Solution], fit: Fit) -> float:
-    """A step's weights sum to 1 only to rounding, and every step repeats that same error."""
-    level = max(solved)
-    size = float(np.abs(solved[level].y[0]).max())
-    return 1e-16 * levels.steps(level) * size * sum(map(abs, extrapolation.weights(fit.orders)))
-
-
 def _truncations(attempt: _Attempt, wider: Levels | None, work: list[int]) -> list[float]:
     """Twice what a wider domain changes, on a level that costs a small part of the finest."""
     if wider is None:
-        return [0.0] * len(attempt.solved)
-    coarsest, finest = min(attempt.solved[0]), max(attempt.solved[0])
+        return [0.0] * len(attempt.series)
+    coarsest, finest = min(attempt.series[0].solved), min(max(s.solved) for s in attempt.series)
     level = max(coarsest, finest - 3, min(finest, 2))
-    pairs = zip(_solve(wider, level, work), attempt.solved, strict=True)
-    return [2 * abs(wide.y0 - series[level].y0) for wide, series in pairs]
+    pairs = zip(_solve(wider, level, work), attempt.series, strict=True)
+    return [2 * abs(wide.y0 - series.solved[level].y0) for wide, series in pairs]
 
 
-def _extrapolated(levels: Levels, solved: dict[int, Solution], error: float, work: int) -> Solution:
-    solutions, orders = list(solved.values()), _fit(levels, solved).orders
+def _extrapolated(levels: Levels, series: _Series, truncation: float, work: int) -> Solution:
+    solutions, orders = list(series.solved.values()), series.orders
     gradients, hessians = [s.z[s.origin] for s in solutions], [s.hessian0 for s in solutions]
     best = replace(
         solutions[-1],
         **extrapolation.combine(solutions, orders),
         work=work,
-        error_estimate=error,
+        error_estimate=series.error + truncation,
         order=orders[0] if orders else None,
         z0_error=extrapolation.errors(gradients, orders, levels.convergence),
         hessian0_error=extrapolation.errors(hessians, orders, levels.convergence),
     )
-    return levels.finish(best, solved)
+    return levels.finish(best, series.solved)
