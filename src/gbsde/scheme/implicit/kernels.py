@@ -86,20 +86,30 @@ def _obstacles(links: Any, table: Any, weight: Any, payoffs: Any, u: Any, room: 
 
 
 @inline
+def _offer(rows: Any, c: int, i: int, policy: Any, room: Any) -> tuple[float, ...]:
+    """Control c at node i: its score, F, number and row. The present control wins near-ties."""
+    left, right, rate, here = rows[0, c, i], rows[1, c, i], rows[2, c, i], room[V, i + 1]
+    gain = left * (room[V, i] - here) + right * (room[V, i + 2] - here) + rate * here
+    gain += rows[3, c, i]
+    bonus = (ROUNDING * abs(here) + TINY) * room[STIFFNESS, i] if policy[i] == c else 0.0
+    return gain + bonus, gain, float(c), left, right, rate
+
+
+@inline
 def _choose_controls(rows: Any, policy: Any, room: Any) -> None:
-    """The best control at each node, with its row and its F. The present one wins near-ties."""
-    v, score, gain, choice = room[V], room[SCORE], room[GAIN], room[CHOICE]
-    left, right, rate, stiffness = room[LEFT], room[RIGHT], room[DIAGONAL], room[STIFFNESS]
-    for c in range(rows.shape[1]):
-        lefts, rights, rates, sources = rows[0, c], rows[1, c], rows[2, c], rows[3, c]
+    """The best control at each node. The usual two are tried in one pass."""
+    score, gain, choice = room[SCORE], room[GAIN], room[CHOICE]
+    left, right, rate = room[LEFT], room[RIGHT], room[DIAGONAL]
+    last = rows.shape[1] - 1
+    for i in range(len(policy)):
+        one, other = _offer(rows, 0, i, policy, room), _offer(rows, max(last, 0), i, policy, room)
+        best = other if other[0] > one[0] else one
+        score[i], gain[i], choice[i], left[i], right[i], rate[i] = best
+    for c in range(1, last):
         for i in range(len(policy)):
-            here = v[i + 1]
-            offer = lefts[i] * (v[i] - here) + rights[i] * (v[i + 2] - here)
-            offer += rates[i] * here + sources[i]
-            biased = offer + (policy[i] == c) * (ROUNDING * abs(here) + TINY) * stiffness[i]
-            if (c == 0) | (biased > score[i]):
-                score[i], gain[i], choice[i] = biased, offer, c
-                left[i], right[i], rate[i] = lefts[i], rights[i], rates[i]
+            offer = _offer(rows, c, i, policy, room)
+            if offer[0] > score[i]:
+                score[i], gain[i], choice[i], left[i], right[i], rate[i] = offer
 
 
 @inline

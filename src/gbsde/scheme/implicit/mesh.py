@@ -14,7 +14,7 @@ from gbsde.scheme.implicit.reach import MAX_WIDTH
 # Nodes lie CORE·sinh(k·SPACING) standard deviations from x0: even near it, and sparse far out.
 CORE = 0.8
 SPACING = {1: 0.25, 2: 0.35}  # by dimension
-BASE_STEPS = 8
+BASE_STEPS = {1: 12, 2: 6}
 MAX_KINK_NODES = 40  # with more kinks than this, payoffs are averaged around them instead
 _FEWEST_CELLS = 12
 
@@ -62,8 +62,8 @@ def make_mesh(system: System, width: float) -> Mesh:
     spacing = SPACING[system.dimension] / min(max(1, skew, travel), 4)
     axes = [_axis(system, i, width, core, spacing) for i in range(system.dimension)]
 
-    total = BASE_STEPS * max(1, travel)
-    steps = [max(3, ceil(total * sqrt((b - a) / system.T) - 1e-9)) for a, b in pairwise(dates)]
+    total = BASE_STEPS[system.dimension] * max(1, travel)
+    steps = [max(4, ceil(total * sqrt((b - a) / system.T) - 1e-9)) for a, b in pairwise(dates)]
     kinks: dict[tuple[int, float], list[Kink]] = {}
     jumps = False
     if system.dimension == 1:
