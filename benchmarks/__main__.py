@@ -5,7 +5,7 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads: one core means one core
 
-from benchmarks import accuracy, random_problems, ratios, scaling, workflow
+from benchmarks import accuracy, book_errors, random_problems, ratios, scaling, workflow
 
 SECTIONS = {
     "paper": workflow.paper,
@@ -19,6 +19,7 @@ SECTIONS = {
     "accuracy": accuracy.estimates,
     "prices": accuracy.prices,
     "grids": accuracy.grids,
+    "random-books": book_errors.random_books,
     "random": random_problems.estimates,
 }
 
