@@ -2,10 +2,12 @@
 
     Y^n = Ê[ W (Ŷ + (1-θ1) Δt f(Ŷ) + (1-θ2) g(Ŷ):Δ) + θ2 g(Y^n):Δ ] + θ1 Δt f(Y^n)
 
-with Ŷ = Y^{n+1}(x + ΔB) and Δ = Δ<B>, the lattice's own random sum.
+with Ŷ = Y^{n+1}(x + ΔB) and Δ = Δ<B>, the lattice's own random sum. Z is the gradient of Y^{n+1}:
+at x + ΔB beside Ŷ, and at x beside Y^n.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -94,7 +96,7 @@ class Block:
         drivers: Drivers,
         t: float,
         t_next: float,
-        prepared: np.ndarray,
+        prepared: list[np.ndarray],
         rows: slice,
         x: list[np.ndarray],
     ) -> None:
@@ -115,14 +117,15 @@ class Block:
             self._base = self._sweep(np.arange(values.shape[2]), no_reward)
         self.options = self._base.copy() if stencil.rewarded else self._base
 
-    def _explicit_terms(self, x: list[np.ndarray], y: np.ndarray) -> list[np.ndarray]:
+    def _explicit_terms(self, x: list[np.ndarray], fields: list[np.ndarray]) -> list[np.ndarray]:
         """Ŷ + (1-θ1) Δt f(Ŷ), then the terms of g(Ŷ)."""
         drivers, (theta1, theta2) = self._drivers, self._stencil.scheme.theta
+        y, z = fields[0], fields[1:] or None
         terms = [y]
         if theta1 < 1 and not drivers.f.is_zero:
-            terms[0] = y + (1 - theta1) * self._stencil.dt * drivers.f(self._t_next, x, y)
+            terms[0] = y + (1 - theta1) * self._stencil.dt * drivers.f(self._t_next, x, y, z)
         for term in drivers.g if theta2 < 1 else ():
-            g = term(self._t_next, x, y)
+            g = term(self._t_next, x, y, z)
             terms.append(g if np.shape(g) == y.shape else np.broadcast_to(g, y.shape))
         return terms
 
@@ -130,15 +133,18 @@ class Block:
         self.swept += len(columns)
         return self._stencil.sweep(self._tree, columns, reward)
 
-    def _residual(self, y: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def _residual(
+        self, gradient: list[np.ndarray], y: np.ndarray, columns: np.ndarray
+    ) -> np.ndarray:
         stencil, drivers = self._stencil, self._drivers
         theta1, theta2 = stencil.scheme.theta
         x = [axis[columns] for axis in self._points]
+        z = [part[columns] for part in gradient] or None
         if stencil.rewarded:
             # A substep under Q earns θ2 g:E[δ ξξᵀ] = θ2 δ g:Q.
             reward = np.zeros((len(self.options), len(columns)))
             for g, share in zip(drivers.g, theta2 * stencil.delta * drivers.shares, strict=True):
-                reward += share[:, None] * g.unchecked(self._t, x, y)
+                reward += share[:, None] * g.unchecked(self._t, x, y, z)
             if self._sweep_again:
                 options = self._sweep(columns, reward)
             else:
@@ -148,14 +154,14 @@ class Block:
             options = self._base.take(columns, axis=1)
         residual = y - options.max(axis=0)
         if theta1:
-            residual -= theta1 * stencil.dt * drivers.f.unchecked(self._t, x, y)
+            residual -= theta1 * stencil.dt * drivers.f.unchecked(self._t, x, y, z)
         return residual
 
-    def solve(self, start: Guess) -> tuple[np.ndarray, np.ndarray]:
+    def solve(self, start: Guess, z: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Y^n, and the slope of the residual there."""
-        roots, slopes = find_roots(self._residual, start)
+        roots, slopes = find_roots(partial(self._residual, z), start)
         if np.isnan(roots).any():
-            self._drivers.check_finite(self._t, self._points, start.fallback)
+            self._drivers.check_finite(self._t, self._points, start.fallback, z or None)
             raise ConvergenceError(
                 f"the implicit equation has no stable root at t = {self._t:.4g}: "
                 "the solution blows up, or it grows too fast for these steps"

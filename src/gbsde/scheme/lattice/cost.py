@@ -18,11 +18,13 @@ def estimate(structure: Structure, scheme: Scheme, grid: Grid, frames: int) -> t
     widths = 2.0 * grid.live(scheme.times[:: max(1, steps // 16)]) + 1
     points, most = float(widths.prod(axis=1).mean()), float(widths[-1].prod())
     output = 8 * (d + 1.25) * (min(frames, steps) + 1) * float(np.prod(2.0 * grid.reported + 1))
-    memory = 2 * output + 8 * 16 * most + 8 * (2 + 2 * d) * steps
+    memory = 2 * output + 8 * (16 + 6 * d * structure.gradient) * most + 8 * (2 + 2 * d) * steps
     if grid.stride and structure.diffusion:
         updates = steps * substeps * points
         saving = 2.5e-9 * updates + 4e-6 * steps * substeps
-        return Cost(5e-5 * steps + 0.3e-9 * updates, memory).checked(_REMEDY), saving
+        return Cost(
+            5e-5 * steps + 0.3e-9 * updates + 8e-9 * steps * points * structure.reflected, memory
+        ).checked(_REMEDY), saving
 
     increments = structure.increments
     leaves = layer_size(increments, substeps)
@@ -34,7 +36,7 @@ def estimate(structure: Structure, scheme: Scheme, grid: Grid, frames: int) -> t
     sweeps = 2.5 if structure.rewarded and substeps > 1 else 1
     edges = sweeps * (inner * int(np.count_nonzero(scheme.law.probabilities)) + leaves)
     formulas = structure.driven + 3 * ("x" in structure.drift_uses)
-    effort = 1 + formulas + 4 * structure.implicit
+    effort = 1 + formulas + 4 * structure.implicit + d * structure.gradient + structure.reflected
     per_point = (1e-9 if grid.stride else 4e-9) * shifted + 0.15e-9 * edges + 1e-8 * effort
     row = most / widths[-1, 0]  # a block is at least one row
     memory += 8 * (6 * row * (shifted + inner * structure.discounted) + 200 * leaves)

@@ -10,6 +10,7 @@ from gbsde.model.coefficient import Coefficient
 from gbsde.model.errors import InputError, LimitError
 from gbsde.scheme.lattice.drivers import Drivers
 from gbsde.scheme.lattice.equation import Dynamics
+from gbsde.scheme.lattice.reflection import Obstacles
 
 MAX_WIDTH = 37  # exp(-z²/2) underflows soon after
 _INTERVALS = 16
@@ -17,12 +18,13 @@ _INTERVALS = 16
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """At time t only |x| ≤ window + spread·√t + drift(t) can influence the window."""
+    """At time t only |x - x0| ≤ window + spread·√t + drift(t) can influence the window."""
 
+    x0: np.ndarray  # (d,)
     window: np.ndarray  # (d,)
     spread: np.ndarray  # (d,)
     times: np.ndarray
-    drift: np.ndarray  # (times, d): how far a + Q:b can have carried a path outward
+    drift: np.ndarray  # (times, d): how far a + Q:b and the drivers' slopes in z carry a path
 
     def radius(self, t: np.ndarray) -> np.ndarray:
         """The half-widths at the times `t`, as (times, d)."""
@@ -31,31 +33,39 @@ class Domain:
 
 
 def make_domain(dynamics: Dynamics, window: float, width: float) -> Domain:
-    """Report on `window` standard deviations σ̄√T around 0, and solve on `width` σ̄√t beyond."""
+    """Report on `window` standard deviations σ̄√T around x0, and solve on `width` σ̄√t beyond."""
     times = np.linspace(0, dynamics.horizon, _INTERVALS + 1)
     drift = np.zeros((len(times), dynamics.dimension))
     scale = dynamics.deviations * np.sqrt(dynamics.horizon)
-    domain = Domain(window * scale, width * dynamics.deviations, times, drift)
-    if not dynamics.drift_uses:
+    domain = Domain(dynamics.x0, window * scale, width * dynamics.deviations, times, drift)
+    if not dynamics.drift_uses and not dynamics.z_drift:
         drift += np.outer(times, np.abs(dynamics.drift(0.0, [])).max(axis=(0, 2)))
         return domain
     for n in range(_INTERVALS):
         drift[n + 1] = drift[n]
         for _ in range(2):  # the second pass looks at the ground that the first has added
             x = sample_box(domain.radius(times[n + 1 : n + 2])[0])
-            mu = dynamics.drift((times[n] + times[n + 1]) / 2, list(x))
-            outward = np.where(x == 0, np.abs(mu), mu * np.sign(x)).max(axis=(0, 2))
-            drift[n + 1] = drift[n] + outward * times[1]
+            t, points = (times[n] + times[n + 1]) / 2, x + dynamics.x0[:, None]
+            mu = dynamics.drift(t, list(points))
+            if dynamics.z_drift:
+                mu = np.vstack(mu + dynamics.z_drift(t, points))
+            drift[n + 1] = drift[n] + outward(mu, x) * times[1]
             if np.any(drift[n + 1] > 1e6 * scale):
+                cause = "a, b and the drivers' slopes in z" if dynamics.z_drift else "a and b"
                 raise LimitError(
-                    "a and b carry paths beyond the limit of a million standard deviations; "
+                    f"{cause} carry paths beyond the limit of a million standard deviations; "
                     "the theory needs them bounded, so try clip(...)"
                 )
     return domain
 
 
+def outward(mu: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """The greatest speed away from x0 along each axis, of drifts μ at the points x0 + offsets."""
+    return np.where(offsets == 0, np.abs(mu), mu * np.sign(offsets)).max(axis=(0, 2))
+
+
 def sample_box(radius: np.ndarray) -> np.ndarray:
-    """Points spread over a box, as (d, points)."""
+    """Points spread over a box around 0, as (d, points)."""
     half = {1: 64, 2: 12, 3: 5}[len(radius)]
     ticks = np.arange(-half, half + 1) / half
     return np.reshape(np.meshgrid(*np.outer(radius, ticks)), (len(radius), -1))
@@ -65,31 +75,35 @@ def choose_width(
     dynamics: Dynamics,
     drivers: Drivers,
     payoffs: Mapping[float, Coefficient],
+    obstacles: Obstacles,
     absolute: float = 0.0,
     relative: float = 0.0,
 ) -> float:
     """The z beyond which (|φ| + T|f| + T|g|)·exp(-z²/2) stays small, z standard deviations out.
 
-    Small means below `absolute`, or below `relative` times its greatest value.
+    Small means below `absolute`, or below `relative` times its greatest value. Obstacles count
+    as φ does.
     """
     z = np.arange(0, MAX_WIDTH, 0.25)
     rays = np.array(list(product((-1, 0, 1), repeat=dynamics.dimension))).T
     drift = make_domain(dynamics, 0, 3).drift[-1]
     reach = np.outer(dynamics.deviations * np.sqrt(dynamics.horizon), z) + drift[:, None]
-    x = list(rays[:, :, None] * reach[:, None, :])
+    x = list(dynamics.x0[:, None, None] + rays[:, :, None] * reach[:, None, :])
     size = np.zeros_like(x[0])
     for payoff in payoffs.values():
         size += np.abs(payoff.unchecked(dynamics.horizon, x))
-    for driver in drivers.all:
-        source = np.abs(driver.unchecked(dynamics.horizon, x, np.zeros_like(size)))
+    for (side, obstacle), t in product(obstacles.sides.items(), (0, dynamics.horizon / 2)):
+        size += np.maximum(-side * obstacle.unchecked(t, x), 0)  # as far as it pushes Y from 0
+    zero = np.zeros_like(size)
+    for source in np.abs(drivers.values(dynamics.horizon, x, zero, [zero] * len(x))):
         size += dynamics.horizon * np.nan_to_num(source, posinf=0)
     size = np.maximum.accumulate(np.where(np.isfinite(size), size, 0).max(axis=0))
     density = np.exp(-(z**2) / 2)
     weighted = size * density
     if weighted.argmax() > 4 * 24:
         raise InputError(
-            "the terminal value or a driver grows as fast as the Gaussian density falls, "
-            "so Y_0 is not finite"
+            "the terminal value, a driver or an obstacle grows as fast as the Gaussian density "
+            "falls, so Y_0 is not finite"
         )
     matters = (weighted > max(absolute, relative * weighted.max())) | (z < 4)
     if relative:  # Y is not small wherever these are

@@ -21,19 +21,24 @@ from gbsde.scheme.solution import Solution, Variable, described
 if TYPE_CHECKING:
     from gbsde.scheme.lattice.levels import LatticeLevels
 
+_EXTENSIONS = ("Z in a driver", "an obstacle")  # beyond the paper, but within reach
+_OBSTACLE_MESH = {1: 513, 2: 49, 3: 17}  # points along an axis, by dimension
 _TRUNCATION = {1: 1e-10, 2: 1e-7, 3: 1e-6}  # by dimension, relative to the terminal value
 
 
 def refusal(problem: Problem) -> str:
-    return ", ".join(problem.beyond_paper)
+    return ", ".join(name for name in problem.beyond_paper if name not in _EXTENSIONS)
 
 
 def make_grid(problem: Problem, settings: Settings) -> dict[str, Variable]:
     grid = _choose_grid(read_equation(problem), _scheme(problem, settings), settings)
     domain = grid.domain
+    _check_obstacles(problem, domain)
     axes = grid.axes(grid.live(domain.times[-1:])[0])
     variables = {
-        name: described((name,), axis, f"position {name} of B, on the widest grid, that at T")
+        name: described(
+            (name,), axis, f"position {name} of the state, on the widest grid, that at T"
+        )
         for name, axis in zip(axis_names(len(axes)), axes, strict=True)
     }
     return variables | {
@@ -48,7 +53,7 @@ def make_grid(problem: Problem, settings: Settings) -> dict[str, Variable]:
 
 def cost(problem: Problem, settings: Settings, grid: Arrays) -> Cost:
     equation, (scheme, points, frames) = read_equation(problem), _setting(problem, settings, grid)
-    structure = find_structure(scheme, equation.dynamics, equation.drivers)
+    structure = find_structure(scheme, equation.dynamics, equation.drivers, any(equation.obstacles))
     return estimate(structure, scheme, points, frames)[0]
 
 
@@ -66,7 +71,18 @@ def levels(problem: Problem, settings: Settings, tol: float) -> "LatticeLevels":
     width = choose_width(*equation, absolute=tol / 30)
     # The window adds to the width that Y_0 sees. Its own edges keep 5 standard deviations.
     width = max(width - settings.window, min(width, 5))
-    return LatticeLevels(equation, settings, width, jump_times(problem))
+    found = LatticeLevels(equation, settings, width, jump_times(problem))
+    _check_obstacles(problem, found.domain)
+    return found
+
+
+def _check_obstacles(problem: Problem, domain: Domain) -> None:
+    if problem.lower_obstacle or problem.upper_obstacle:
+        from gbsde.model.obstacles import check_obstacles
+
+        ticks = np.linspace(-1, 1, _OBSTACLE_MESH[problem.dimension])
+        radius = domain.radius(domain.times[-1:])[0]
+        check_obstacles(problem, list(domain.x0[:, None] + np.outer(radius, ticks)))
 
 
 @np.errstate(all="ignore")
@@ -111,7 +127,7 @@ def _given_times(value: Any, horizon: float) -> np.ndarray:
 
 
 def _setting(problem: Problem, settings: Settings, grid: Arrays) -> tuple[Scheme, Grid, int]:
-    domain = Domain(grid["window"], grid["spread"], grid["t"], grid["drift"])
+    domain = Domain(np.array(problem.x0), grid["window"], grid["spread"], grid["t"], grid["drift"])
     frames = DEFAULT_FRAMES[problem.dimension] if settings.frames is None else settings.frames
     return (
         _scheme(problem, settings),

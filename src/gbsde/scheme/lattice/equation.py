@@ -4,7 +4,8 @@ Only `engine` sees the Problem, and only `levels` and `march` the whole Equation
 them take the part that they use.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,24 +13,27 @@ import numpy as np
 from gbsde.model.coefficient import Coefficient, Points
 from gbsde.model.problem import Problem
 from gbsde.scheme.lattice.drivers import Drivers
+from gbsde.scheme.lattice.reflection import Obstacles
 
 
 class Dynamics(NamedTuple):
-    """How paths spread: by the covariances of B, and by the drift a + Q:b that the weight adds."""
+    """How paths spread from x0: by the covariances of B, and by what acts on them as a drift."""
 
     horizon: float
+    x0: np.ndarray  # (d,)
     covariances: np.ndarray  # (scenarios, d, d)
     deviations: np.ndarray  # (d,): σ̄
-    has_drift: bool
+    has_drift: bool  # a + Q:b, which the weight adds
     drift_uses: set[str]  # of t and x
     drift_on: Callable[[Points], Callable[[float], np.ndarray]]  # as in Problem
+    z_drift: Callable[[float, np.ndarray], np.ndarray] | None  # as `_guess_z_drift`
 
     @property
     def dimension(self) -> int:
         return len(self.deviations)
 
     def drift(self, t: float, x: Points) -> np.ndarray:
-        """As (scenarios, d, points), with one point if it does not depend on x."""
+        """a + Q:b as (scenarios, d, points), with one point if it does not depend on x."""
         return self.drift_on(x)(t)
 
 
@@ -37,16 +41,50 @@ class Equation(NamedTuple):
     dynamics: Dynamics
     drivers: Drivers
     payoffs: dict[float, Coefficient]  # by time: the terminal value at T, then the payments
+    obstacles: Obstacles
 
 
 def read_equation(problem: Problem) -> Equation:
-    dynamics = Dynamics(
-        problem.T,
-        problem.covariances,
-        problem.deviations,
-        bool(problem.a or problem.b),
-        problem.drift_uses,
-        problem.drift_on,
-    )
     drivers = Drivers(problem.f, problem.g, problem.covariances)
-    return Equation(dynamics, drivers, {problem.T: problem.terminal, **problem.payments})
+    payoffs = {problem.T: problem.terminal, **problem.payments}
+    obstacles = Obstacles(problem.lower_obstacle, problem.upper_obstacle)
+    offsets = np.diag(problem.deviations * np.sqrt(problem.T) / 4)
+    dynamics = Dynamics(
+        horizon=problem.T,
+        x0=np.array(problem.x0),
+        covariances=problem.covariances,
+        deviations=problem.deviations,
+        has_drift=bool(problem.a or problem.b),
+        drift_uses=problem.drift_uses,
+        drift_on=problem.drift_on,
+        z_drift=partial(_guess_z_drift, drivers, payoffs, obstacles, offsets)
+        if drivers.use_z
+        else None,
+    )
+    return Equation(dynamics, drivers, payoffs, obstacles)
+
+
+def _guess_z_drift(
+    drivers: Drivers,
+    payoffs: Mapping[float, Coefficient],
+    obstacles: Obstacles,
+    offsets: np.ndarray,
+    t: float,
+    x: np.ndarray,
+) -> np.ndarray:
+    """∂(f + g:Q)/∂z at the points x, from either side, as (2, scenarios, d, points).
+
+    The domain must allow for it before Y is known. So Y is taken as if B stood still: the payoffs
+    to come, plus what the drivers add at y = z = 0, between the obstacles.
+    """
+    d = len(x)
+    around = list(x[:, None] + np.hstack([np.zeros((d, 1)), offsets, -offsets])[:, :, None])
+    zero = np.zeros_like(around[0])
+    sources = np.nan_to_num(drivers.values(t, around, zero, [zero] * d), posinf=0, neginf=0)
+    y = (max(payoffs) - t) * np.tensordot([1, *drivers.shares.mean(axis=1)], sources, 1)
+    y += sum(payoff.unchecked(date, around) for date, payoff in payoffs.items() if date > t)
+    for side, obstacle in obstacles.sides.items():
+        y = (np.minimum if side > 0 else np.maximum)(y, obstacle.unchecked(t, around))
+    z = np.nan_to_num((y[1 : d + 1] - y[d + 1 :]) / (2 * np.diag(offsets)[:, None]))
+    nudge = 0.1 * float(np.abs(z).mean()) or 0.1
+    return np.array([drivers.slopes_in_z(t, list(x), y[0], list(z), s) for s in (-nudge, nudge)])

@@ -9,9 +9,9 @@ from gbsde.scheme.lattice.payoffs import box_mean
 
 
 class Frames:
-    """Y, Z and the scenario at the ends of at most `count` evenly spread runs of steps."""
+    """The fields at the ends of at most `count` evenly spread runs of steps."""
 
-    def __init__(self, grid: Grid, steps: int, count: int) -> None:
+    def __init__(self, grid: Grid, steps: int, count: int, reflected: bool) -> None:
         self._grid = grid
         count = min(count, steps)
         self.indices = np.arange(count + 1) * steps // count
@@ -19,20 +19,24 @@ class Frames:
         self._half = grid.reported
         self._every = (slice(None, None, grid.pitch),) * len(grid.dx)
         self._h = grid.dx * grid.pitch
-        self.axes = tuple(
-            np.arange(-n, n + 1) * h for n, h in zip(self._half, self._h, strict=True)
-        )
+        parts = zip(grid.domain.x0, self._half, self._h, strict=True)
+        self.axes = tuple(x0 + np.arange(-n, n + 1) * h for x0, n, h in parts)
         self.y = np.empty((count + 1, *(2 * self._half + 1)))
         self.z = np.empty((*self.y.shape, len(self.axes)))
         self.scenario = np.full(self.y.shape, -1, dtype=np.int16)
+        self.binding = np.zeros(self.y.shape, dtype=np.int8) if reflected else None
 
     def wants(self, n: int) -> bool:
         return n in self._slots
 
-    def store(self, n: int, y: np.ndarray, scenario: np.ndarray | None) -> None:
-        slot, pitch = self._slots[n], self._grid.pitch
+    def store(
+        self, n: int, y: np.ndarray, scenario: np.ndarray | None, binding: np.ndarray | None
+    ) -> None:
+        slot = self._slots[n]
         if scenario is not None:
-            self.scenario[slot] = resize(scenario, self._half * pitch)[self._every]
+            self.scenario[slot] = self._points(scenario)
+        if self.binding is not None and binding is not None:
+            self.binding[slot] = self._points(binding)
         y = self._window(y, self._half + 2)  # two more points on each side serve the derivatives
 
         def at(offset: np.ndarray) -> np.ndarray:
@@ -49,10 +53,16 @@ class Frames:
         if n == 0:
             self.hessian0 = _hessian(resize(y, np.ones(y.ndim, dtype=int)), self._h)
 
-    def add(self, n: int, payment: np.ndarray) -> None:
+    def store_paid(self, n: int, y: np.ndarray, binding: np.ndarray | None) -> None:
         """A payment enters Y but not Z, which hedges the step after it."""
-        if self.wants(n):
-            self.y[self._slots[n]] += self._window(payment, self._half)
+        slot, paid = self._slots[n], self._window(y, self._half)
+        if self.binding is not None and binding is not None:
+            now = self._points(binding)
+            self.binding[slot] = np.where(now | (paid != self.y[slot]), now, self.binding[slot])
+        self.y[slot] = paid
+
+    def _points(self, codes: np.ndarray) -> np.ndarray:
+        return resize(codes, self._half * self._grid.pitch)[self._every]
 
     def _window(self, y: np.ndarray, half: np.ndarray) -> np.ndarray:
         """The reported points, with interleaved grids averaged."""

@@ -14,7 +14,7 @@ MAX_POINTS = 50_000_000
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The points k·dx within the domain. Sizes are half counts: k runs from -half to half.
+    """The points x0 + k·dx within the domain. Sizes are half counts: k runs from -half to half.
 
     A lattice move spans `stride` points. With stride 0 moves end between points, and values there
     come from cubic splines. A stride above 1 interleaves that many independent grids.
@@ -55,7 +55,20 @@ class Grid:
         return stretch if stretch > 1 + 1e-8 else 1.0
 
     def axes(self, half: np.ndarray) -> list[np.ndarray]:
-        return [np.arange(-n, n + 1) * dx for n, dx in zip(half, self.dx, strict=True)]
+        parts = zip(self.domain.x0, half, self.dx, strict=True)
+        return [x0 + np.arange(-n, n + 1) * dx for x0, n, dx in parts]
+
+    def gradient(self, y: np.ndarray) -> list[np.ndarray]:
+        """Z by central differences: over one move, or of fourth order on a spline's coarse grid."""
+        z, half = [], half_counts(y)
+        for axis, dx in enumerate(self.dx.tolist()):
+            line, p = y.swapaxes(0, axis), self.pitch
+            if self.stride:
+                slope = (line[2 * p :] - line[: -2 * p]) / (2 * p * dx)
+            else:
+                slope = (8 * (line[3:-1] - line[1:-3]) - (line[4:] - line[:-4])) / (12 * dx)
+            z.append(resize(slope.swapaxes(0, axis), half))
+        return z
 
 
 def aligned_grid(scheme: Scheme, domain: Domain, stride: int = 1) -> Grid:

@@ -16,6 +16,7 @@ from gbsde.scheme.lattice.grid import Grid, aligned_grid, resize
 from gbsde.scheme.lattice.march import march
 from gbsde.scheme.lattice.payoffs import has_jump
 from gbsde.scheme.lattice.scheme import Scheme, find_structure, is_diffusion
+from gbsde.scheme.lattice.stability import SteepError
 from gbsde.scheme.lattice.weight import Weight
 from gbsde.scheme.meshes import open_mesh, subdivide
 from gbsde.scheme.solution import Solution
@@ -37,6 +38,7 @@ STRETCH = np.sqrt(4 / 3)
 _FACTORS = (3, 3 / 2, 3 / 5)
 REGULAR = Convergence(((), (1,), (1, 2), (1, 1.5), (1, 2, 3)), _FACTORS, 3)
 IRREGULAR = Convergence(((0.5,), (0.5, 1), (0.5, 1, 1.5)), _FACTORS, 3)
+REFLECTED = Convergence(((), (1,), (1, 1.5), (0.5, 1)), _FACTORS, 3)
 
 _WIDER = 1.35
 _EXPLICIT_STEPS = 256  # a driver that needs more than this for stability is taken implicitly
@@ -55,10 +57,12 @@ class LatticeLevels(Levels):
     theta: tuple[float, float] = (0.0, 0.0)
 
     def __post_init__(self) -> None:
-        self.dynamics = self.equation.dynamics
+        self.dynamics, self.reflected = self.equation.dynamics, any(self.equation.obstacles)
         if self.irregularities is None:
             self.irregularities = count_irregularities(self.equation)
-        self.convergence = IRREGULAR if self.irregularities else REGULAR
+        self.convergence = (
+            IRREGULAR if self.irregularities else REFLECTED if self.reflected else REGULAR
+        )
         self.trusted = 4
         if self.dynamics.has_drift:  # the weight's factors 1 + z must be positive
             tilt = np.abs(Weight(self.dynamics).likely_tilts(self.law)).max()
@@ -84,7 +88,7 @@ class LatticeLevels(Levels):
 
     def cost(self, level: int) -> Cost:
         scheme, grid, frames = self.setting(level, self._frames(level))
-        structure = find_structure(scheme, self.dynamics, self.equation.drivers)
+        structure = find_structure(scheme, self.dynamics, self.equation.drivers, self.reflected)
         return estimate(structure, scheme, grid, frames)[0]
 
     def solve(self, level: int, regularised: bool = True) -> list[Solution]:
@@ -99,11 +103,13 @@ class LatticeLevels(Levels):
     ) -> tuple[Scheme, Grid, int]:
         """`frames` is 1, or the steps of a level no higher than this one."""
         # Where substeps are the same as steps, they are far faster.
-        fused = is_diffusion(self.law, self.dynamics, self.equation.drivers)
+        fused = is_diffusion(self.law, self.dynamics, self.equation.drivers) and not self.reflected
         count = max(1, frames // self.steps(0)) if fused else 2**level
         times = subdivide(self.base, count)
         scheme = Scheme(times, self.theta, 2**level // count, self.law, regularised)
-        shifted = (SHIFTED_GRIDS_IN_DIFFUSION if fused else SHIFTED_GRIDS)[self.irregularities or 0]
+        shifted = (SHIFTED_GRIDS_IN_DIFFUSION if fused else SHIFTED_GRIDS)[
+            self.irregularities or self.reflected
+        ]
         stride = shifted if self.dynamics.dimension == 1 and regularised else 1
         return scheme, aligned_grid(scheme, self.domain, stride), frames
 
@@ -111,16 +117,33 @@ class LatticeLevels(Levels):
         return replace(self, width=self.width * _WIDER)
 
     def after_failure(self, level: int, failure: ConvergenceError) -> tuple[Levels, int]:
-        if self.steps(level) >= _EXPLICIT_STEPS and not any(self.theta):
+        implicit_may_help = not any(self.theta) and not isinstance(failure, SteepError)
+        if self.steps(level) >= _EXPLICIT_STEPS and implicit_may_help:
             return replace(self, theta=(1.0, 1.0)), self.first
         if self.steps(level) >= _HOPELESS_STEPS:
             raise failure
         return self, level + 1
 
     def hidden_error(self, y0: float, solved: Mapping[int, Solution]) -> float:
-        """The error from a kink or jump next to x = 0 that too little variance fails to smooth.
+        return self._kink_error(y0, solved) + self._contact_error(solved[max(solved)])
 
-        Levels that cannot tell it from one at 0 extrapolate steadily to the wrong value. A solve
+    def _contact_error(self, finest: Solution) -> float:
+        """Where an obstacle binds at x0, Y_0 is reported on it.
+
+        A grid places the free boundary only to within a cell or so. Just beyond it the true Y_0
+        is off the obstacle, by less than Y^0 is two cells further out.
+        """
+        if finest.binding is None or not (side := int(finest.binding[finest.origin])):
+            return 0.0
+        x = open_mesh(finest.axes)
+        obstacle = self.equation.obstacles.sides[side](0.0, x) + np.zeros_like(finest.y[0])
+        gaps = np.abs(finest.y[0] - obstacle) * (finest.binding[0] != side)
+        return float(resize(gaps, np.full(len(x), 2)).max())
+
+    def _kink_error(self, y0: float, solved: Mapping[int, Solution]) -> float:
+        """The error from a kink or jump next to x0 that too little variance fails to smooth.
+
+        Levels that cannot tell it from one at x0 extrapolate steadily to the wrong value. A solve
         on point values errs in another way, so the two agree only if both are right.
         """
         spread, level = self._kink_spread(solved), max(solved)
@@ -130,18 +153,23 @@ class LatticeLevels(Levels):
         return min(2 * abs(y0 - pointwise.y0) + spread * bend, 2 * bend)
 
     def finish(self, extrapolated: Solution, solved: Mapping[int, Solution]) -> Solution:
-        """At a kink or jump the finest solve speaks alone."""
+        """At a kink or jump the finest solve speaks alone, and Y stays between the obstacles."""
         payoffs, best, finest = self.equation.payoffs, extrapolated, solved[max(solved)]
-        for index in np.flatnonzero(np.isin(best.times, list(payoffs))):
+        for index in np.flatnonzero(np.isin(best.times, list(payoffs))).tolist():
             frame = np.searchsorted(finest.times, best.times[index])
             best.y[index], best.z[index] = finest.y[frame], finest.z[frame]
         if self._kink_spread(solved) is not None:
             best.z[0], best.hessian0[:] = finest.z[0], finest.hessian0
         best.y[-1] = payoffs[best.times[-1]](best.times[-1], open_mesh(best.axes))
+        if best.binding is not None:
+            for index, t in enumerate(best.times.tolist()):
+                best.y[index] = self.equation.obstacles.impose(
+                    t, open_mesh(best.axes), best.y[index], best.binding[index]
+                )
         return replace(best, steps=self.steps(max(solved)), substeps=1)
 
     def _kink_spread(self, solved: Mapping[int, Solution]) -> float | None:
-        """If Y^0 keeps a kink next to x = 0, over how many cells the least variance spreads it."""
+        """If Y^0 keeps a kink next to x0, over how many cells the least variance spreads it."""
         level = max(solved)
         spacing = self.law.unit * np.sqrt(np.diff(self.base).max() / 2**level)
         variances = np.linalg.eigvalsh(self.dynamics.covariances / np.outer(spacing, spacing))
@@ -156,16 +184,20 @@ class LatticeLevels(Levels):
 def count_irregularities(equation: Equation) -> int:
     """What makes the order ½ even with cell averages.
 
-    A jump in a payoff counts 1, and so does a scenario with no variance in some direction.
+    A jump in a payoff or an obstacle counts 1, as does a scenario with no variance in a direction.
     """
     dynamics = equation.dynamics
     scaled = dynamics.covariances / np.outer(dynamics.deviations, dynamics.deviations)
     singular = np.linalg.eigvalsh(scaled).min() < 1e-12
     radius = make_domain(dynamics, 0, 6).radius(np.array([dynamics.horizon]))[0]
-    return int(singular) + any(has_jump(payoff, radius) for payoff in equation.payoffs.values())
+    functions = [
+        *equation.payoffs.items(),
+        *((dynamics.horizon / 2, c) for c in equation.obstacles if c),
+    ]
+    return int(singular) + any(has_jump(c, t, dynamics.x0, radius) for t, c in functions)
 
 
 def _bend(solution: Solution) -> float:
-    """The largest second difference of Y^0 next to x = 0."""
+    """The largest second difference of Y^0 next to x0."""
     near = resize(solution.y[0], np.full(len(solution.axes), 2))
     return float(max(np.abs(np.diff(near, 2, axis)).max() for axis in range(near.ndim)))

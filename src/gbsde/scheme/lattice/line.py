@@ -41,11 +41,13 @@ class LineStep:
         self.work += 3 * len(weights) * substeps * len(y)
         if substeps > 1:  # no driver and a fixed drift, so all points share their nodes
             y = self._diffuse(y, weights[[0, -1], :, 0], stride, substeps - 1)
-        y = resize(y, np.array([self._half + stride]))
+        wide = np.array([self._half + stride])
+        z = [resize(self._grid.gradient(y)[0], wide)] if self._drivers.use_z else None
+        y = resize(y, wide)
 
-        stay = moved = y if self._f is None else y + self._delta * self._f(t_next, y)
+        stay = moved = y if self._f is None else y + self._delta * self._f(t_next, y, z)
         for g in self._g:
-            moved = moved + self._square * g(t_next, y)  # Δ<B> is δξ², and 0 if B stays
+            moved = moved + self._square * g(t_next, y, z)  # Δ<B> is δξ², and 0 if B stays
         children = np.array([moved[: -2 * stride], stay[stride:-stride], moved[2 * stride :]])
         if weights.shape[2] == 1:
             options = weights[:, :, 0] @ children

@@ -47,19 +47,19 @@ def box_mean(values: np.ndarray, width: int) -> np.ndarray:
     return np.convolve(values, np.full(width, 1 / width), "valid") if width > 1 else values
 
 
-def has_jump(payoff: Coefficient, radius: np.ndarray) -> bool:
+def has_jump(payoff: Coefficient, t: float, x0: np.ndarray, radius: np.ndarray) -> bool:
     """Along lines through the box, zoom in where the payoff changes most. A jump stays as large."""
     d = len(radius)
     lines = np.array([ray for ray in product((-1, 0, 1), repeat=d) if ray > (0,) * d]).T
     lines = (lines * radius[:, None])[:, :, None, None]
-    beside = (np.array([0.0113, 0.0071, -0.0047])[:d] * radius)[:, None, None, None]
+    beside = (x0 + np.array([0.0113, 0.0071, -0.0047])[:d] * radius)[:, None, None, None]
     width = 1 / 64
     left = np.tile(np.arange(-1, 1, width)[:, None], (lines.shape[1], 1, 1))
     sizes = []
     for _ in range(6):
         width /= 8
         s = left + width * np.arange(9)
-        values = payoff.unchecked(0.0, list(beside + lines * s)) + 0 * s
+        values = payoff.unchecked(t, list(beside + lines * s)) + 0 * s
         changes = np.abs(np.diff(values, 1))
         largest = np.abs(changes - np.median(changes, axis=2, keepdims=True)).argmax(axis=2)
         left = left + width * largest[:, :, None]

@@ -38,6 +38,8 @@ class Structure(NamedTuple):
     """The parts that a step needs. The fewer sums the lattice's state holds, the smaller it is."""
 
     driven: bool  # by f or g
+    gradient: bool  # they need Z
+    reflected: bool
     drift_uses: set[str]
     implicit: bool
     rewarded: bool  # with θ2 g(t_n, Y^n):Δ, which adds up along a path and so needs no state
@@ -49,7 +51,9 @@ class Structure(NamedTuple):
     increments: np.ndarray  # (outcomes, d + forms): what each adds to the state
 
 
-def find_structure(scheme: Scheme, dynamics: Dynamics, drivers: Drivers) -> Structure:
+def find_structure(
+    scheme: Scheme, dynamics: Dynamics, drivers: Drivers, reflected: bool
+) -> Structure:
     (theta1, theta2), law = scheme.theta, scheme.law
     rewarded = bool(theta2 and drivers.g)
     implicit = rewarded or bool(theta1 and not drivers.f.is_zero)
@@ -60,6 +64,8 @@ def find_structure(scheme: Scheme, dynamics: Dynamics, drivers: Drivers) -> Stru
     squares = np.einsum("ki,cij,kj->kc", law.moves, forms, law.moves)
     return Structure(
         driven=not drivers.is_zero,
+        gradient=drivers.use_z,
+        reflected=reflected,
         drift_uses=dynamics.drift_uses,
         implicit=implicit,
         rewarded=rewarded,

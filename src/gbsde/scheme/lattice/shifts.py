@@ -9,8 +9,8 @@ from gbsde.scheme.lattice.grid import Grid, half_counts, resize
 from gbsde.scheme.lattice.lattice import distinct_rows
 from gbsde.scheme.meshes import open_mesh
 
-# From points and the values there to the arrays that are wanted there.
-Transform = Callable[[list[np.ndarray], np.ndarray], list[np.ndarray]]
+# From points, and the fields there (Y, then any parts of Z), to the arrays that are wanted there.
+Transform = Callable[[list[np.ndarray], list[np.ndarray]], list[np.ndarray]]
 
 # B-spline coefficients are the values convolved with √3 (√3 - 2)^|k|; 28 terms reach rounding.
 _TAIL = 28
@@ -31,14 +31,14 @@ class AlignedShifts:
         return resize(y, half + self._reach)
 
     def sample(
-        self, prepared: np.ndarray, rows: slice, x: list[np.ndarray], transform: Transform
+        self, prepared: list[np.ndarray], rows: slice, x: list[np.ndarray], transform: Transform
     ) -> np.ndarray:
         """transform's arrays as (arrays, shifts, points), for the block `rows` with axes `x`."""
         shape = [len(axis) for axis in x]
-        wide = self._grid.axes(half_counts(prepared))
+        wide = self._grid.axes(half_counts(prepared[0]))
         slab = slice(rows.start, rows.stop + 2 * self._reach[0])
         wide[0] = wide[0][slab]
-        arrays = transform(open_mesh(wide), prepared[slab])
+        arrays = transform(open_mesh(wide), [field[slab] for field in prepared])
         out = np.empty((len(arrays), self.count, *shape))
         for shift, starts in enumerate(self._starts):
             part = tuple([slice(start, start + n) for start, n in zip(starts, shape, strict=True)])
@@ -73,19 +73,19 @@ class SplineShifts:
         return coefficients
 
     def sample(
-        self, prepared: np.ndarray, rows: slice, x: list[np.ndarray], transform: Transform
+        self, prepared: list[np.ndarray], rows: slice, x: list[np.ndarray], transform: Transform
     ) -> np.ndarray:
         """As `AlignedShifts.sample`."""
         d = len(x)
-        y = prepared[rows.start : rows.stop + 2 * self._reach[0]]
+        fields = [field[rows.start : rows.stop + 2 * self._reach[0]] for field in prepared]
         for axis, taps in enumerate(self._taps):  # each pass puts an axis of shifts in front
-            windows = sliding_window_view(y, taps.shape[1], axis=2 * axis)
-            y = np.tensordot(taps, windows, axes=(1, -1))
+            windows = [sliding_window_view(field, taps.shape[1], axis=2 * axis) for field in fields]
+            fields = [np.tensordot(taps, window, axes=(1, -1)) for window in windows]
         points = [
             mesh + shifts.reshape((-1,) + (1,) * (d + axis))
             for axis, (mesh, shifts) in enumerate(zip(open_mesh(x), self._shifts, strict=True))
         ]
-        arrays = transform(points, y)
+        arrays = transform(points, fields)
         out = arrays[0] if len(arrays) == 1 else np.stack(arrays)
         return out.reshape(len(arrays), self.count, -1)
 

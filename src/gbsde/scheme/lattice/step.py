@@ -12,6 +12,7 @@ import numpy as np
 
 from gbsde.scheme.lattice.block import Block, Stencil
 from gbsde.scheme.lattice.drivers import Drivers
+from gbsde.scheme.lattice.grid import resize
 from gbsde.scheme.lattice.roots import Start
 
 # In a block's largest array. Small blocks suit the cache, and large ones leave threads less to
@@ -45,10 +46,12 @@ class ThetaStep:
         t, t_next = self._times[n : n + 2].tolist()
         self._stencil.fit(t_next - t)
         axes = self._grid.axes(half)
-        prepared = self._stencil.shifts.prepare(y, half)
+        z = self._grid.gradient(y) if self._drivers.use_z else []
+        prepared = [self._stencil.shifts.prepare(field, half) for field in (y, *z)]
         new = np.empty([len(axis) for axis in axes])
         worst = np.empty(new.shape, dtype=np.int16) if scenarios else None
         start = self._start.advance(t, t_next, y, half) if self._start else None
+        z = [resize(part, half) for part in z] if start else []
 
         def solve_block(rows: slice) -> int:
             with np.errstate(all="ignore"):  # each thread has its own setting
@@ -57,7 +60,8 @@ class ThetaStep:
                 if start is None:
                     block.options.max(axis=0, out=new[rows].reshape(-1))
                 else:
-                    new[rows].flat[:], start.slope[rows].flat[:] = block.solve(start.part(rows))
+                    found = block.solve(start.part(rows), [part[rows].ravel() for part in z])
+                    new[rows].flat[:], start.slope[rows].flat[:] = found
             if worst is not None:
                 worst[rows].flat[:] = best_scenario(block.options)
             return block.swept

@@ -1,4 +1,4 @@
-"""The weight W, which stands in for the terms in Z.
+"""The weight W, which stands in for the terms a·Z and b·Z.
 
 Per substep under scenario Q its factor is exp(z - z²/2), with z = λ·√δ ξ and λ = Q⁻¹(a + Q:b).
 """
@@ -30,9 +30,17 @@ class Weight:
     def _invert(self, q: np.ndarray) -> np.ndarray:
         return np.linalg.pinv(q / self._scale, 1e-13, hermitian=True) / self._scale
 
+    def lacks_variance(self, mu: np.ndarray) -> bool:
+        """Whether a drift μ, as (scenarios, d, points), leaves the range of its scenario's Q."""
+        return bool(self._singular and np.abs(self._null @ mu).max() > 1e-9 * np.abs(mu).max())
+
+    def squared_norms(self, mu: np.ndarray) -> np.ndarray:
+        """μᵀQ⁻¹μ as (scenarios, points)."""
+        return (mu * (self._inverses @ mu)).sum(axis=1)
+
     def tilts(self, mu: np.ndarray, law: Law) -> np.ndarray:
         """λ·ξ as (scenarios, outcomes, points), from the drift μ = a + Q:b."""
-        if self._singular and np.abs(self._null @ mu).max() > 1e-9 * np.abs(mu).max():
+        if self.lacks_variance(mu):
             raise LimitError(
                 "a scenario has no variance in a direction where a or b gives it a drift, so the "
                 "weight Q⁻¹(a + Q:b) does not exist; the implicit engine needs no weight"
@@ -49,7 +57,7 @@ class Weight:
         return self._pooled_inverse @ mu.sum(axis=0)
 
     def likely_tilts(self, law: Law) -> np.ndarray:
-        """λ·ξ at the points that paths from 0 are likely to visit, over the whole horizon."""
+        """λ·ξ at the points that paths from x0 are likely to visit, over the whole horizon."""
         dynamics = self._dynamics
         if not dynamics.drift_uses:
             return self.tilts(dynamics.drift(0.0, []), law)
@@ -58,7 +66,7 @@ class Weight:
         samples = []
         for t, radius in zip(times, radii, strict=True):
             x = sample_box(radius)
-            mu = dynamics.drift(t, list(x))
+            mu = dynamics.drift(t, list(x + dynamics.x0[:, None]))
             unit = x / dynamics.deviations[:, None]
             inward = (mu / dynamics.deviations[:, None] * unit).sum(axis=1, keepdims=True) < 0
             far = np.abs(unit).max(axis=0) > np.sqrt(dynamics.horizon)
@@ -73,10 +81,10 @@ def edge_weights(law: Law, z: np.ndarray, linear: bool) -> np.ndarray:
     return law.probabilities[:, :, None] * factor
 
 
-def check_mean(dynamics: Dynamics, scheme: Scheme) -> dict[str, str]:
-    """Warnings by kind, or an error, if the mean of the exponential weight drifts from 1."""
+def check_mean(dynamics: Dynamics, scheme: Scheme) -> list[str]:
+    """A warning or an error, if the mean of the exponential weight drifts from 1."""
     if scheme.regularised or not dynamics.has_drift:
-        return {}
+        return []
     tilts = Weight(dynamics).likely_tilts(scheme.law)
 
     def drift(delta: float) -> float:
@@ -88,7 +96,7 @@ def check_mean(dynamics: Dynamics, scheme: Scheme) -> dict[str, str]:
     largest = float(np.abs(tilts).max())
     too_long = largest**2 * scheme.longest_substep > 9
     if found <= DRIFT_WARNING and not too_long:
-        return {}
+        return []
     needed = max(scheme.steps, int(largest**2 * dynamics.horizon / scheme.substeps))
     while (
         needed < MAX_STEPS and drift(dynamics.horizon / (needed * scheme.substeps)) > DRIFT_WARNING
@@ -101,4 +109,4 @@ def check_mean(dynamics: Dynamics, scheme: Scheme) -> dict[str, str]:
     )
     if found > DRIFT_ERROR or too_long:
         raise ConvergenceError(message)
-    return {"weight": message}
+    return [message]
