@@ -14,7 +14,7 @@ from gbsde.scheme.lattice.domain import Domain, make_domain
 from gbsde.scheme.lattice.equation import Equation
 from gbsde.scheme.lattice.grid import Grid, aligned_grid, resize
 from gbsde.scheme.lattice.march import march
-from gbsde.scheme.lattice.payoffs import has_jump
+from gbsde.scheme.lattice.payoffs import has_jump, has_peak
 from gbsde.scheme.lattice.scheme import Scheme, find_structure, is_diffusion
 from gbsde.scheme.lattice.stability import SteepError
 from gbsde.scheme.lattice.weight import Weight
@@ -38,7 +38,8 @@ STRETCH = np.sqrt(4 / 3)
 _FACTORS = (3, 3 / 2, 3 / 5)
 REGULAR = Convergence(((), (1,), (1, 2), (1, 1.5), (1, 2, 3)), _FACTORS, 3)
 IRREGULAR = Convergence(((0.5,), (0.5, 1), (0.5, 1, 1.5)), _FACTORS, 3)
-REFLECTED = Convergence(((), (1,), (1, 1.5), (0.5, 1)), _FACTORS, 3)
+# Where a free boundary falls between grid points is erratic, which hides the higher orders.
+REFLECTED = Convergence(((), (1,), (1, 1.5)), _FACTORS, 3)
 
 _WIDER = 1.35
 _EXPLICIT_STEPS = 256  # a driver that needs more than this for stability is taken implicitly
@@ -184,17 +185,20 @@ class LatticeLevels(Levels):
 def count_irregularities(equation: Equation) -> int:
     """What makes the order ½ even with cell averages.
 
-    A jump in a payoff or an obstacle counts 1, as does a scenario with no variance in a direction.
+    A jump in a payoff or a peak in an obstacle counts 1, and so does a scenario with no variance
+    in some direction.
     """
     dynamics = equation.dynamics
     scaled = dynamics.covariances / np.outer(dynamics.deviations, dynamics.deviations)
     singular = np.linalg.eigvalsh(scaled).min() < 1e-12
     radius = make_domain(dynamics, 0, 6).radius(np.array([dynamics.horizon]))[0]
-    functions = [
-        *equation.payoffs.items(),
-        *((dynamics.horizon / 2, c) for c in equation.obstacles if c),
-    ]
-    return int(singular) + any(has_jump(c, t, dynamics.x0, radius) for t, c in functions)
+    jumps = (has_jump(payoff, t, dynamics.x0, radius) for t, payoff in equation.payoffs.items())
+    peaks = (
+        has_peak(obstacle, side, t, dynamics.x0, radius)
+        for side, obstacle in equation.obstacles.sides.items()
+        for t in np.linspace(0, dynamics.horizon, 5).tolist()
+    )
+    return int(singular) + (any(jumps) or any(peaks))
 
 
 def _bend(solution: Solution) -> float:
