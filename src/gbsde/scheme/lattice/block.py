@@ -16,10 +16,10 @@ from gbsde.scheme.lattice.drivers import Drivers
 from gbsde.scheme.lattice.equation import Dynamics
 from gbsde.scheme.lattice.grid import Grid
 from gbsde.scheme.lattice.lattice import build_lattice
-from gbsde.scheme.lattice.roots import Guess, find_roots
+from gbsde.scheme.lattice.roots import Columns, Guess, find_roots
 from gbsde.scheme.lattice.scheme import Scheme, Structure
 from gbsde.scheme.lattice.shifts import AlignedShifts, SplineShifts
-from gbsde.scheme.lattice.sweep import Tree
+from gbsde.scheme.lattice.sweep import Groups, Tree, group_edges
 from gbsde.scheme.lattice.weight import Weight, edge_weights
 from gbsde.scheme.meshes import open_mesh
 
@@ -41,6 +41,7 @@ class Stencil:
         self.scenarios = len(scheme.law.probabilities)
         self.edges = len(self.lattice.inner) * int(np.count_nonzero(scheme.law.probabilities))
         self.rewarded, self._discounted = structure.rewarded, structure.discounted
+        self.linear = structure.linear
         self._weight = Weight(dynamics)
         self._drift, self._drift_uses = dynamics.drift, dynamics.drift_uses
         self.dt = 0.0
@@ -56,7 +57,9 @@ class Stencil:
         self.shifts = (
             AlignedShifts(positions, self.grid)
             if self.grid.stride
-            else SplineShifts(positions, self._law.unit * np.sqrt(self.delta), self.grid)
+            else SplineShifts(
+                positions, self._law.unit * np.sqrt(self.delta), self.grid, not self.linear
+            )
         )
         explicit = (1 - self.scheme.theta[1]) * self.delta * stretch**2 * forms @ self._factors.T
         self.sums = np.hstack([np.ones((len(forms), 1)), explicit])
@@ -65,26 +68,32 @@ class Stencil:
     @property
     def numbers_per_point(self) -> int:
         discounts = len(self.lattice.inner) * (self._discounted and "x" in self._drift_uses)
-        weights = self._law.probabilities.size * ("x" in self._drift_uses)
-        shifted = self.shifts.count * self.sums.shape[1]
+        weights = 2 * self._law.probabilities.size * ("x" in self._drift_uses)
+        shifted = self.shifts.copies * (1 if self.linear else self.sums.shape[1])
         return max(shifted, discounts, weights, self.scenarios)
 
-    def weights(self, t: float, points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """A Tree's weights and discounts, with a and b frozen at (t, points)."""
+    def weights(self, t: float, points: list[np.ndarray]) -> tuple[np.ndarray, Groups, np.ndarray]:
+        """A Tree's weights, groups and discounts, with a and b frozen at (t, points)."""
         return self._fixed or self._weights_at(t, points)
 
-    def _weights_at(self, t: float, points: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    def _weights_at(
+        self, t: float, points: list[np.ndarray]
+    ) -> tuple[np.ndarray, Groups, np.ndarray]:
         mu = self._drift(t, points)
         z = self._weight.tilts(mu * np.sqrt(self.delta), self._law)
         weights = edge_weights(self._law, z, self.scheme.regularised)
         if not self._discounted:
-            return weights, np.ones((len(self.lattice.inner), 1))
+            return weights, group_edges(weights), np.ones((len(self.lattice.inner), 1))
         # The sweep folds W into the probabilities, so it would weight the θ2 term too. Dividing
         # that term by the W reached at its node, exp(λ·ΔB - ½ λᵀΔλ), undoes this.
         tilt = self._weight.pooled(mu) * (self._law.unit * np.sqrt(self.delta))[:, None]
         doubled = self._forms + self._forms.transpose(0, 2, 1) * (1 - np.eye(len(tilt)))
         squares = np.einsum("ip,cij,jp->cp", tilt, doubled, tilt)
-        return weights, np.exp(self.lattice.inner @ np.vstack([-tilt, squares / 2]))
+        return (
+            weights,
+            group_edges(weights),
+            np.exp(self.lattice.inner @ np.vstack([-tilt, squares / 2])),
+        )
 
 
 class Block:
@@ -103,18 +112,20 @@ class Block:
         self._stencil, self._drivers, self._t, self._t_next = stencil, drivers, t, t_next
         self._points = x if len(x) == 1 else [a.ravel() for a in np.broadcast_arrays(*open_mesh(x))]
         lattice, shifts = stencil.lattice, stencil.shifts
-        values = shifts.sample(prepared, rows, x, self._explicit_terms)
+        samples = shifts.sample(prepared, rows, x, None if stencil.linear else self._explicit_terms)
+        sums = stencil.sums
+        if stencil.linear:  # the terms at Ŷ = 1 are their factors
+            terms = self._explicit_terms([axis[:1] for axis in x], [np.ones(1)])
+            sums = sums @ np.array(terms)
         weights = stencil.weights(t, self._points)
-        self._tree = Tree(
-            lattice.starts, lattice.children, shifts.row, stencil.sums, values, *weights
-        )
-        self.swept = 0
-        no_reward = np.zeros((stencil.scenarios, values.shape[2]))
+        self._tree = Tree(lattice.starts, lattice.children, shifts.row, sums, samples, *weights)
+        self._all, self.swept = np.arange(samples.points), 0
+        no_reward = np.zeros((stencil.scenarios, samples.points))
         # With one substep the θ2 term is added at the root, and one sweep serves all iterations.
         self._sweep_again = stencil.rewarded and stencil.scheme.substeps > 1
         self._base = no_reward
         if not self._sweep_again:
-            self._base = self._sweep(np.arange(values.shape[2]), no_reward)
+            self._base = self._sweep(self._all, no_reward)
         self.options = self._base.copy() if stencil.rewarded else self._base
 
     def _explicit_terms(self, x: list[np.ndarray], fields: list[np.ndarray]) -> list[np.ndarray]:
@@ -133,25 +144,23 @@ class Block:
         self.swept += len(columns)
         return self._stencil.sweep(self._tree, columns, reward)
 
-    def _residual(
-        self, gradient: list[np.ndarray], y: np.ndarray, columns: np.ndarray
-    ) -> np.ndarray:
+    def _residual(self, gradient: list[np.ndarray], y: np.ndarray, columns: Columns) -> np.ndarray:
         stencil, drivers = self._stencil, self._drivers
         theta1, theta2 = stencil.scheme.theta
         x = [axis[columns] for axis in self._points]
         z = [part[columns] for part in gradient] or None
         if stencil.rewarded:
             # A substep under Q earns θ2 g:E[δ ξξᵀ] = θ2 δ g:Q.
-            reward = np.zeros((len(self.options), len(columns)))
+            reward = np.zeros((stencil.scenarios, len(y)))
             for g, share in zip(drivers.g, theta2 * stencil.delta * drivers.shares, strict=True):
                 reward += share[:, None] * g.unchecked(self._t, x, y, z)
             if self._sweep_again:
-                options = self._sweep(columns, reward)
+                options = self._sweep(self._all[columns], reward)
             else:
-                options = self._base.take(columns, axis=1) + reward
+                options = self._base[:, columns] + reward
             self.options[:, columns] = options
         else:
-            options = self._base.take(columns, axis=1)
+            options = self._base[:, columns]
         residual = y - options.max(axis=0)
         if theta1:
             residual -= theta1 * stencil.dt * drivers.f.unchecked(self._t, x, y, z)

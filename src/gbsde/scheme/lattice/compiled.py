@@ -1,5 +1,7 @@
 """The two functions of `sweep`, run by compiled kernels. They release the GIL."""
 
+from itertools import accumulate
+
 import numpy as np
 
 from gbsde.scheme.lattice.sweep import Tree
@@ -11,31 +13,48 @@ _KERNELS = "gbsde.scheme.lattice.kernels"
 
 def sweep(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
     """As `sweep.sweep`."""
-    scenario, outcome = np.nonzero(tree.weights.any(axis=2))  # the edges that carry any weight
-    ends = np.searchsorted(scenario, np.arange(len(reward) + 1))
-    weights, root = tree.weights[scenario, outcome], np.empty(reward.shape)
-    channels, shifts, points = tree.values.shape
-    weights_vary, discounts_vary = weights.shape[1] > 1, tree.discount.shape[1] > 1
-    sizes = len(tree.starts) - 2, tree.children.shape[1], len(reward), channels, shifts, points
-    inputs = channels * shifts, len(weights), len(tree.discount) * discounts_vary, len(reward)
-    room = _room(len(tree.row), len(tree.row), *inputs)
+    samples, groups, scenarios = tree.samples, tree.groups, len(reward)
+    points, width = samples.points, max(samples.points, LANES)
+    whole = len(columns) == width
+    if whole:
+        firsts, rewards = np.arange(0, points, LANES), reward
+    else:  # a vector is swept if any of its points is wanted
+        firsts, rewards = (
+            LANES * np.flatnonzero(np.bincount(columns // LANES)),
+            np.zeros((scenarios, width)),
+        )
+        rewards[:, columns] = reward
+    firsts[-1] = min(firsts[-1], width - LANES)
+    read = [samples.values, samples.taps, groups.weights, tree.discount]
+    if points < LANES:  # the idle lanes read on past the end
+        read = [np.append(array, np.zeros(LANES)) for array in read]
+    root = np.empty((scenarios, width))
     call(
         f"{_KERNELS}.sweep",
-        [*sizes, len(columns), weights_vary, discounts_vary],
-        [tree.starts, tree.children, tree.row, ends, outcome, columns],
-        [tree.sums, tree.values, weights, tree.discount, reward, root, *room],
+        [
+            *(len(tree.starts) - 2, tree.children.shape[1], scenarios, *samples.values.shape),
+            *(samples.taps.shape[1], samples.step, len(firsts), width),
+            *(groups.weights.shape[2], tree.discount.shape[1]),
+        ],
+        [
+            tree.starts,
+            tree.children,
+            tree.row,
+            samples.offsets,
+            groups.ends,
+            groups.outcomes,
+            firsts,
+        ],
+        [tree.sums, *read, rewards, root, *_room(scenarios, len(samples.values), len(tree.row))],
     )
-    return root
+    return root if whole else root[:, columns]
 
 
 def _room(*counts: int) -> list[np.ndarray]:
-    """For each count, that many vectors of zeros, starting on a cache line."""
-    room = np.zeros(LANES * sum(counts) + 8)
-    start, parts = -room.ctypes.data % 64 // 8, []
-    for count in counts:
-        parts.append(room[start : start + LANES * count])
-        start += LANES * count
-    return parts
+    """For each count, that many vectors, starting on a cache line."""
+    room = np.empty(LANES * sum(counts) + 8)
+    room = room[-room.ctypes.data % 64 // 8 :]
+    return [room[LANES * start :] for start in accumulate(counts[:-1], initial=0)]
 
 
 def diffuse(y: np.ndarray, weights: np.ndarray, stride: int, passes: int) -> np.ndarray:

@@ -6,25 +6,26 @@ Matrices lie row by row. Docstrings give their shapes, in which `|` means "or 1"
 from typing import Any
 
 import numba
-import numpy as np
 
 from gbsde.scheme.native import LANES
-from gbsde.scheme.native.lanes import add_product, greater, load, spread, store
+from gbsde.scheme.native.lanes import add, add_product, greater, load, multiply, spread, store
 
 
 @numba.njit(inline="always")
-def _gather(
-    source: Any, rows: int, width: int, columns: Any, first: int, count: int, to: Any
-) -> None:
-    """to[:rows, :count] = source[:rows, columns[first : first + count]]"""
-    start = columns[first]
-    if count == LANES and columns[first + LANES - 1] == start + LANES - 1:
-        for i in range(rows):
-            store(to, i * LANES, load(source, i * width + start))
-    else:
-        for i in range(rows):
-            for p in range(count):
-                to[i * LANES + p] = source[i * width + columns[first + p]]
+def _entry(matrix: Any, row: int, width: int, first: int) -> Any:
+    """matrix[row, first : first + LANES], or its one entry in every lane if the width is 1."""
+    return spread(matrix[row]) if width == 1 else load(matrix, row * width + first)
+
+
+@numba.njit(inline="always")
+def _sample(values: Any, start: int, spline: Any) -> Any:
+    """As in `Samples`."""
+    taps, offset, count, step = spline
+    total = multiply(spread(taps[offset]), load(values, start))
+    if count == 4:
+        for k in range(1, 4):
+            total = add_product(total, spread(taps[offset + k]), load(values, start + k * step))
+    return total
 
 
 def sweep(
@@ -32,79 +33,105 @@ def sweep(
     outcomes: int,
     scenarios: int,
     channels: int,
-    shifts: int,
-    points: int,
-    wanted: int,
-    weights_vary: int,
-    discounts_vary: int,
+    size: int,
+    tap_count: int,
+    tap_step: int,
+    vectors: int,
+    width: int,
+    weights_width: int,
+    discount_width: int,
     starts: Any,
     children: Any,
     row: Any,
+    offsets: Any,
     ends: Any,
     outcome: Any,
-    columns: Any,
+    firsts: Any,
     sums: Any,
     values: Any,
+    taps: Any,
     weights: Any,
     discount: Any,
     reward: Any,
     root: Any,
-    below: Any,
-    above: Any,
-    lane_values: Any,
-    lane_weights: Any,
-    lane_discounts: Any,
-    lane_rewards: Any,
+    gains: Any,
+    sampled: Any,
+    layer: Any,
 ) -> None:
-    """As `sweep.sweep`, with the edges of scenario s listed in outcome[ends[s] : ends[s + 1]].
+    """As `sweep.sweep`, for the vectors of points that start at `firsts`.
 
-    weights is (edges, points|), discount (inner nodes, points|), and reward and root
-    (scenarios, wanted). The rest is room for one vector per row: two layers, and the inputs.
+    values is (channels, size), weights (groups, 2, points|), discount (inner nodes, points|), and
+    reward and root (scenarios, width). The rest is room for a vector per scenario, per
+    channel and per leaf.
     """
-    inner = starts[substeps]
-    zero = spread(0.0)
-    for first in range(0, wanted, LANES):
-        count = min(LANES, wanted - first)
-        _gather(values, channels * shifts, points, columns, first, count, lane_values)
-        _gather(
-            weights, ends[scenarios] * weights_vary, points, columns, first, count, lane_weights
-        )
-        _gather(discount, inner * discounts_vary, points, columns, first, count, lane_discounts)
-        for s in range(scenarios):
-            for p in range(count):
-                lane_rewards[s * LANES + p] = reward[s * wanted + first + p]
-
-        for leaf in range(starts[substeps + 1] - inner):
-            total = zero
-            for c in range(channels):
-                value = load(lane_values, (c * shifts + row[leaf]) * LANES)
-                total = add_product(total, spread(sums[leaf * channels + c]), value)
-            store(below, leaf * LANES, total)
-
-        for m in range(substeps - 1, -1, -1):
-            for node in range(starts[m], starts[m + 1]):
-                best = spread(-np.inf)
-                if discounts_vary:
-                    factor = load(lane_discounts, node * LANES)
-                else:
-                    factor = spread(discount[node])
-                for s in range(scenarios):
-                    total = add_product(zero, factor, load(lane_rewards, s * LANES))
-                    for e in range(ends[s], ends[s + 1]):
-                        value = load(below, children[node * outcomes + outcome[e]] * LANES)
-                        if weights_vary:
-                            total = add_product(total, load(lane_weights, e * LANES), value)
-                        else:
-                            total = add_product(total, spread(weights[e]), value)
-                    best = greater(best, total)
-                    if m == 0:  # this reward has done its work, so its place is free
-                        store(lane_rewards, s * LANES, total)
-                store(above, (node - starts[m]) * LANES, best)
-            below, above = above, below
+    for vector in range(vectors):
+        first, shift, leading = firsts[vector], -1, spread(0.0)
+        for leaf in range(starts[substeps + 1] - starts[substeps]):
+            if row[leaf] != shift:  # the leaves of one shift follow each other
+                shift = row[leaf]
+                start, spline = (
+                    offsets[shift] + first,
+                    (taps, shift * tap_count, tap_count, tap_step),
+                )
+                leading = _sample(values, start, spline)
+                for c in range(1, channels):
+                    store(sampled, c * LANES, _sample(values, c * size + start, spline))
+            total = multiply(spread(sums[leaf * channels]), leading)
+            for c in range(1, channels):
+                total = add_product(
+                    total, spread(sums[leaf * channels + c]), load(sampled, c * LANES)
+                )
+            store(layer, leaf * LANES, total)
 
         for s in range(scenarios):
-            for p in range(count):
-                root[s * wanted + first + p] = lane_rewards[s * LANES + p]
+            store(gains, s * LANES, load(reward, s * width + first))
+        tables = starts, children, ends, outcome, weights, discount, gains, layer
+        if scenarios == 2 and weights_width == discount_width == 1:  # constants make a leaner loop
+            _induct(substeps, outcomes, 2, 1, 1, first, tables)
+        else:
+            _induct(substeps, outcomes, scenarios, weights_width, discount_width, first, tables)
+        for s in range(scenarios):
+            store(root, s * width + first, load(gains, s * LANES))
+
+
+@numba.njit(inline="always")
+def _induct(
+    substeps: int,
+    outcomes: int,
+    scenarios: int,
+    weights_width: int,
+    discount_width: int,
+    first: int,
+    tables: Any,
+) -> None:
+    """From the leaves in `layer` to the root, whose values replace the rewards in `gains`.
+
+    No child comes earlier in its layer than its parent, so each layer can overwrite the last.
+    """
+    starts, children, ends, outcome, weights, discount, gains, layer = tables
+    for m in range(substeps - 1, -1, -1):
+        start = starts[m]
+        for node in range(start, starts[m + 1]):
+            best, factor = spread(0.0), _entry(discount, node, discount_width, first)
+            below = node * outcomes
+            for pair in range((scenarios + 1) // 2):
+                one, other = 2 * pair * LANES, min(2 * pair + 1, scenarios - 1) * LANES
+                a = multiply(factor, load(gains, one))
+                b = multiply(factor, load(gains, other))
+                twins = ends[2 * pair + 1]
+                for e in range(ends[2 * pair], ends[2 * pair + 2]):
+                    child = load(layer, children[below + outcome[2 * e]] * LANES)
+                    if e >= twins:
+                        child = add(
+                            child, load(layer, children[below + outcome[2 * e + 1]] * LANES)
+                        )
+                    a = add_product(a, _entry(weights, 2 * e, weights_width, first), child)
+                    b = add_product(b, _entry(weights, 2 * e + 1, weights_width, first), child)
+                best = greater(best, greater(a, b)) if pair else greater(a, b)
+                if m == 0:
+                    store(gains, one, a)
+                    store(gains, other, b)
+            store(layer, (node - start) * LANES, best)
 
 
 def diffuse(size: int, stride: int, passes: int, weights: Any, old: Any, new: Any) -> None:

@@ -8,10 +8,12 @@ import numpy as np
 
 from gbsde.scheme.lattice.grid import resize
 
-TOLERANCE = 1e-10  # on the residual, relative to the local size of Y
+TOLERANCE = 1e-10  # on a root, relative to the local size of Y
+_LEAST_DOUBT = 1 / 256  # about a slope
 MAX_ITERATIONS = 200
 
-Residual = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (y, its points) -> F(y)
+Columns = np.ndarray | slice
+Residual = Callable[[np.ndarray, Columns], np.ndarray]  # (y, its points) -> F(y)
 
 
 class Guess(NamedTuple):
@@ -26,6 +28,37 @@ class Guess(NamedTuple):
 
 def find_roots(residual: Residual, start: Guess) -> tuple[np.ndarray, np.ndarray]:
     """The roots of an increasing F, NaN where none was found, and the slopes of F there.
+
+    From a good guess, a step with the old slope and a secant step reach most roots. The secant step
+    needs no sweep to confirm it: F' is 1 but for terms in Δt, so the step is wrong by no greater a
+    share than the slopes differ from 1.
+    """
+    guess, slope, _, size = start
+    tolerance = TOLERANCE * (size + np.abs(guess)) + 1e-300
+    first = residual(guess, slice(None))
+    step = first / slope
+    y = guess - step
+    if (np.abs(first) <= tolerance).all():
+        return y, slope
+    second = residual(y, slice(None))
+    secant = (first - second) / step
+    helped = np.abs(second) <= np.abs(first) / 2 + tolerance  # False for NaN
+    slope = np.where(
+        helped & (np.abs(step) > tolerance) & (secant > 0) & (secant < np.inf), secant, slope
+    )
+    doubt = min(max(slope.max() - 1, 1 / slope.min() - 1, _LEAST_DOUBT), 1)
+    roots = y - second / slope
+    (rest,) = np.nonzero(~(np.abs(second) * doubt <= tolerance))
+    if len(rest):
+        again = Guess(np.where(helped, roots, guess), slope, start.fallback, size)
+        roots[rest], slope[rest] = _search(
+            lambda y, points: residual(y, rest[points]), Guess(*(array[rest] for array in again))
+        )
+    return roots, slope
+
+
+def _search(residual: Residual, start: Guess) -> tuple[np.ndarray, np.ndarray]:
+    """As `find_roots`, for any F.
 
     Secant steps are kept inside a bracket once there is one, so stiff drivers converge, and they
     retreat from where F is not finite. Only points that are still open are evaluated again.
@@ -79,7 +112,9 @@ class Start:
         for time, old in self._history:
             others = [other for other, _ in self._history if other != time]
             guess += prod((t - other) / (time - other) for other in others) * old
-        self._slope = np.ones(latest.shape) if self._slope is None else resize(self._slope, half)
+        self._slope = (
+            np.ones(latest.shape) if self._slope is None else resize(self._slope, half).copy()
+        )
         # A stiff solution is not smooth in time, and a wild guess could find another root.
         guess = np.where(np.abs(self._slope - 1) < 0.25, guess, latest)
         around = np.abs(resize(y, half + 1))  # the neighbours give a size where Y crosses 0

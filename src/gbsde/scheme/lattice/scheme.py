@@ -41,6 +41,7 @@ class Structure(NamedTuple):
     gradient: bool  # they need Z
     reflected: bool
     drift_uses: set[str]
+    linear: bool  # the explicit terms are multiples of Ŷ, so they fold into the leaves' factors
     implicit: bool
     rewarded: bool  # with θ2 g(t_n, Y^n):Δ, which adds up along a path and so needs no state
     discounted: bool  # rewards after the first substep must be shielded from the weight
@@ -67,6 +68,7 @@ def find_structure(
         gradient=drivers.use_z,
         reflected=reflected,
         drift_uses=dynamics.drift_uses,
+        linear=(theta1 == 1 or drivers.linear[0]) and (theta2 == 1 or all(drivers.linear[1:])),
         implicit=implicit,
         rewarded=rewarded,
         discounted=discounted,

@@ -1,12 +1,18 @@
-"""Values at x + ΔB, for every point x of a block of the grid and every leaf position ΔB."""
+"""Values at x + ΔB, for every point x of a block of the grid and every leaf position ΔB.
+
+The shifts along the first axis are left to the sweep where they can be. It then reads a small array
+that stays in cache, in place of one with a number for every shift and point.
+"""
 
 from collections.abc import Callable
+from math import prod
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gbsde.scheme.lattice.grid import Grid, half_counts, resize
 from gbsde.scheme.lattice.lattice import distinct_rows
+from gbsde.scheme.lattice.sweep import Samples
 from gbsde.scheme.meshes import open_mesh
 
 # From points, and the fields there (Y, then any parts of Z), to the arrays that are wanted there.
@@ -18,39 +24,53 @@ _PREFILTER = np.sqrt(3) * (np.sqrt(3) - 2) ** np.abs(np.arange(-_TAIL, _TAIL + 1
 
 
 class AlignedShifts:
-    """Every shift lands on the grid, so it is a slice. `row` maps each leaf to its shift."""
+    """Every shift lands on the grid, so it is a slice. `row` maps each leaf to its shift.
+
+    `copies` is how many numbers per point and channel `sample` makes.
+    """
 
     def __init__(self, positions: np.ndarray, grid: Grid) -> None:
         self._grid = grid
         offsets, self.row = distinct_rows(positions * grid.stride)
         self._reach = np.abs(offsets).max(axis=0)
-        self._starts = (offsets + self._reach).tolist()
-        self.count = len(offsets)
+        starts = offsets + self._reach
+        across, self._copy = distinct_rows(starts * (np.arange(starts.shape[1]) > 0))
+        self._across, self._down = across[:, 1:].tolist(), starts[:, 0]
+        self._taps, self.copies = np.ones((len(offsets), 1)), len(across)
 
     def prepare(self, y: np.ndarray, half: np.ndarray) -> np.ndarray:
         return resize(y, half + self._reach)
 
     def sample(
-        self, prepared: list[np.ndarray], rows: slice, x: list[np.ndarray], transform: Transform
-    ) -> np.ndarray:
-        """transform's arrays as (arrays, shifts, points), for the block `rows` with axes `x`."""
-        shape = [len(axis) for axis in x]
-        wide = self._grid.axes(half_counts(prepared[0]))
+        self,
+        prepared: list[np.ndarray],
+        rows: slice,
+        x: list[np.ndarray],
+        transform: Transform | None,
+    ) -> Samples:
+        """transform's arrays, or else Y, for the block `rows` with the axes `x`."""
         slab = slice(rows.start, rows.stop + 2 * self._reach[0])
-        wide[0] = wide[0][slab]
-        arrays = transform(open_mesh(wide), [field[slab] for field in prepared])
-        out = np.empty((len(arrays), self.count, *shape))
-        for shift, starts in enumerate(self._starts):
-            part = tuple([slice(start, start + n) for start, n in zip(starts, shape, strict=True)])
-            for index, array in enumerate(arrays):
-                out[index, shift] = array[part]
-        return out.reshape(len(arrays), self.count, -1)
+        arrays = [field[slab] for field in prepared]
+        if transform:
+            wide = self._grid.axes(half_counts(prepared[0]))
+            arrays = transform(open_mesh([wide[0][slab], *wide[1:]]), arrays)
+        shape = [len(axis) for axis in x[1:]]
+        out = np.empty((len(arrays), self.copies, len(arrays[0]), *shape))
+        for copy, starts in enumerate(self._across):
+            part = [slice(start, start + n) for start, n in zip(starts, shape, strict=True)]
+            for channel, array in enumerate(arrays):
+                out[channel, copy] = array[:, *part]
+        step = prod(shape)
+        offsets = (self._copy * out.shape[2] + self._down) * step
+        return Samples(out.reshape(len(out), -1), offsets, self._taps, step, len(x[0]) * step)
 
 
 class SplineShifts:
     """Cubic splines. All points shift alike, so this is one short convolution per axis."""
 
-    def __init__(self, positions: np.ndarray, spacing: np.ndarray, grid: Grid) -> None:
+    def __init__(
+        self, positions: np.ndarray, spacing: np.ndarray, grid: Grid, transformed: bool
+    ) -> None:
         self._shifts, self._taps, indices, reach = [], [], [], []
         for column, step, dx in zip(positions.T, spacing, grid.dx, strict=True):
             values, index = np.unique(column, return_inverse=True)
@@ -62,7 +82,12 @@ class SplineShifts:
         self._reach = np.array(reach)
         counts = [len(shifts) for shifts in self._shifts]
         self.row = np.ravel_multi_index(indices[::-1], counts[::-1])
-        self.count = int(np.prod(counts))
+        self.copies = prod(counts if transformed else counts[1:])
+        # Along the first axis, each shift's four taps that are not 0.
+        self._copy, shift = np.divmod(np.arange(prod(counts)), counts[0])
+        taps = self._taps[0][shift]
+        self._down = np.minimum((taps > 1e-30).argmax(axis=1), taps.shape[1] - 4)
+        self._four_taps = np.take_along_axis(taps, self._down[:, None] + np.arange(4), axis=1)
 
     def prepare(self, y: np.ndarray, half: np.ndarray) -> np.ndarray:
         """The B-spline coefficients."""
@@ -73,21 +98,32 @@ class SplineShifts:
         return coefficients
 
     def sample(
-        self, prepared: list[np.ndarray], rows: slice, x: list[np.ndarray], transform: Transform
-    ) -> np.ndarray:
+        self,
+        prepared: list[np.ndarray],
+        rows: slice,
+        x: list[np.ndarray],
+        transform: Transform | None,
+    ) -> Samples:
         """As `AlignedShifts.sample`."""
         d = len(x)
         fields = [field[rows.start : rows.stop + 2 * self._reach[0]] for field in prepared]
-        for axis, taps in enumerate(self._taps):  # each pass puts an axis of shifts in front
-            windows = [sliding_window_view(field, taps.shape[1], axis=2 * axis) for field in fields]
+        for done, axis in enumerate(range(0 if transform else 1, d)):  # puts its shifts in front
+            taps = self._taps[axis]
+            windows = [sliding_window_view(field, taps.shape[1], done + axis) for field in fields]
             fields = [np.tensordot(taps, window, axes=(1, -1)) for window in windows]
+        step = prod(len(axis) for axis in x[1:])
+        size = len(x[0]) * step
+        if not transform:
+            offsets = (self._copy * fields[0].shape[-d] + self._down) * step
+            return Samples(fields[0].reshape(1, -1), offsets, self._four_taps, step, size)
         points = [
             mesh + shifts.reshape((-1,) + (1,) * (d + axis))
             for axis, (mesh, shifts) in enumerate(zip(open_mesh(x), self._shifts, strict=True))
         ]
         arrays = transform(points, fields)
         out = arrays[0] if len(arrays) == 1 else np.stack(arrays)
-        return out.reshape(len(arrays), self.count, -1)
+        offsets, taps = np.arange(self.copies) * size, np.ones((self.copies, 1))
+        return Samples(out.reshape(len(arrays), -1), offsets, taps, step, size)
 
 
 def _b_spline(u: np.ndarray) -> np.ndarray:

@@ -47,7 +47,8 @@ class ThetaStep:
         self._stencil.fit(t_next - t)
         axes = self._grid.axes(half)
         z = self._grid.gradient(y) if self._drivers.use_z else []
-        prepared = [self._stencil.shifts.prepare(field, half) for field in (y, *z)]
+        fields = [y] if self._stencil.linear else [y, *z]
+        prepared = [self._stencil.shifts.prepare(field, half) for field in fields]
         new = np.empty([len(axis) for axis in axes])
         worst = np.empty(new.shape, dtype=np.int16) if scenarios else None
         start = self._start.advance(t, t_next, y, half) if self._start else None
@@ -61,9 +62,9 @@ class ThetaStep:
                     block.options.max(axis=0, out=new[rows].reshape(-1))
                 else:
                     found = block.solve(start.part(rows), [part[rows].ravel() for part in z])
-                    new[rows].flat[:], start.slope[rows].flat[:] = found
+                    new[rows].reshape(-1)[:], start.slope[rows].reshape(-1)[:] = found
             if worst is not None:
-                worst[rows].flat[:] = best_scenario(block.options)
+                worst[rows].reshape(-1)[:] = best_scenario(block.options)
             return block.swept
 
         self.work += self._stencil.edges * sum(self._map(solve_block, self._blocks(new.shape)))

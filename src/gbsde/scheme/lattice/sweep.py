@@ -7,20 +7,66 @@ import numpy as np
 _CHUNK = 2**16  # numbers gathered at once
 
 
+class Samples(NamedTuple):
+    """Fields at shifted points, still to be read from flat arrays.
+
+    Channel c at shift i of point p is Σ_k taps[i, k] · values[c, offsets[i] + k·step + p]. That is
+    a spline along the first axis, or with one tap a plain look-up.
+    """
+
+    values: np.ndarray  # (channels, any size)
+    offsets: np.ndarray  # (shifts,)
+    taps: np.ndarray  # (shifts, 4 or 1)
+    step: int
+    points: int
+
+
+class Groups(NamedTuple):
+    """The edges of a node, for scenarios taken two at a time.
+
+    A group is one outcome, or two that have the same weights, so their children are added first.
+    """
+
+    ends: np.ndarray  # the groups of pair i: single from ends[2i], twins from ends[2i + 1]
+    outcomes: np.ndarray  # (groups, 2)
+    weights: np.ndarray  # (groups, the 2 scenarios, points)
+
+
 class Tree(NamedTuple):
     """What a sweep needs. An axis of points may have length 1 where nothing depends on x.
 
-    A leaf is worth Σ_c sums[leaf, c] · values[c, row[leaf]]. An inner node is worth the greatest
-    over scenarios s of Σ_k weights[s, k] · child_k + discount[node] · reward[s].
+    A leaf is worth Σ_c sums[leaf, c] · (channel c at the shift row[leaf]). An inner node is worth
+    the greatest over scenarios s of Σ_k weights[s, k] · child_k + discount[node] · reward[s].
     """
 
     starts: np.ndarray  # as in Lattice
     children: np.ndarray  # as in Lattice
     row: np.ndarray  # (leaves,)
     sums: np.ndarray  # (leaves, channels)
-    values: np.ndarray  # (channels, shifts, points)
+    samples: Samples
     weights: np.ndarray  # (scenarios, outcomes, points)
+    groups: Groups  # the same weights, as the kernel takes them
     discount: np.ndarray  # (inner nodes, points)
+
+
+def group_edges(weights: np.ndarray) -> Groups:
+    """Weights that depend on x are not compared: each of their outcomes is a group."""
+    scenarios, _, points = weights.shape
+    used, at_first = weights.any(axis=2).tolist(), weights[:, :, 0].tolist()
+    ends, rows = [0], []
+    for one in range(0, scenarios, 2):
+        other = min(one + 1, scenarios - 1)
+        single: dict[object, int] = {}
+        twins = []
+        for k, both in enumerate(zip(at_first[one], at_first[other], strict=True)):
+            if both in single:
+                twins.append((single.pop(both), k, one, other))
+            elif used[one][k] or used[other][k]:
+                single[both if points == 1 else k] = k
+        rows += [(k, k, one, other) for k in single.values()] + twins
+        ends += [len(rows) - len(twins), len(rows)]
+    index = np.array(rows)
+    return Groups(np.array(ends), index[:, :2].copy(), weights[index[:, 2:], index[:, :1]])
 
 
 def sweep(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
@@ -39,11 +85,16 @@ def sweep(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
 def _sweep_chunk(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
     first, last = columns[0], columns[-1]
     part = slice(first, last + 1) if last - first < len(columns) else columns
-    values, weights, discount = (
+    weights, discount = (
         array[..., part] if array.shape[-1] > 1 else array
-        for array in (tree.values, tree.weights, tree.discount)
+        for array in (tree.weights, tree.discount)
     )
-    layer = values[0][tree.row]
+    flat, offsets, taps, step, _ = tree.samples
+    index = offsets[:, None] + columns
+    values = taps[:, :1] * flat.take(index, axis=1)
+    for k in range(1, taps.shape[1]):
+        values += taps[:, k, None] * flat.take(index + k * step, axis=1)
+    layer = tree.sums[:, :1] * values[0][tree.row]
     for channel in range(1, len(values)):
         layer += tree.sums[:, channel, None] * values[channel][tree.row]
     rewarded = reward.any()

@@ -55,6 +55,26 @@ def spread(_: Any, number: Any) -> Any:
 
 
 @intrinsic
+def add(_: Any, a: Any, b: Any) -> Any:
+    """a + b"""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fadd(*values)
+
+    return _lanes(_lanes, _lanes), emit
+
+
+@intrinsic
+def multiply(_: Any, a: Any, b: Any) -> Any:
+    """a·b"""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fmul(*values)
+
+    return _lanes(_lanes, _lanes), emit
+
+
+@intrinsic
 def add_product(_: Any, total: Any, a: Any, b: Any) -> Any:
     """total + a·b"""
 
