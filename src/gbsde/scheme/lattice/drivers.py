@@ -1,6 +1,7 @@
 """The drivers f and g, which add f + g:Q to Y per unit of time under the scenario Q."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,8 @@ def _is_linear(driver: Coefficient, d: int) -> bool:
     if driver.formula is None or driver.constant is not None:
         return driver.is_zero
     # The power of y in each slot, and NaN for anything else.
-    powers = driver.variables(0, [np.nan] * d, 1, [np.nan] * d)
+    other: Any = [np.nan] * d
+    powers = driver.variables(0, other, 1, other)
     for operation, operands in driver.formula.program.steps:
         given = [powers[slot] if isinstance(slot, int) else 0 for slot in operands]
         if operation is np.multiply:

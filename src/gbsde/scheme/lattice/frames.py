@@ -5,7 +5,8 @@ from itertools import combinations
 import numpy as np
 
 from gbsde.scheme.lattice.grid import Grid, resize
-from gbsde.scheme.lattice.payoffs import box_mean
+
+_NEIGHBOURS = slice(-4), slice(1, -3), slice(3, -1), slice(4, None)
 
 
 class Frames:
@@ -39,16 +40,15 @@ class Frames:
             self.binding[slot] = self._points(binding)
         y = self._window(y, self._half + 2)  # two more points on each side serve the derivatives
 
-        def at(offset: np.ndarray) -> np.ndarray:
-            ends = zip(offset.tolist(), y.shape, strict=True)
-            return y[tuple(slice(2 + k, n - 2 + k) for k, n in ends)]
-
-        units = np.eye(y.ndim, dtype=int)
-        self.y[slot] = at(0 * units[0])
-        for axis, e in enumerate(units):
-            difference = (at(e) - at(-e)) / 2
+        middle = (slice(2, -2),) * y.ndim
+        self.y[slot] = y[middle]
+        for axis in range(y.ndim):
+            left2, left, right, right2 = (
+                y[*middle[:axis], part, *middle[axis + 1 :]] for part in _NEIGHBOURS
+            )
+            difference = (right - left) / 2
             if not self._grid.stride:  # a spline grid is coarse, so it takes the fourth-order rule
-                difference = (4 * difference - (at(2 * e) - at(-2 * e)) / 4) / 3
+                difference = (4 * difference - (right2 - left2) / 4) / 3
             self.z[slot, ..., axis] = difference / self._h[axis]
         if n == 0:
             self.hessian0 = _hessian(resize(y, np.ones(y.ndim, dtype=int)), self._h)
@@ -67,7 +67,8 @@ class Frames:
     def _window(self, y: np.ndarray, half: np.ndarray) -> np.ndarray:
         """The reported points, with interleaved grids averaged."""
         pitch = self._grid.pitch
-        return box_mean(resize(y, half * pitch + pitch // 2), pitch)[self._every]
+        y = resize(y, half * pitch + pitch // 2)
+        return y.reshape(-1, pitch) @ np.full(pitch, 1 / pitch) if pitch > 1 else y
 
 
 def _hessian(y: np.ndarray, h: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The uniform grid in space."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Grid:
         """Every `pitch`-th point is reported."""
         return max(self.stride, 1)
 
-    @property
+    @cached_property
     def reported(self) -> np.ndarray:
         """The half counts of the reported window, in pitches."""
         pitches = np.ceil(self.domain.window / (self.dx * self.pitch) - 1e-9)
@@ -55,8 +56,8 @@ class Grid:
         return stretch if stretch > 1 + 1e-8 else 1.0
 
     def axes(self, half: np.ndarray) -> list[np.ndarray]:
-        parts = zip(self.domain.x0, half, self.dx, strict=True)
-        return [x0 + np.arange(-n, n + 1) * dx for x0, n, dx in parts]
+        parts = zip(self.domain.x0.tolist(), half.tolist(), self.dx.tolist(), strict=True)
+        return [x0 + np.arange(-n, n + 1.0) * dx for x0, n, dx in parts]
 
     def gradient(self, y: np.ndarray) -> list[np.ndarray]:
         """Z by central differences: over one move, or of fourth order on a spline's coarse grid."""

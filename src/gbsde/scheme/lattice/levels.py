@@ -1,4 +1,6 @@
-"""The solves behind a tolerance. M = 1 on the lattice's own grid makes each of them monotone."""
+"""The solves behind a tolerance. M = 1 on the lattice's own grid makes each of them monotone,
+but for Z in a driver.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -26,6 +28,7 @@ BASE_STEPS = {1: 8, 2: 8, 3: 4}  # by dimension
 # The error depends on where kinks, jumps and switches of scenario fall between grid points, which
 # changes erratically from level to level. In one dimension that is averaged over shifted grids:
 # this many for 0, 1 and 2 irregularities, and more where a step is only a three-point rule.
+# A free boundary counts as one here.
 SHIFTED_GRIDS = (3, 9, 25)
 SHIFTED_GRIDS_IN_DIFFUSION = (9, 25, 225)
 
@@ -108,9 +111,8 @@ class LatticeLevels(Levels):
         count = max(1, frames // self.steps(0)) if fused else 2**level
         times = subdivide(self.base, count)
         scheme = Scheme(times, self.theta, 2**level // count, self.law, regularised)
-        shifted = (SHIFTED_GRIDS_IN_DIFFUSION if fused else SHIFTED_GRIDS)[
-            self.irregularities or self.reflected
-        ]
+        irregularities = min((self.irregularities or 0) + self.reflected, 2)
+        shifted = (SHIFTED_GRIDS_IN_DIFFUSION if fused else SHIFTED_GRIDS)[irregularities]
         stride = shifted if self.dynamics.dimension == 1 and regularised else 1
         return scheme, aligned_grid(scheme, self.domain, stride), frames
 

@@ -53,7 +53,9 @@ class LineStep:
             options = weights[:, :, 0] @ children
         else:
             options = np.einsum("skp,kp->sp", weights, children)
-        return np.maximum(options[0], options[-1]), best_scenario(options) if scenarios else None
+        beyond = self._half - int(self._grid.reported[0]) * stride - 1
+        worst = best_scenario(options[:, beyond:-beyond]) if scenarios else None
+        return np.maximum(options[0], options[-1]), worst
 
     def _fit(self, delta: float) -> None:
         """Prepare for substeps of length `delta`."""

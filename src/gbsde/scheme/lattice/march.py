@@ -28,6 +28,7 @@ from gbsde.scheme.native.machine_code import is_disabled
 from gbsde.scheme.solution import Solution
 
 LOAD_SECONDS = 0.05  # to load the cached machine code
+_LEVELS_TO_COME = 12  # a level shares that load with the next two, of 3 and 8 times its work
 _CHECKS = 16  # of stability, spread over the steps
 _HUGE = 1e290  # below this the sweep's sums cannot overflow
 
@@ -43,7 +44,8 @@ def march(
 ) -> Solution:
     dynamics, drivers, payoffs, obstacles = equation
     structure = find_structure(scheme, dynamics, drivers, any(obstacles))
-    backend = choose_backend(estimate(structure, scheme, grid, frames)[1])
+    saving = estimate(structure, scheme, grid, frames)[1]
+    backend = choose_backend(saving * _LEVELS_TO_COME if scheme.regularised else saving)
     warnings = check_mean(dynamics, scheme)
     times, steps = scheme.times.tolist(), scheme.steps
     live = _live(scheme, grid, structure.gradient)

@@ -39,12 +39,8 @@ def cell_averages(payoff: Coefficient, t: float, grid: Grid, half: np.ndarray) -
         cells = tuple(index[start : start + 64] for index in uneven)
         x = [axes[i][cells[i], None] + offsets[i] * grid.dx[i] for i in range(d)]
         gauss[cells] = payoff(t, x).mean(axis=1)
-    return box_mean(gauss, grid.stride)
-
-
-def box_mean(values: np.ndarray, width: int) -> np.ndarray:
-    """The mean over `width` neighbours along a line, which loses width - 1 points."""
-    return np.convolve(values, np.full(width, 1 / width), "valid") if width > 1 else values
+    stride = grid.stride  # the mean over that many neighbours along a line spans one move
+    return np.convolve(gauss, np.full(stride, 1 / stride), "valid") if stride > 1 else gauss
 
 
 def has_jump(payoff: Coefficient, t: float, x0: np.ndarray, radius: np.ndarray) -> bool:

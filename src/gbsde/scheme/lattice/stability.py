@@ -35,6 +35,7 @@ class Stability:
         x = open_mesh(self._grid.axes(half_counts(y)))
         z = self._grid.gradient(y) if self._drivers.use_z else None
         if z is not None:
+            self._drivers.check_finite(t, x, y, z)
             self._check_z(t, dt, x, y, z)
         self._check_y(t, dt, x, y, z)
 
@@ -101,7 +102,7 @@ class Stability:
                 f"{steepness:.3g} near t = {t:.4g}, and above 1 the scheme is unstable); use at "
                 f"least {np.ceil(steepness * self._horizon / dt):,.0f} steps. If that number grows "
                 "with the steps, the driver is not Lipschitz where Z goes, as at a jump in a "
-                "payoff: bound z with clip(...), or smooth the payoff"
+                "payoff: bound z with clip(...), smooth the payoff, or try the implicit engine"
             )
             if steepness > 2 or self._scheme.regularised:
                 raise SteepError(message)

@@ -52,7 +52,7 @@ class Tree(NamedTuple):
 def group_edges(weights: np.ndarray) -> Groups:
     """Weights that depend on x are not compared: each of their outcomes is a group."""
     scenarios, _, points = weights.shape
-    used, at_first = weights.any(axis=2).tolist(), weights[:, :, 0].tolist()
+    used, at_first = np.asarray(weights.any(axis=2)).tolist(), weights[:, :, 0].tolist()
     ends, rows = [0], []
     for one in range(0, scenarios, 2):
         other = min(one + 1, scenarios - 1)

@@ -22,17 +22,24 @@ class Weight:
     def __init__(self, dynamics: Dynamics) -> None:
         self._dynamics = dynamics
         self._scale = np.outer(dynamics.deviations, dynamics.deviations)
-        q = dynamics.covariances
-        self._inverses = self._invert(q)
-        self._null = np.eye(dynamics.dimension) - q @ self._inverses
-        self._singular = np.abs(self._null).max() > 1e-6
+
+    @cached_property
+    def _inverses(self) -> np.ndarray:
+        return self._invert(self._dynamics.covariances)
+
+    @cached_property
+    def _null(self) -> np.ndarray | None:
+        """The projections on the directions that have no variance, if there are any."""
+        null = np.eye(len(self._scale)) - self._dynamics.covariances @ self._inverses
+        return null if np.abs(null).max() > 1e-6 else None
 
     def _invert(self, q: np.ndarray) -> np.ndarray:
         return np.linalg.pinv(q / self._scale, 1e-13, hermitian=True) / self._scale
 
     def lacks_variance(self, mu: np.ndarray) -> bool:
         """Whether a drift μ, as (scenarios, d, points), leaves the range of its scenario's Q."""
-        return bool(self._singular and np.abs(self._null @ mu).max() > 1e-9 * np.abs(mu).max())
+        null = self._null
+        return null is not None and bool(np.abs(null @ mu).max() > 1e-9 * np.abs(mu).max())
 
     def squared_norms(self, mu: np.ndarray) -> np.ndarray:
         """μᵀQ⁻¹μ as (scenarios, points)."""
