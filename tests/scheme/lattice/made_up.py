@@ -144,14 +144,17 @@ KINDS = {
     "peaked": peaked,
 }
 DIMENSIONS = (1, 2, 1, 2, 1, 3)
-TOLERANCES = {1: 1e-4, 2: 3e-3, 3: 2e-2}
+
+
+def tolerance(kind, d):
+    return {1: 1e-4, 2: 3e-3, 3: 2e-2}[d] * (10 if kind == "peaked" else 1)  # its order is ½
 
 
 def attempt(seed, max_seconds=2.0):
     """The kind, the dimension, the true error, and the best Solution found."""
     kind, d = list(KINDS)[seed % len(KINDS)], DIMENSIONS[seed % len(DIMENSIONS)]
     problem = KINDS[kind](np.random.default_rng(seed), d)
-    tol = TOLERANCES[d] * (10 if kind == "peaked" else 1)
+    tol = tolerance(kind, d)
     try:
         solution = gbsde.solve(problem, tol=tol, engine="lattice", max_seconds=max_seconds)
     except gbsde.ToleranceError as error:

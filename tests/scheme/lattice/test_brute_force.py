@@ -1,5 +1,7 @@
 """The solver against the scheme written out over every path of a small tree, with no lattice."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from helpers import example, problem
@@ -116,3 +118,82 @@ def test_the_pooled_weight_departs_from_the_tree_by_less_than_a_steps_own_error(
         ours = gbsde.solve(p, steps=1, theta=(1, 1), substeps=3).y0
         gaps.append(abs(ours - brute_force((p, *functions), 1, (1, 1), 3)))
     assert 0 < gaps[1] < gaps[0] / 4**1.5  # order ½ allows Δt^1.5 per step
+
+
+def brute_force_with_z(p, steps, theta, substeps):
+    """Y^0(x0) for a problem with Z in f and g, both obstacles and a payment, but no a or b."""
+    dt, d = p.T / steps, p.dimension
+    h = p.law.unit * np.sqrt(dt / substeps)  # the spacing, and k counts points from x0
+
+    def terms(n, k, y, z):
+        arguments = n * dt, list(p.x0 + k * h), y, z
+        return p.f(*arguments), sum(mask * g(*arguments) for g, mask in p.g)
+
+    def gradient(n, k):
+        return [(value(n, *k + e) - value(n, *k - e)) / (2 * e @ h) for e in np.eye(d, dtype=int)]
+
+    @cache
+    def value(n, *k):
+        k, t = np.array(k), n * dt
+        x = list(p.x0 + k * h)
+        if n == steps:
+            return p.terminal(t, x)
+
+        def expectation(g_now, m=0, move=0, square=0.0):
+            if m == substeps:
+                ahead = value(n + 1, *k + move)
+                f, g = terms(n + 1, k + move, ahead, gradient(n + 1, k + move))
+                g = (1 - theta[1]) * g + theta[1] * g_now
+                return ahead + (1 - theta[0]) * dt * f + np.sum(g * square)
+            children = [
+                expectation(g_now, m + 1, move + e, square + np.outer(e * h, e * h))
+                for e in p.law.moves
+            ]
+            return max(p.law.probabilities @ children)
+
+        def residual(y):
+            f, g = terms(n, k, y, gradient(n + 1, k))
+            return y - expectation(g) - theta[0] * dt * f
+
+        bounds = p.lower_obstacle(t, x), p.upper_obstacle(t, x)
+        y = np.clip(brentq(residual, -20, 20, xtol=1e-14), *bounds)
+        return np.clip(y + p.payments[t](t, x), *bounds) if t in p.payments else y
+
+    return value(0, *[0] * d)
+
+
+def reflected(d):
+    x, z = ("x", "z") if d == 1 else ("(x1 - x2/2)", "(z1 + z2/3)")
+    g = f"sin(y + {z}) / 3 - t*{x}"
+    return problem(
+        T=0.25,
+        **(
+            {"x0": 0.1, "g": g}
+            if d == 1
+            else {"covariances": PLANE, "x0": [0.2, 0.1], "g": [[g, "z2/4"], [0, "y"]]}
+        ),
+        terminal=f"clip(sin(3*{x}), -0.5, 0.8)",
+        f=f"cos(y) - abs({z} - {x}) / 2",
+        lower_obstacle="-0.5 + 2 * (T - t)",
+        upper_obstacle="0.8 - (T - t) / 2",
+        payments={0.125: f"{x} / 2"},
+    )
+
+
+@pytest.mark.parametrize(
+    ("d", "steps", "theta", "substeps"),
+    [
+        (1, 4, (0, 0), 1),
+        (1, 4, (1, 0.5), 1),
+        (1, 2, (0.5, 0), 3),
+        (1, 2, (0.3, 0.6), 2),
+        (2, 2, (0.5, 0.5), 1),
+    ],
+)
+def test_z_obstacles_and_x0_equal_the_tree(d, steps, theta, substeps):
+    equation = reflected(d)
+    solution = gbsde.solve(equation, steps=steps, theta=theta, substeps=substeps)
+    assert set(solution.binding[1].flat) == {-1, 0, 1}
+    assert solution.binding[solution.origin] == 0
+    expected = brute_force_with_z(equation, steps, theta, substeps)
+    assert solution.y0 == pytest.approx(expected, abs=1e-9)
