@@ -15,7 +15,7 @@ from gbsde.scheme.arguments import read_count, read_positive
 from gbsde.scheme.engine import DEFAULT_FRAMES, DEFAULT_WINDOW, Arrays, Cost, Settings
 from gbsde.scheme.implicit.levels import ImplicitLevels, estimate, window_of
 from gbsde.scheme.implicit.march import March
-from gbsde.scheme.implicit.mesh import choose_width, make_mesh
+from gbsde.scheme.implicit.mesh import choose_width, make_mesh, split
 from gbsde.scheme.implicit.normal_form import to_system
 from gbsde.scheme.meshes import subdivide
 from gbsde.scheme.solution import Solution, Variable, described
@@ -42,8 +42,8 @@ def make_grid(problem: Problem | System, settings: Settings) -> dict[str, Variab
     estimate(system, prod(len(axis) * parts for axis in base), steps, 1)
     _check(problem, base)
     variables = {
-        name: described((name,), subdivide(axis, parts), f"position {name} of the state")
-        for name, axis in zip(axis_names(d), base, strict=True)
+        name: described((name,), axis, f"position {name} of the state")
+        for name, axis in zip(axis_names(d), split(base, parts), strict=True)
     }
     ends = np.array([axis[[0, -1]] for axis in window_of(system, base, window)])
     return variables | {

@@ -13,9 +13,8 @@ from gbsde.model.errors import ConvergenceError
 from gbsde.model.system import LOWER, UPPER, System
 from gbsde.scheme.engine import Convergence, Cost, Levels, Settings
 from gbsde.scheme.implicit.march import March, stepper_for
-from gbsde.scheme.implicit.mesh import Mesh, make_mesh
+from gbsde.scheme.implicit.mesh import Mesh, make_mesh, split
 from gbsde.scheme.implicit.reach import MAX_WIDTH
-from gbsde.scheme.meshes import subdivide
 from gbsde.scheme.solution import Solution
 
 # A switch of control or a free boundary falls anywhere between two nodes, so what extrapolation
@@ -49,14 +48,17 @@ class ImplicitLevels(Levels):
 
     def solve(self, level: int) -> list[Solution]:
         base, every_frame = self.base, self.settings.frames != 1
-        axes = tuple(subdivide(axis, 2**level) for axis in base.axes)
+        axes = split(base.axes, 2**level)
         mesh = Mesh(axes, base.dates, [n << level for n in base.steps], base.kinks, base.is_regular)
         total = self.steps(level)
         every = 2 ** max(level - 3, 0) if every_frame else total
         # Fine levels report on the same nodes, so extrapolation needs no interpolation.
         shown = min(level, 5 - self.system.dimension if every_frame else 1)
         if shown not in self._reported:
-            self._reported[shown] = tuple(subdivide(axis, 2**shown) for axis in self._window)
+            self._reported[shown] = tuple(
+                x[bisect_left(x, ends[0]) : bisect_right(x, ends[-1]) : 2 ** (level - shown)]
+                for x, ends in zip(axes, self._window, strict=True)
+            )
         march = March(self.system, mesh, range(every, total + 1, every), self.settings.progress)
         return march.run(self._reported[shown], 2 ** (level - shown))
 

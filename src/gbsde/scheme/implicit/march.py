@@ -24,7 +24,11 @@ _INSTANT = np.zeros((1, 3))
 
 
 def stepper_for(dimension: int) -> type[Stepper]:
-    return Line
+    if dimension == 1:
+        return Line
+    from gbsde.scheme.implicit.plane import Plane  # SciPy is slow to import
+
+    return Plane
 
 
 class March:

@@ -1,4 +1,4 @@
-"""The coarsest mesh in space and time. Every finer one cuts its cells into equal parts."""
+"""The coarsest mesh in space and time. Every finer one cuts its cells into parts."""
 
 from bisect import bisect_left, insort
 from dataclasses import dataclass
@@ -9,7 +9,9 @@ import numpy as np
 
 from gbsde.model.errors import InputError
 from gbsde.model.system import FORCED, Kink, Payoff, System
+from gbsde.scheme.implicit.plane_mesh import place_straight_kinks, subdivide_smoothly
 from gbsde.scheme.implicit.reach import MAX_WIDTH
+from gbsde.scheme.meshes import subdivide
 
 # Nodes lie CORE·sinh(k·SPACING) standard deviations from x0: even near it, and sparse far out.
 CORE = 0.8
@@ -64,13 +66,19 @@ def make_mesh(system: System, width: float) -> Mesh:
 
     total = BASE_STEPS[system.dimension] * max(1, travel)
     steps = [max(4, ceil(total * sqrt((b - a) / system.T) - 1e-9)) for a, b in pairwise(dates)]
-    kinks: dict[tuple[int, float], list[Kink]] = {}
-    jumps = False
     if system.dimension == 1:
         axes[0], kinks, jumps = _place_kinks(system, axes[0], events)
+    else:
+        axes, kinks, jumps = place_straight_kinks(system, axes)
     # Central differences are monotone for cells below least²/drift, which a few levels must reach.
     is_regular = not jumps and least**2 > max(drift * spread / 30, (spread / 20) ** 2)
     return Mesh(tuple(map(np.array, axes)), dates, steps, kinks, is_regular)
+
+
+def split(axes: tuple[np.ndarray, ...], parts: int) -> tuple[np.ndarray, ...]:
+    """Cut every cell into that many parts along each axis."""
+    cut = subdivide if len(axes) == 1 else subdivide_smoothly
+    return tuple(cut(axis, parts) for axis in axes)
 
 
 def _scales(system: System) -> tuple[float, float, float]:
@@ -87,6 +95,11 @@ def _scales(system: System) -> tuple[float, float, float]:
         variances = (2 * system.T * operator.diffusion[:, axis, axis]).ravel().tolist()
         drift = system.T * max(map(abs, operator.drift[:, axis].ravel().tolist()))
         scales.append((drift, sqrt(max(variances)), sqrt(max(min(variances), 0))))
+    if d == 2:  # a strong correlation leaves little variance in some direction
+        a = operator.diffusion[..., 0]
+        size = np.sqrt(np.einsum("sii->si", a).max(axis=0))
+        least = sqrt(max(np.linalg.eigvalsh(np.nan_to_num(a / np.outer(size, size))).min(), 0))
+        scales = [(drift, spread, least * spread) for drift, spread, _ in scales]
     return max(scales, key=lambda scale: scale[0] / scale[1] if scale[1] else inf)
 
 

@@ -8,7 +8,6 @@ from gbsde.model.errors import ConvergenceError, InputError
 from gbsde.model.system import Operator
 from gbsde.scheme.implicit.stepper import Stepper, gradient
 
-TOLERANCE = 1e-11  # on what is left of a step's change, relative to the size of Y nearby
 MAX_ITERATIONS = 60
 _FREE_SLOPES = 8  # after so many iterations ∂F/∂z is held, since at a kink it can flip for ever
 
@@ -32,7 +31,7 @@ def newton_step(stepper: Stepper, t: float, step: np.ndarray, solve: Callable[[]
             operator = operator._replace(drift=held, source=operator.source + moved)
         held = operator.drift
         stepper.set_operator(_tamed(operator, step[0], y))
-        stepper.history[:] = saved
+        stepper.history[:], stepper.guess = saved, y
         solve()
         new = stepper.history[0, 0]
         size = np.abs(new) + np.abs(new).mean(where=_middle(stepper)) + 1e-300
@@ -40,7 +39,7 @@ def newton_step(stepper: Stepper, t: float, step: np.ndarray, solve: Callable[[]
         if not np.isfinite(change):
             break
         shrink = change / last if last < np.inf else 0.5
-        if change < 1e-14 or (shrink < 1 and change * shrink / (1 - shrink) < TOLERANCE):
+        if change < 1e-14 or (shrink < 1 and change * shrink / (1 - shrink) < stepper.precision):
             return check_growth(operator, step[0], t)
         last = change
     raise ConvergenceError(

@@ -19,7 +19,12 @@ class Stepper(ABC):
         choices: the control, then the kind of switch made or 0, as (2, regimes, nodes).
         slopes: ∂u/∂t at x0 in the last step, by regime.
         work: the matrix entries applied so far.
+        precision: how much of a step's change may be left unsolved, relative to u nearby.
+        guess: while Newton's method repeats a step, its latest iterate.
     """
+
+    precision = 1e-11
+    guess: np.ndarray | None = None
 
     def __init__(self, system: System, axes: Sequence[np.ndarray], origin: int) -> None:
         self.system, self.axes, self.origin = system, axes, origin
