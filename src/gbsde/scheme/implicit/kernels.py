@@ -91,7 +91,8 @@ def _offer(rows: Any, c: int, i: int, policy: Any, room: Any) -> tuple[float, ..
     left, right, rate, here = rows[0, c, i], rows[1, c, i], rows[2, c, i], room[V, i + 1]
     gain = left * (room[V, i] - here) + right * (room[V, i + 2] - here) + rate * here
     gain += rows[3, c, i]
-    bonus = (ROUNDING * abs(here) + TINY) * room[STIFFNESS, i] if policy[i] == c else 0.0
+    size = abs(room[V, i]) + abs(room[V, i + 2])  # `here` alone may be about 0
+    bonus = (ROUNDING * size + TINY) * room[STIFFNESS, i] if policy[i] == c else 0.0
     return gain + bonus, gain, float(c), left, right, rate
 
 
