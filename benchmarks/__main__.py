@@ -5,7 +5,16 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads: one core means one core
 
-from benchmarks import accuracy, book_errors, random_problems, ratios, scaling, workflow
+from benchmarks import (
+    accuracy,
+    book_errors,
+    quantlib,
+    random_problems,
+    ratios,
+    release,
+    scaling,
+    workflow,
+)
 
 SECTIONS = {
     "paper": workflow.paper,
@@ -13,7 +22,9 @@ SECTIONS = {
     "butterfly": ratios.butterfly,
     "tolerance": ratios.tolerance,
     "threads": ratios.threads,
-    "quantlib": ratios.quantlib,
+    "quantlib": quantlib.ratios,
+    "figure": quantlib.figure,
+    "release": release.prices,
     "scaling": scaling.scaling,
     "planning": workflow.planning,
     "accuracy": accuracy.estimates,

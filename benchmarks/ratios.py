@@ -5,7 +5,6 @@ from functools import partial
 from itertools import count
 
 import numpy as np
-import QuantLib as ql
 
 import gbsde
 from benchmarks import baselines
@@ -89,34 +88,3 @@ def threads() -> None:
     (one, first), (two, second) = side_by_side(solve, partial(solve, threads=2), rounds=3)
     header("1 thread", "2 threads", "faster by", "identical")
     row(f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×", np.array_equal(first.y, second.y))
-
-
-def quantlib() -> None:
-    """a call with equal bounds, beside QuantLib's finite differences at equal accuracy"""
-    today, days = ql.Date(1, 1, 2030), ql.Actual365Fixed()
-    ql.Settings.instance().evaluationDate = today
-    process = ql.BlackScholesProcess(
-        ql.QuoteHandle(ql.SimpleQuote(100)),
-        ql.YieldTermStructureHandle(ql.FlatForward(today, 0.05, days)),
-        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.2, days)),
-    )
-    payoff = ql.PlainVanillaPayoff(ql.Option.Call, 105)
-    option = ql.VanillaOption(payoff, ql.EuropeanExercise(today + 365))
-    option.setPricingEngine(ql.AnalyticEuropeanEngine(process))
-    exact = option.NPV()
-
-    def finite_differences(size: int) -> float:
-        option.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, size // 2, size))
-        return option.NPV()
-
-    claim = gbsde.Claim(spot=100, rate=0.05, volatility=0.2, legs=[gbsde.Leg("max(S-105, 0)", 1)])
-    header("error below", "gbsde", "its error", "QuantLib", "its error", "its grid")
-    for tol in (1e-2, 1e-3, 1e-4, 1e-5):
-        # QuantLib is told the cheapest grid that will do; gbsde has to find out for itself.
-        sizes = (round(20 * 1.2**k) for k in count())
-        size = next(n for n in sizes if abs(finite_differences(n) - exact) < tol)
-        (ours, found), (theirs, value) = side_by_side(
-            partial(gbsde.bounds, claim, tol), partial(finite_differences, size), rounds=7
-        )
-        cells = f"{ours * 1e3:.1f} ms", f"{abs(found.upper - exact):.0e}", f"{theirs * 1e3:.2f} ms"
-        row(f"{tol:.0e}", *cells, f"{abs(value - exact):.0e}", f"{size // 2} × {size}")
