@@ -13,7 +13,6 @@ from gbsde.model.system import FORCED, LOWER, UPPER
 from gbsde.scheme.native.arrays import view
 
 ROUNDING = 4e-15  # a policy changes only for a relative gain above this, or it would cycle
-TINY = 1e-100
 TOGETHER = 12  # sweeps in which both players may move. After that the minimiser waits.
 
 # The rows of `room`. Each has one entry for each node, and V one more at each end.
@@ -86,29 +85,31 @@ def _obstacles(links: Any, table: Any, weight: Any, payoffs: Any, u: Any, room: 
 
 
 @inline
-def _offer(rows: Any, c: int, i: int, policy: Any, room: Any) -> tuple[float, ...]:
+def _offer(rows: Any, c: int, i: int, noise: float, policy: Any, room: Any) -> tuple[float, ...]:
     """Control c at node i: its score, F, number and row. The present control wins near-ties."""
     left, right, rate, here = rows[0, c, i], rows[1, c, i], rows[2, c, i], room[V, i + 1]
     gain = left * (room[V, i] - here) + right * (room[V, i + 2] - here) + rate * here
     gain += rows[3, c, i]
-    size = abs(room[V, i]) + abs(room[V, i + 2])  # `here` alone may be about 0
-    bonus = (ROUNDING * size + TINY) * room[STIFFNESS, i] if policy[i] == c else 0.0
+    bonus = (ROUNDING * abs(here) + noise) * room[STIFFNESS, i] if policy[i] == c else 0.0
     return gain + bonus, gain, float(c), left, right, rate
 
 
 @inline
-def _choose_controls(rows: Any, policy: Any, room: Any) -> None:
+def _choose_controls(rows: Any, noise: float, policy: Any, room: Any) -> None:
     """The best control at each node. The usual two are tried in one pass."""
     score, gain, choice = room[SCORE], room[GAIN], room[CHOICE]
     left, right, rate = room[LEFT], room[RIGHT], room[DIAGONAL]
     last = rows.shape[1] - 1
     for i in range(len(policy)):
-        one, other = _offer(rows, 0, i, policy, room), _offer(rows, max(last, 0), i, policy, room)
+        one, other = (
+            _offer(rows, 0, i, noise, policy, room),
+            _offer(rows, last, i, noise, policy, room),
+        )
         best = other if other[0] > one[0] else one
         score[i], gain[i], choice[i], left[i], right[i], rate[i] = best
     for c in range(1, last):
         for i in range(len(policy)):
-            offer = _offer(rows, c, i, policy, room)
+            offer = _offer(rows, c, i, noise, policy, room)
             if offer[0] > score[i]:
                 score[i], gain[i], choice[i], left[i], right[i], rate[i] = offer
 
@@ -126,14 +127,14 @@ def _assemble(gamma: float, room: Any, n: int) -> None:
 
 
 @inline
-def _choose_stops(both: bool, stopped: Any, room: Any) -> int:
+def _choose_stops(both: bool, floor: float, stopped: Any, room: Any) -> int:
     """Stop where a node, moving alone, would cross an obstacle. Returns the number of changes."""
     v, low, high, forced = room[V], room[LOW], room[HIGH], room[FIXED]
     left, right, residual = room[LEFT], room[RIGHT], room[RESIDUAL]
     changes = 0
     for i in range(len(stopped)):
         here, was = v[i + 1], stopped[i]
-        free, noise = here + residual[i], ROUNDING * (abs(v[i]) + abs(v[i + 2])) + TINY
+        free, noise = here + residual[i], ROUNDING * (abs(v[i]) + abs(v[i + 2])) + floor
         is_low = free + (-noise if was == LOWER else noise) < low[i]
         is_high = (free + (noise if was == UPPER else -noise) > high[i]) & both
         is_high |= (was == UPPER) & (not both)
@@ -175,11 +176,13 @@ def _solve(room: Any, n: int) -> None:
 def _iterate(gamma: float, rows: Any, bounded: bool, policy: Any, stopped: Any, room: Any) -> int:
     """From the guess in V to the solution. Returns the number of solves, or -1 for a cycle."""
     n, choice = len(policy), room[CHOICE]
-    solves, both = 0, True
+    solves, both, noise = 0, True, 1e-100
+    for k in range(2, 7):  # where v is next to 0, the rounding of other nodes outweighs its own
+        noise = max(noise, ROUNDING * abs(room[RHS, k * n // 8]))
     for sweep in range(4 * n + 50):
-        _choose_controls(rows, policy, room)
+        _choose_controls(rows, noise, policy, room)
         _assemble(gamma, room, n)
-        changes = _choose_stops(both, stopped, room) if bounded else 0
+        changes = _choose_stops(both, noise, stopped, room) if bounded else 0
         for i in range(n):
             stopped[i] *= bounded
             changes += (policy[i] != choice[i]) & (stopped[i] == 0)
