@@ -43,6 +43,7 @@ class Bounds:
         is_split: whether the book was too large to price whole. `lower` and `upper` are then safe,
             but may lie further apart than the true prices.
         notes: sentences on what was assumed, left out or simplified.
+        claim, window: what was priced, and the window that was asked for, if any.
     """
 
     lower: float
@@ -61,6 +62,8 @@ class Bounds:
     parts: tuple[Part, ...] = field(repr=False)
     is_split: bool
     notes: tuple[str, ...]
+    claim: Claim = field(repr=False)
+    window: float | None = field(repr=False)
 
     def summary(self) -> dict[str, Any]:
         """The numbers and notes, ready for JSON."""
@@ -120,6 +123,8 @@ def bounds(
         parts=tuple(parts),
         is_split=is_split,
         notes=tuple(notes),
+        claim=claim,
+        window=options["window"],
     )
     if not result.error_estimate <= tol:
         raise ToleranceError(
