@@ -4,6 +4,7 @@ examples:
   gbsde price claim.yaml --tol 1e-5
   gbsde price --butterfly 90 100 110 --spot 100 --volatility 15% 25% --maturity 3m --hedge
   gbsde price book.csv --spot 100 --volatility 15% 25% --valuation-date 2027-01-04
+  gbsde price claim.yaml --quotes chain.csv
 
 a claim file:
   spot: 100
@@ -20,10 +21,9 @@ a table of positions:
 """
 
 import argparse
-from typing import Any
 
-from gbsde.cli import claim_flags, terminal
-from gbsde.model.errors import InputError, ToleranceError
+from gbsde.cli import claim_flags, price_text, terminal
+from gbsde.model.errors import ConvergenceError, InputError, ToleranceError
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +38,6 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gbsde.pricing.hedging import hedge
     from gbsde.pricing.prices import price
 
     claim = claim_flags.read(arguments)
@@ -46,47 +45,22 @@ def run(arguments: argparse.Namespace) -> int:
     if simulation and not arguments.hedge:
         raise InputError("goes with --hedge", f"--{min(simulation)}")
     options = claim_flags.given(arguments, "tol", "max_seconds", "threads")
-    notes = {"notes": list(claim.notes)}
+    show = terminal.print_json if arguments.json else price_text.show
     try:
         with terminal.progress() as progress:
-            summary = price(claim, progress=progress, **options).summary() | {"converged": True}
-            if arguments.hedge:
-                summary["hedge"] = hedge(claim, progress=progress, **simulation).summary()
+            found = price(claim, progress=progress, **options)
     except ToleranceError as error:
-        _report(error.best.summary() | {"converged": False} | notes, arguments.json)
+        show(error.best.summary() | {"converged": False})
         raise
-    _report(summary | notes, arguments.json)
+    summary = found.summary() | {"converged": True}
+    try:
+        if arguments.hedge:
+            from gbsde.pricing.hedging import hedge
+
+            with terminal.progress() as progress:
+                summary["hedge"] = hedge(claim, progress=progress, **simulation).summary()
+    except ConvergenceError:
+        show(summary | {"converged": False})  # the prices still stand
+        raise
+    show(summary)
     return 0
-
-
-def _report(summary: dict[str, Any], as_json: bool) -> None:
-    if as_json:
-        terminal.print_json(summary)
-        return
-    for note in summary["notes"]:
-        print(f"note: {note}")
-    if summary["notes"]:
-        print()
-    rows = [["", "lower", "upper"]]
-    for label, prefix, form in (
-        ("price", "", ".8g"),
-        ("delta", "delta_", ".5g"),
-        ("gamma", "gamma_", ".5g"),
-        ("leg by leg", "legs_", ".6g"),
-        ("saved as a whole", "saving_", ".6g"),
-    ):
-        if f"{prefix}lower" in summary:
-            rows.append(
-                [label, *(terminal.numbers(summary[prefix + b], form) for b in rows[0][1:])]
-            )
-    terminal.print_rows(rows)
-    print(f"\nerror estimate of each price: {summary['error_estimate']:.1e}")
-    if "black_scholes" in summary:
-        print(f"Black-Scholes at mid volatility: {summary['black_scholes']:.6g}")
-    if "hedge" in summary:
-        print("\nsurplus from the upper price and its delta:")
-        rows = [["volatility", "rebalances", "mean", "rms", "mean shortfall"]]
-        for row in summary["hedge"]:
-            values = (f"{row[key]:.4g}" for key in ("mean", "rms", "shortfall"))
-            rows.append([row["volatility"], str(row["rebalances"]), *values])
-        terminal.print_rows(rows)

@@ -1,18 +1,23 @@
 """A claim's bounds, with all that a reader wants beside them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gbsde.model.errors import ToleranceError
 from gbsde.pricing import comparisons
 from gbsde.pricing.bounds import Bounds, as_claim, bounds
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.comparisons import Prices
 from gbsde.pricing.vegas import vegas
 from gbsde.scheme.api import MAX_SECONDS
+from gbsde.scheme.arguments import read_positive
 from gbsde.scheme.engine import Progress
+
+if TYPE_CHECKING:
+    from gbsde.pricing.static_hedge.hedges import Position
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,10 @@ class Price(Bounds):
             band; for two assets, one such pair each.
         inner_lower, inner_upper: if the book was split, the true lower price lies between `lower`
             and `inner_lower`, and the true upper price between `inner_upper` and `upper`.
+        hedged_lower, hedged_upper: with quotes, the two prices once listed options are traded too.
+            They include the premium of those trades, and `hedged_error` is their error estimate.
+        positions_lower, positions_upper: the trades that attain each, to be made by the book's
+            buyer for the lower price and by its seller for the upper. Positive means buy.
     """
 
     legs_lower: float
@@ -40,6 +49,18 @@ class Price(Bounds):
     vega_upper: np.ndarray
     inner_lower: float | None = None
     inner_upper: float | None = None
+    hedged_lower: float | None = None
+    hedged_upper: float | None = None
+    hedged_error: float | None = None
+    positions_lower: "tuple[Position, ...]" = field(default=(), repr=False)
+    positions_upper: "tuple[Position, ...]" = field(default=(), repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        values = super().summary()
+        if self.hedged_error is not None:
+            for name in ("positions_lower", "positions_upper"):
+                values[name] = [position._asdict() for position in getattr(self, name)]
+        return values
 
 
 def price(
@@ -61,7 +82,7 @@ def price(
         max_seconds, threads, progress: as in `gbsde.solve`.
 
     Raises:
-        InputError: for bad input.
+        InputError: for bad input, and for quotes that admit an arbitrage within the band.
         ToleranceError: if `tol` is out of reach. Its `best` holds the best Bounds found.
     """
     claim = as_claim(claim)
@@ -74,7 +95,7 @@ def price(
         middle = comparisons.at_mid_volatility(claim, whole.tol, **options)
     inner = comparisons.inner_bounds(claim, whole, middle, **options) if whole.is_split else None
     vega_lower, vega_upper = vegas(claim, whole, **options)
-    return Price(
+    result = Price(
         **vars(whole),
         legs_lower=legs.lower,
         legs_upper=legs.upper,
@@ -87,3 +108,32 @@ def price(
         inner_lower=inner and inner[0],
         inner_upper=inner and inner[1],
     )
+    return _with_static_hedges(claim, result, options) if claim.quotes else result
+
+
+def _with_static_hedges(claim: Claim, plain: Price, options: dict[str, Any]) -> Price:
+    from gbsde.pricing.static_hedge.hedges import static_hedges  # SciPy is slow to import
+
+    seconds = read_positive(options["max_seconds"], "max_seconds")
+    short, long, notes = static_hedges(claim, plain, **options | {"max_seconds": seconds})
+    error = max(short.error_estimate, long.error_estimate)
+    lower = min(0.0 - short.capital, long.capital)  # within their errors the two can cross
+    result = replace(
+        plain,
+        hedged_lower=lower,
+        hedged_upper=long.capital,
+        hedged_error=error,
+        positions_lower=short.positions,
+        positions_upper=long.positions,
+        notes=(*plain.notes, *notes),
+    )
+    if not error <= plain.tol:
+        hindrance = short.hindrance or long.hindrance
+        raise ToleranceError(
+            f"the tolerance {plain.tol:.3g} was not reached with the static hedge: {hindrance}. "
+            f"The best hedged prices are {lower:.10g} and {long.capital:.10g}, with the error "
+            f"estimate {error:.2g}",
+            result,
+            hindrance,
+        )
+    return result

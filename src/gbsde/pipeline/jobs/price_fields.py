@@ -13,6 +13,7 @@ from gbsde.scheme.meshes import resample
 from gbsde.scheme.solution import Variable, described
 
 WINDOW = {1: 3.0, 2: 1.5}  # by assets, in standard deviations
+_AS_JSON = ("notes", "positions_lower", "positions_upper")
 
 
 def priced(
@@ -20,7 +21,10 @@ def priced(
 ) -> tuple[dict[str, Variable], dict[str, Any]]:
     result = price(claim, tol, window=WINDOW[claim.assets])
     variables = _bands(claim, result) | (_worst_cases(claim, result) if claim.assets == 1 else {})
-    attributes: dict[str, Any] = {name: np.ravel(value) for name, value in result.summary().items()}
+    attributes: dict[str, Any] = {
+        name: json.dumps(value) if name in _AS_JSON else np.ravel(value)
+        for name, value in result.summary().items()
+    }
     if hedged:
         trial = hedge(claim)
         variables["rebalances"] = described(("rebalances",), np.array(trial.rebalances), "trades")

@@ -1,0 +1,88 @@
+"""What `gbsde price` prints for a reader, from the summary that it gives a program."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gbsde.cli import terminal
+
+Summary = Mapping[str, Any]
+
+_BOUNDS = ("lower", "upper")
+
+
+def show(summary: Summary) -> None:
+    for note in summary["notes"]:
+        print(f"note: {note}")
+    if summary["notes"]:
+        print()
+    _prices(summary)
+    if "inner_lower" in summary:
+        print(
+            f"\nUnsplit, the lower price would lie between {summary['lower']:.6g} and "
+            f"{summary['inner_lower']:.6g},\nand the upper between {summary['inner_upper']:.6g} "
+            f"and {summary['upper']:.6g}."
+        )
+    if "hedged_error" in summary:
+        _static_hedges(summary)
+    if "hedge" in summary:
+        _simulation(summary["hedge"])
+
+
+def _row(summary: Summary, label: str, prefix: str, form: str) -> list[str]:
+    return [label, *(terminal.numbers(summary[prefix + bound], form) for bound in _BOUNDS)]
+
+
+def _prices(summary: Summary) -> None:
+    rows = [
+        ["", *_BOUNDS],
+        _row(summary, "price", "", ".8g"),
+        _row(summary, "delta", "delta_", ".5g"),
+        _row(summary, "gamma", "gamma_", ".5g"),
+        _row(summary, "theta, per year", "theta_", ".4g"),
+    ]
+    if "vega_lower" in summary:  # the best of a failed attempt has no comparisons
+        for end, name in enumerate(("low", "high")):
+            vegas = (_at_end(summary[f"vega_{bound}"], end) for bound in _BOUNDS)
+            rows.append([f"vega, {name} end", *(terminal.numbers(v, ".4g") for v in vegas)])
+        rows.append(_row(summary, "leg by leg", "legs_", ".6g"))
+        rows.append(_row(summary, "saved as a whole", "saving_", ".6g"))
+    terminal.print_rows(rows)
+    print(f"\nerror estimate of each price: {summary['error_estimate']:.1e}")
+    print(f"of delta: {summary['delta_error']:.1e}, of gamma: {summary['gamma_error']:.1e}")
+    if "black_scholes" in summary:
+        print(f"Black-Scholes at mid volatility: {summary['black_scholes']:.6g}")
+
+
+def _at_end(vega: list[Any], end: int) -> Any:
+    """One number, or one for each of two assets."""
+    return [pair[end] for pair in vega] if isinstance(vega[0], list) else vega[end]
+
+
+def _static_hedges(summary: Summary) -> None:
+    print("\nwith listed options (+ buy at the ask, - sell at the bid; in units of the asset):")
+    trades: dict[tuple[float, float, str], list[str]] = {}
+    for column, bound in enumerate(_BOUNDS, start=1):
+        for trade in summary[f"positions_{bound}"]:
+            key = trade["maturity"], trade["strike"], trade["label"]
+            row = trades.setdefault(key, [trade["label"], "0", "0"])
+            row[column] = f"{trade['quantity']:+.12g}"
+    terminal.print_rows(
+        [
+            ["", "lower (buyer)", "upper (seller)"],
+            _row(summary, "price before", "", ".8g"),
+            _row(summary, "price after", "hedged_", ".8g"),
+            *(trades[key] for key in sorted(trades)),
+        ]
+    )
+    if not trades:
+        print("No trade in them narrows either bound.")
+    print(f"\nerror estimate of each hedged price: {summary['hedged_error']:.1e}")
+
+
+def _simulation(results: list[Summary]) -> None:
+    print("\nsurplus from the upper price and its delta:")
+    rows = [["volatility", "rebalances", "mean", "rms", "mean shortfall"]]
+    for row in results:
+        values = (f"{row[key]:.4g}" for key in ("mean", "rms", "shortfall"))
+        rows.append([row["volatility"], str(row["rebalances"]), *values])
+    terminal.print_rows(rows)

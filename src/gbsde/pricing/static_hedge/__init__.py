@@ -1,0 +1,1 @@
+"""Hedge a book on one asset with listed options (Avellaneda and Parás, 1996)."""

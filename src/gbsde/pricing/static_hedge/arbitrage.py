@@ -1,0 +1,77 @@
+"""Refuse quotes that contradict the band, since a hedge with them has no least cost."""
+
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+
+from gbsde.model.errors import InputError
+from gbsde.pricing.claim import Claim
+from gbsde.pricing.static_hedge.capital import HedgedBook, Prices
+from gbsde.pricing.static_hedge.search import minimise
+from gbsde.pricing.terms.quotes import Quote
+
+_NOTICED = 1e-6  # of the spot: a smaller gain for each option traded passes as rounding
+_NAMED = 12
+
+
+def check(
+    claim: Claim, quotes: Sequence[Quote], edges: np.ndarray, seconds: float, **options: Any
+) -> None:
+    """An arbitrage is a holding of quotes whose lower price is above its premium.
+
+    The mesh only suggests one. A refined solve must confirm it, beyond its error estimate.
+    """
+    book, quoted = HedgedBook(claim, [], 1, quotes), Prices.quoted(quotes)
+    noticed = _NOTICED * book.market.spot
+
+    def confirmed(positions: np.ndarray) -> float:
+        """The gain that is certain, or 0."""
+        solution, _ = book.refined(positions, noticed, **options)
+        gain = -solution.y0 - quoted.premium(positions)
+        return gain if gain > noticed + (solution.error_estimate or 0) else 0.0
+
+    alone = []
+    trades = np.diag(1.0 * (quoted.ask < edges[0]) - (quoted.bid > edges[1]))
+    for quote, positions in zip(quotes, trades, strict=True):
+        if positions.any() and (gain := confirmed(positions)):
+            side = "ask" if positions.sum() > 0 else "bid"
+            beyond = "below the least" if side == "ask" else "above the most"
+            price = getattr(quote, side)
+            worth = price + positions.sum() * gain
+            alone.append(
+                f"{quote.label}: its {side}, {price:g}, is {beyond} it is worth, {worth:.6g}"
+            )
+    if alone:
+        _refuse(alone)
+
+    # A limit on the sum of |positions| favours an arbitrage of few options.
+    prices = book.prices_on_mesh(edges)
+    found = minimise(book, prices, 1, 1, noticed, seconds, options["progress"])
+    if found.capital >= -noticed:
+        return
+    positions = found.positions
+    for j in np.argsort(np.abs(positions))[-np.count_nonzero(positions) : -1]:
+        fewer = np.where(np.arange(len(quotes)) == j, 0, positions)
+        if book.on_mesh(fewer).upper + prices.premium(fewer) < found.capital / 2:
+            positions = fewer
+    if gain := confirmed(positions):
+        size = np.abs(positions).max()
+        _refuse(
+            [
+                f"{'buy' if amount > 0 else 'sell'} {abs(amount) / size:.4g} of {quote.label}"
+                for quote, amount in zip(quotes, positions, strict=True)
+                if abs(amount) > 1e-6 * size
+            ],
+            f"With a delta hedge these trades are sure to gain {gain / size:.3g}. ",
+        )
+
+
+def _refuse(lines: list[str], outcome: str = "") -> NoReturn:
+    more = [f"and {len(lines) - _NAMED} more"] * (len(lines) > _NAMED)
+    listed = "".join(f"\n  {line}" for line in lines[:_NAMED] + more)
+    raise InputError(
+        f"they admit an arbitrage within the band:{listed}\n{outcome}Check the spot, the rate and "
+        "the dividends; then widen the band, or remove those quotes.",
+        "quotes",
+    )

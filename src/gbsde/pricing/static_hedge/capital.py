@@ -1,0 +1,128 @@
+"""The capital that delivering a book takes, as a function of the positions in listed options.
+
+With λ_j bought of each option H_j, it is  upper(book - Σ λ_j H_j) + premium(λ).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gbsde.model.coefficient import Points
+from gbsde.model.errors import ToleranceError
+from gbsde.model.system import Kink, Payment, System
+from gbsde.pricing.claim import Claim
+from gbsde.pricing.one_asset.book import Legs, make_book, to_system
+from gbsde.pricing.one_asset.market import Market
+from gbsde.pricing.terms.quotes import Quote
+from gbsde.scheme.api import solve_system
+from gbsde.scheme.solution import Solution
+
+_STEPS, _FEW_STEPS = 96, 48  # of a search's mesh; the second if many sets of legs can be alive
+_FINER = 6  # how much finer the mesh is that measures its bias
+
+
+class Prices(NamedTuple):
+    """Of each quote. An ask of infinity, or a bid of minus that, forbids the trade."""
+
+    bid: np.ndarray
+    ask: np.ndarray
+
+    @staticmethod
+    def quoted(quotes: Sequence[Quote]) -> "Prices":
+        bids, asks = [q.bid or -np.inf for q in quotes], [q.ask or np.inf for q in quotes]
+        return Prices(np.array(bids), np.array(asks))
+
+    def premium(self, positions: np.ndarray) -> float:
+        """What the positions cost: each is bought at its ask, or sold at its bid."""
+        held = positions != 0
+        return float(np.where(positions > 0, self.ask, self.bid)[held] @ positions[held])
+
+
+class OnMesh(NamedTuple):
+    """The upper price of a hedged book, and the quotes' `values` under its worst-case volatility.
+
+    Those values are minus the gradient of that price in the positions.
+    """
+
+    upper: float
+    values: np.ndarray
+    work: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Listed:
+    """A quote's payoff in today's money."""
+
+    market: Market
+    quote: Quote
+
+    def __call__(self, t: Any, x: Points) -> Any:
+        gain = x[0] * self.market.growth(t) - self.quote.strike
+        return self.market.discount(t) * np.maximum(gain if self.quote.kind == "call" else -gain, 0)
+
+    def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
+        position = self.quote.strike / float(self.market.growth(t))
+        return [Kink(position)] if sample[0] < position < sample[-1] else []
+
+
+class HedgedBook:
+    """`sign` times the reduced `legs`, less positions in `quotes`. Its mesh ignores their sizes."""
+
+    def __init__(self, claim: Claim, legs: Legs, sign: int, quotes: Sequence[Quote]) -> None:
+        self.claim, self.legs, self.sign, self.quotes = claim, legs, sign, quotes
+        maturities = {item.maturity for item in legs} | {item.maturity for item in quotes}
+        self.market = Market(claim, legs, max(maturities))
+        book = make_book(legs)
+        book.plain.setdefault(self.market.T, [])  # a quote may outlive the legs
+        self._system = to_system(self.market, [(book, [sign])])
+        self._probes = [(quote.maturity, _Listed(self.market, quote)) for quote in quotes]
+        self.steps = max(_STEPS if len(book.sets) <= 16 else _FEW_STEPS, 4 * len(maturities))
+
+    def on_mesh(self, positions: np.ndarray, finer: int = 1) -> OnMesh:
+        system = replace(self._with(positions), probes=self._probes)
+        (solution,) = solve_system(system, steps=self.steps * finer, frames=1, window=0.01)
+        return OnMesh(solution.y0, np.asarray(solution.sensitivities), solution.work)
+
+    def refined(self, positions: np.ndarray, tol: float, **options: Any) -> tuple[Solution, str]:
+        """To the tolerance, or with what hindered that. Quotes that are not held play no part."""
+        held = np.flatnonzero(positions).tolist()
+        book = HedgedBook(self.claim, self.legs, self.sign, [self.quotes[j] for j in held])
+        try:
+            system = book._with(positions[held])
+            return solve_system(system, tol=tol, frames=1, window=0.01, **options)[0], ""
+        except ToleranceError as error:
+            return error.best[0], error.reason
+
+    def edges(self, finer: int = 1) -> np.ndarray:
+        """The quotes' values at the low end of the band and at the high end, as two rows.
+
+        The worst case is the one for a vast holding of them all, long and then short.
+        """
+        vast = np.full(len(self.quotes), 1e12 * max([1, *(abs(leg.quantity) for leg in self.legs)]))
+        return np.array([self.on_mesh(sign * vast, finer).values for sign in (1, -1)])
+
+    def prices_on_mesh(self, true_edges: np.ndarray) -> Prices:
+        """The bids and asks, moved by the bias of the mesh.
+
+        Otherwise a quote near an edge of the band could lie beyond it on the mesh, and a search
+        would trade it without end. What the bias may still hide is added to the spread.
+        """
+        (low, high), bias = true_edges, self.edges() - true_edges
+        margin = np.abs(bias).max(axis=0) / 10 + 1e-9 * self.market.spot
+        quoted = np.array(Prices.quoted(self.quotes))
+        share = ((quoted - low) / np.maximum(high - low, margin)).clip(0, 1)
+        bid, ask = quoted + bias[0] + share * (bias[1] - bias[0])
+        return Prices(np.minimum(bid, ask) - margin, np.maximum(bid, ask) + margin)
+
+    def _with(self, positions: np.ndarray) -> System:
+        regimes = range(len(self._system.horizons))
+        held = zip(self._probes, positions.tolist(), strict=True)
+        owed = [Payment(time, payoff, -amount, regimes) for (time, payoff), amount in held]
+        return replace(self._system, payments=[*self._system.payments, *owed])
+
+
+def true_edges(claim: Claim, quotes: Sequence[Quote]) -> np.ndarray:
+    """`HedgedBook.edges` with next to no bias."""
+    return HedgedBook(claim, [], 1, quotes).edges(_FINER)

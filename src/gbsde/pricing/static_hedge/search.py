@@ -1,0 +1,126 @@
+"""Minimise the capital over the positions, by cutting planes in a trust region.
+
+The capital is convex but has kinks, the sharpest just where a hedge replicates a leg, and there
+quasi-Newton methods stall. Each solve gives a plane that lies below it. The next positions to try
+minimise the highest of those planes within a box around the best so far: a linear programme.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linprog
+
+from gbsde.model.errors import ConvergenceError
+from gbsde.pricing.static_hedge.capital import HedgedBook, Prices
+from gbsde.scheme.engine import Progress
+
+_PATIENCE = 30  # a plane is dropped once it has not mattered for this many steps
+_STALL = 50  # steps, which together must gain more than the tolerance once there is a hedge
+_FEWEST_SOLVES = 12
+
+
+class Found(NamedTuple):
+    """`capital` is that of `positions` on the mesh. `is_settled` is false if time ran out."""
+
+    positions: np.ndarray
+    capital: float
+    is_settled: bool
+
+
+def minimise(
+    book: HedgedBook,
+    prices: Prices,
+    unit: float,
+    limit: float,
+    tol: float,
+    seconds: float,
+    progress: Progress | None,
+) -> Found:
+    """From no hedge, until moving each position by `unit` can gain no more than `tol`.
+
+    The sum of |positions| stays within `limit`. The `seconds` are modelled, so that the result does
+    not depend on the machine.
+    """
+    count = len(book.quotes)
+    best, radius = np.zeros(count), unit
+    solved = book.on_mesh(best)
+    capital, slopes, heights = solved.upper, -solved.values[None], np.array([solved.upper])
+    idle, capitals = np.zeros(1), []
+    each = 0.002 + 2e-4 * count + 1e-9 * solved.work * (8 + count / 4)
+    solves = max(int(seconds / each), _FEWEST_SOLVES)
+    for done in range(solves):
+        # A plane can only lie above the capital where that is not convex. It is then lowered.
+        gaps = np.abs(capital - prices.premium(best) - heights - slopes @ best)
+        trial, promised, used = _step(best, slopes, gaps, prices, radius, limit, tol)
+        capitals.append(capital)
+        stalled = best.any() and done > _STALL and capitals[-_STALL] - capital <= tol
+        if stalled or promised <= tol * min(1, radius / unit):
+            return Found(best, capital, True)
+        solved = book.on_mesh(trial)
+        idle = np.where(used, 0, idle + 1)
+        kept = idle < _PATIENCE
+        slopes = np.vstack([slopes[kept], -solved.values])
+        heights = np.append(heights[kept], solved.upper + solved.values @ trial)
+        idle = np.append(idle[kept], 0)
+        gain = capital - solved.upper - prices.premium(trial)
+        if gain > 0:
+            best, capital = trial, capital - gain
+        if gain > promised / 2:
+            radius = min(2 * radius, limit)
+        elif gain < -promised:
+            radius = max(0.8 * radius, unit / 10)
+        if progress:
+            progress(done + 1, solves)
+    return Found(best, capital, False)
+
+
+def _step(
+    centre: np.ndarray,
+    slopes: np.ndarray,
+    gaps: np.ndarray,
+    prices: Prices,
+    radius: float,
+    limit: float,
+    tol: float,
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """The best positions by the planes, the gain that they promise, and the planes that decide.
+
+    The unknowns are the changes in the amounts bought and sold, in radii, and the change in the
+    capital, in a thousand tolerances. That keeps the solver's own tolerances out of the way.
+    """
+    cost, scale = np.append(prices.ask, -prices.bid), 1000 * tol
+    held, allowed = np.append(centre, -centre).clip(0), np.isfinite(cost)
+    planes = np.where(allowed, np.hstack([slopes, -slopes]) + cost, 0) * radius / scale
+    box = np.column_stack([np.maximum(-held / radius, -1), allowed])
+    result = linprog(
+        np.append(np.zeros(len(held)), 1),
+        A_ub=np.block([[planes, -np.ones((len(planes), 1))], [np.ones(len(held)), 0]]),
+        b_ub=np.append(gaps / scale, max(limit - held.sum(), 0) / radius),
+        bounds=np.vstack([box, [-np.inf, np.inf]]),
+        options={"presolve": False},
+    )
+    if not result.success:
+        raise ConvergenceError(f"the search for a static hedge failed: {result.message}")
+    bought, sold = np.split((held + radius * result.x[:-1]).clip(0) * allowed, 2)
+    return bought - sold, -result.fun * scale, result.ineqlin.marginals[:-1] < 0
+
+
+def rounded(book: HedgedBook, prices: Prices, found: Found, tol: float) -> np.ndarray:
+    """With as few digits, and as few small positions, as cost no more than `tol` in all."""
+
+    def will_do(positions: np.ndarray) -> bool:
+        return book.on_mesh(positions).upper + prices.premium(positions) <= found.capital + tol
+
+    largest = np.abs(found.positions).max()
+    if not largest:
+        return found.positions
+    for digits in range(2, 9):
+        decimals = digits - 1 - int(np.floor(np.log10(largest)))
+        positions = np.array([round(amount, decimals) for amount in found.positions.tolist()])
+        if will_do(positions):
+            break
+    for share in (1e-2, 3e-3, 1e-3, 3e-4, 1e-4):
+        fewer = np.where(np.abs(positions) < share * largest, 0, positions)
+        if np.array_equal(fewer, positions) or will_do(fewer):
+            return fewer
+    return positions

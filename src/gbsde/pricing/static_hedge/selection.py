@@ -1,0 +1,52 @@
+"""Choose from a long chain the quotes to hedge with."""
+
+from math import inf
+
+import numpy as np
+
+from gbsde.model.kinks import find_kinks
+from gbsde.pricing.claim import Claim
+from gbsde.pricing.terms.quotes import Quote
+
+MAX_QUOTES = 60
+
+
+def select(claim: Claim) -> list[Quote]:
+    """All if they are few. Otherwise dense near the legs' strikes and barriers, and sparse afar.
+
+    Each next one has the widest gap to those already chosen, for its distance from the legs.
+    """
+    quotes = claim.quotes
+    if len(quotes) <= MAX_QUOTES:
+        return list(quotes)
+    # A call and a put of one strike hedge alike, so the one with the narrower spread comes first.
+    order = np.argsort([(q.ask or inf) - (q.bid or -inf) for q in quotes], kind="stable")
+    places = _places(claim, [(quotes[j].strike, quotes[j].maturity) for j in order])
+    distance = np.full(len(quotes), inf)
+    for place in _places(claim, _landmarks(claim)):
+        distance = np.minimum(distance, np.abs(places - place))
+    gap = np.ones(len(quotes))
+    for _ in range(MAX_QUOTES):
+        chosen = np.argmax((gap + 1e-9) / (distance + 1e-3) ** 1.5 * (gap >= 0) - (gap < 0))
+        gap = np.minimum(gap, np.abs(places - places[chosen]))
+        gap[chosen] = -1
+    return [quotes[j] for j in sorted(order[gap < 0])]
+
+
+def _landmarks(claim: Claim) -> list[tuple[float, float]]:
+    """(price, maturity) wherever a leg bends or ends, and the spot for a leg that does neither."""
+    sample, found = claim.spot[0] * np.geomspace(0.05, 20, 41), set()
+    for leg in claim.legs:
+        levels = [kink.position for kink in find_kinks(leg.payoff, leg.maturity, sample)]
+        if barrier := leg.knock_out or leg.knock_in:
+            levels += [level for level in barrier[:2] if 0 < level < inf]
+        if leg.maturity:
+            found |= {(level, leg.maturity) for level in levels or [claim.spot[0]]}
+    return sorted(found) or [(claim.spot[0], claim.horizon)]
+
+
+def _places(claim: Claim, contracts: list[tuple[float, float]]) -> np.ndarray:
+    """As complex numbers: log strike in standard deviations, and log maturity."""
+    strikes, maturities = np.array(contracts).T
+    deviation = max(claim.volatility[0, 1] * np.sqrt(claim.maturity), 1e-3)
+    return np.log(np.maximum(strikes / claim.spot[0], 1e-9)) / deviation + 1j * np.log(maturities)
