@@ -1,6 +1,7 @@
 """Check the numbers that steer a solve."""
 
 from collections.abc import Sequence
+from math import inf
 from numbers import Real
 from typing import Any
 
@@ -29,6 +30,8 @@ def read_count(value: Any, key: str, limit: int = MAX_STEPS) -> int:
 
 
 def read_positive(value: Any, key: str) -> float:
+    if type(value) is float and 0 < value < inf:
+        return value
     with under(key):
         if (number := Scope().number(value)) <= 0:
             raise InputError(f"expected a positive number, not {number:g}")

@@ -1,9 +1,10 @@
 """One solve: from the last date back to t = 0."""
 
 from bisect import bisect_left
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -87,18 +88,17 @@ class March:
         for index, (time, payoff) in enumerate(system.probes):
             if time == t:
                 stepper.tangents[0, :-1, :, index] += self._live[:, None] * sample(payoff)
-        table, payoffs = _tabulate(
-            system.switches, [s.start <= t <= s.end for s in system.switches]
-        )
-        if payoffs:
-            self._switch(table, [sample(payoff) for payoff in payoffs], t)
+        active = [switch.start <= t <= switch.end for switch in system.switches]
+        self._switch(t, active, sample)
         return bool(sampled)
 
-    def _switch(self, table: np.ndarray, values: Sequence[np.ndarray], t: float) -> None:
-        payoffs = np.empty((1, len(values), len(self._stepper.points[0])))
-        for index, value in enumerate(values):
-            payoffs[0, index] = value
-        self._stepper.advance(_INSTANT, self._live, table, payoffs, average=t > 0)
+    def _switch(self, t: float, active: list[bool], sample: Callable[[Payoff], Any]) -> None:
+        if any(active):
+            table, payoffs = _tabulate(self._system.switches, active)
+            values = np.empty((1, len(payoffs), len(self._stepper.points[0])))
+            for index, payoff in enumerate(payoffs):
+                values[0, index] = sample(payoff)
+            self._stepper.advance(_INSTANT, self._live, table, values, average=t > 0)
 
     def _jump(self, t: float, active: list[bool]) -> None:
         """u(t-, x) = u(t, jump(x)), after which the switches open before t may be made."""
@@ -112,9 +112,7 @@ class March:
             weights[inner, out] -= excess
         stepper.history[0] = np.einsum("rki,ki->ri", stepper.history[0][:, indices], weights)
         stepper.tangents[0] = np.einsum("rkip,ki->rip", stepper.tangents[0][:, indices], weights)
-        table, payoffs = _tabulate(self._system.switches, active)
-        if payoffs:
-            self._switch(table, [payoff(t, [x]) for payoff in payoffs], t)
+        self._switch(t, active, lambda payoff: payoff(t, [x]))
 
     def _cross(self, start: float, end: float, count: int, active: list[bool]) -> None:
         """The steps between two dates, in runs that end at each frame."""

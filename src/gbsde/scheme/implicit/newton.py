@@ -49,7 +49,7 @@ def newton_step(stepper: Stepper, t: float, step: np.ndarray, solve: Callable[[]
 
 
 def check_growth(operator: Operator, gamma: float, t: float) -> None:
-    if (growth := gamma * np.max(operator.rate)) > 0.5:
+    if (growth := gamma * np.asarray(operator.rate).max()) > 0.5:
         raise ConvergenceError(
             f"near t = {t:.4g} the solution grows faster than the steps resolve (Δt·∂f/∂y = "
             f"{growth:.3g}): it blows up, the driver is not Lipschitz, or it needs more steps"

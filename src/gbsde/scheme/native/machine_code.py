@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 _HERE = Path(__file__).parent
+_BUFFER = (ctypes.c_char * 0).from_buffer
 _POINTERS: dict[str, Any] = {
     "i": ctypes.POINTER(ctypes.c_int64),
     "f": ctypes.POINTER(ctypes.c_double),
@@ -44,7 +45,12 @@ def call(
         if kernel not in _loaded:
             arguments = "n" * len(sizes) + "i" * len(indices) + "f" * len(values)
             _loaded[kernel] = (_interpret if is_disabled() else _load)(kernel, arguments)
-    _loaded[kernel][0](*sizes, *[array.ctypes.data for array in arrays])
+    _loaded[kernel][0](*sizes, *map(_address, arrays))
+
+
+def _address(array: np.ndarray) -> int:
+    """`array.ctypes.data`, which would be a tenth of the time of a small price."""
+    return ctypes.addressof(_BUFFER(array)) if array.flags.writeable else array.ctypes.data
 
 
 def _source(kernel: str) -> Any:
