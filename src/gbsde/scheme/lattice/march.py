@@ -1,7 +1,7 @@
 """One solve: from the terminal value back to t = 0."""
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from types import ModuleType
 from typing import Any
@@ -70,8 +70,7 @@ def march(
         clipped = clip(free.shape)(times[n], free)
         return clipped, find_binding(free, clipped) if kept.wants(n) else None
 
-    with ThreadPoolExecutor(threads) as pool:
-        map_blocks: Any = pool.map if threads > 1 else map
+    with _mapper(threads) as map_blocks:
         step: LineStep | ThetaStep
         if grid.stride and structure.line:
             step = LineStep(dynamics, drivers, scheme, grid, backend)
@@ -121,6 +120,17 @@ def choose_backend(saving: float) -> ModuleType:
     `saving` is a modelled time, not a measured one, so the same solve always chooses alike.
     """
     return compiled if saving > LOAD_SECONDS and not is_disabled() else sweep
+
+
+@contextmanager
+def _mapper(threads: int) -> Iterator[Callable[..., Iterable[Any]]]:
+    if threads == 1:
+        yield map
+    else:
+        from concurrent.futures import ThreadPoolExecutor  # slow to import, beside a small solve
+
+        with ThreadPoolExecutor(threads) as pool:
+            yield pool.map
 
 
 def _live(scheme: Scheme, grid: Grid, gradient: bool) -> np.ndarray:
