@@ -1,7 +1,7 @@
 """Made-up problems with Z in the drivers, obstacles and x0, whose exact Y_0 is known.
 
-`python tests/scheme/lattice/made_up.py 0 120` solves those seeds and prints each true error beside
-its estimate. The tests run a few.
+`python tests/scheme/lattice/made_up.py 0 126` solves those seeds to a tolerance, and prints each
+true error beside its estimate. With `orders` it prints the table of docs/method.md.
 """
 
 import sys
@@ -10,6 +10,7 @@ import numpy as np
 from scipy.stats import norm
 
 import gbsde
+from gbsde.study.rates import fit_rate
 
 SHAPES = {  # ψ, ψ' and ψ'' at w, then the least and the greatest w
     "none": ("0", "0", "0", -1, 1),
@@ -162,8 +163,30 @@ def attempt(seed, max_seconds=2.0):
     return kind, d, abs(solution.y0 - problem.exact_y0), solution
 
 
-if __name__ == "__main__":
-    for seed in range(*map(int, sys.argv[1:])):
+def order(problem, steps, **settings):
+    """Of the greatest error of Y^0 over the window; infinite if an obstacle hides all error."""
+    errors = []
+    for n in steps:
+        solution = gbsde.solve(problem, steps=n, window=1.5, frames=1, **settings)
+        exact = problem.exact(0.0, np.meshgrid(*solution.axes, indexing="ij"))
+        errors.append(np.abs(solution.y[0] - exact).max())
+    return fit_rate(steps, errors)[0] if min(errors) else np.inf
+
+
+def print_orders():
+    schemes = [((0, 0), 1), ((1, 1), 1), ((0.5, 0), 4), ((0.5, 0.5), 4)]
+    for kind in [*SHAPES, "peaked"]:
+        rngs = map(np.random.default_rng, range(4))
+        problems = [smooth(rng, 1, kind) if kind in SHAPES else peaked(rng, 1) for rng in rngs]
+        least = [
+            min(order(problem, [32, 128, 512], theta=theta, substeps=m) for problem in problems)
+            for theta, m in schemes
+        ]
+        print(f"{kind:6}", *(f"{value:.2f}" for value in least))
+
+
+def print_attempts(seeds):
+    for seed in seeds:
         kind, d, error, solution = attempt(seed)
         estimate = solution.error_estimate
         print(
@@ -171,3 +194,10 @@ if __name__ == "__main__":
             f"estimate {estimate:.1e}  ratio {error / estimate:.2f}{'  MISS' * (error > estimate)}",
             flush=True,
         )
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "orders":
+        print_orders()
+    else:
+        print_attempts(range(*map(int, sys.argv[1:])))

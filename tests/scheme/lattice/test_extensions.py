@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from scheme.lattice import made_up
 
 import gbsde
-from gbsde.study.rates import fit_rate
 
 PUT = {  # in x = log S
     "variance": (0.15**2, 0.25**2),
@@ -19,16 +18,6 @@ PUT = {  # in x = log S
     "terminal": "max(100 - exp(x), 0)",
     "lower_obstacle": "max(100 - exp(x), 0)",
 }
-
-
-def order(equation, steps, **settings):
-    """Of the greatest error of Y^0 over the window."""
-    errors = []
-    for n in steps:
-        solution = gbsde.solve(equation, steps=n, window=1.5, width=4, frames=1, **settings)
-        exact = equation.exact(0.0, np.meshgrid(*solution.axes, indexing="ij"))
-        errors.append(np.abs(solution.y[0] - exact).max())
-    return fit_rate(steps, errors)[0]
 
 
 @pytest.mark.parametrize("obstacles", ["none", "lower", "upper", "both"])
@@ -43,13 +32,13 @@ def order(equation, steps, **settings):
 )
 def test_orders_with_z_and_obstacles(obstacles, settings, least):
     equation = made_up.smooth(np.random.default_rng(1), 1, obstacles)
-    assert order(equation, [16, 64, 256], **settings) > least
+    assert least < made_up.order(equation, [16, 64, 256], width=4, **settings) < 2
 
 
 @pytest.mark.parametrize("settings", [{}, {"theta": (1, 0), "substeps": 2, "dx": 0.1}])
 def test_first_order_in_the_plane(settings):
     equation = made_up.smooth(np.random.default_rng(2), 2, "both")
-    assert order(equation, [8, 16, 32], **settings) > 0.8
+    assert 0.8 < made_up.order(equation, [8, 16, 32], width=4, **settings) < 2
 
 
 @pytest.mark.parametrize("seed", [*range(5), *range(6, 13), 14, 18, 19, 20, 62])
