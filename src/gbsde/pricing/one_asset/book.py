@@ -93,7 +93,7 @@ def to_system(market: Market, books: Sequence[tuple[Book, Sequence[float]]]) -> 
     for book, weights in books:
         plain = {time: LegsPayoff(market, legs) for time, legs in book.plain.items()}
         mortal = [LegsPayoff(market, legs) for legs in book.mortal]
-        early = [Exercise(payoff) for payoff in mortal]
+        early = [Exercise(payoff, market.is_one_touch(payoff.legs[0])) for payoff in mortal]
         straight &= all(is_straight(leg) for p in (*plain.values(), *mortal) for leg in p.legs)
         last = max(plain, default=0.0)
         lives = [min((mortal[i].legs[0].maturity for i in s), default=last) for s in book.sets]

@@ -45,6 +45,7 @@ class Market:
         widen: tuple[float, float] | None = None,
     ) -> None:
         self.claim, self.T, self.spot = claim, T, float(claim.spot[0])
+        self._legs = legs
         self._yield, self._widen = float(claim.dividend[0]), widen or (0.0, 0.0)
         self._drops = {t: drop for t, drop in claim.cash_dividends.items() if t <= T}
         low, high = claim.volatility[0].tolist()
@@ -58,9 +59,13 @@ class Market:
         self.scale = self.scale if self.scale > 1e-7 else _LEAST_SCALE
 
         uses = set().union(*(end.uses for end in claim.band or ()))
-        pinned = "S" in uses or any(leg.exercise_from is not None for leg in legs)
+        american = [leg for leg in legs if leg.exercise_from is not None]
         mild = abs(self._carry) < 3 * low * sqrt(T)  # or else differences would have to be upwind
-        self.is_still = any(leg.knock_out for leg in legs) or (pinned and mild)
+        self.is_still = (
+            any(leg.knock_out for leg in legs)
+            or (mild and bool(american or "S" in uses))
+            or any(map(self.is_one_touch, american))
+        )
         self.uses_time = "t" in uses or ("S" in uses and not self.is_still)
         variances = [(end / self.scale) ** 2 for end in (low, high)[2 - self._ends :]]
         self.covariances = np.array(variances * (2 if claim.borrow_curve else 1))[:, None, None]
@@ -71,6 +76,13 @@ class Market:
 
     def discount(self, t: Any) -> Any:
         return np.exp(-self.claim.curve.integral(t))
+
+    def is_one_touch(self, leg: CheckedLeg) -> bool:
+        """Whether the leg is American and its payoff jumps. That level then acts as a barrier."""
+        if leg.exercise_from is None:
+            return False
+        prices = self.spot * np.exp(self.scale * sqrt(self.T) * np.linspace(-_TAIL, _TAIL, 31))
+        return any(kink.jump for kink in find_kinks(leg.payoff, leg.maturity, prices))
 
     def band(self, t: float, prices: np.ndarray) -> np.ndarray:
         """The volatility at each end, as (ends, prices), or (ends, 1) if it is constant."""
@@ -101,7 +113,29 @@ class Market:
 
     def kinks(self, sample: np.ndarray) -> list[Kink]:
         ends = self.claim.band or ()
-        return [kink for end in ends for kink in find_kinks(end, self.T / 2, sample, fixed=True)]
+        kinks = [kink for end in ends for kink in find_kinks(end, self.T / 2, sample, fixed=True)]
+        return kinks + [kink for t in self._drops for kink in self._kinks_before(t, sample)]
+
+    def _kinks_before(self, t: float, sample: np.ndarray) -> list[Kink]:
+        """Where a dividend takes the price onto a barrier, or onto a strike that is due that day.
+
+        With nodes there too, the interpolation errs alike on every level.
+        """
+        growth, kinks = float(self.growth(t)), []
+        for leg in self._legs:
+            is_due = t == leg.maturity or t in leg.exercise_dates
+            if is_due:
+                kinks += find_kinks(leg.payoff, leg.maturity, sample * growth)
+            if leg.knock_out and leg.knock_out.below and t <= leg.maturity:
+                level, _, rebate = leg.knock_out
+                is_due |= leg.exercise_from is not None and leg.exercise_from <= t
+                paid = leg.payoff.unchecked(leg.maturity, [np.array([level])])
+                kinks.append(Kink(level, is_due and bool(paid != rebate)))
+        x = goals = np.array([kink.position for kink in kinks]) / growth
+        for _ in range(20 if kinks else 0):  # a dividend grows far more slowly than the price
+            x = goals + self._drops[t](t, [x * growth]) / growth
+        moved = (Kink(place, kink.jump) for place, kink in zip(x.tolist(), kinks, strict=True))
+        return [kink for kink in moved if sample[0] < kink.position < sample[-1]]
 
     @property
     def dates(self) -> list[float]:

@@ -11,6 +11,8 @@ from gbsde.model.system import Kink
 from gbsde.pricing.one_asset.market import Market
 from gbsde.pricing.terms.legs import CheckedLeg
 
+_BESIDE = 1e-9  # relative, and more than the error in the place of a jump
+
 
 class LegsPayoff(NamedTuple):
     """The sum of the legs' payoffs, each times its quantity."""
@@ -38,13 +40,20 @@ class LegsPayoff(NamedTuple):
 class Exercise(NamedTuple):
     """One leg's payoff, if taken early. Giving up an option for nothing is no choice at all, and
     would only tie with holding on.
+
+    If the payoff of an American leg `jumps`, the node on the jump takes the better side, since the
+    price crosses a level as soon as it touches it.
     """
 
     paid: LegsPayoff
+    jumps: bool
 
     def __call__(self, t: Any, x: Points) -> Any:
-        values = self.paid(t, x)
-        signed = values * self.paid.legs[0].quantity
+        values, quantity = self.paid(t, x), self.paid.legs[0].quantity
+        if self.jumps:
+            sides = (self.paid(t, [x[0] * (1 + side * _BESIDE)]) for side in (-1, 1))
+            values = (np.maximum if quantity > 0 else np.minimum)(*sides)
+        signed = values * quantity
         return values if np.min(signed) < 0 else np.where(signed > 0, values, np.nan)
 
     def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
@@ -64,7 +73,8 @@ class Rebate(NamedTuple):
         paid = np.where(self.side * (x[0] - self.level) >= 0, rebate, np.nan)
         leg = self.legs[0]
         if leg.exercise_from is not None:  # its holder can exercise a moment before the hit
-            instead = leg.quantity * leg.payoff(leg.maturity, [np.array([self.level])])
+            inside = np.array([self.level * (1 - self.side * 1e-14)])
+            instead = leg.quantity * leg.payoff(leg.maturity, [inside])
             if leg.quantity * (instead - rebate) > 0:
                 paid = np.where((x[0] == self.level) & (t >= leg.exercise_from), instead, paid)
         return self.market.discount(t) * paid
