@@ -17,7 +17,7 @@ from gbsde.scheme.implicit.mesh import Mesh
 from gbsde.scheme.implicit.newton import check_growth, newton_step
 from gbsde.scheme.implicit.stepper import Stepper
 from gbsde.scheme.implicit.timing import time_steps
-from gbsde.scheme.meshes import lagrange
+from gbsde.scheme.meshes import lagrange, limited
 from gbsde.scheme.solution import Solution
 
 _RUN = 2**20  # values of nodes that a run of steps may take in payoffs, or between two reports
@@ -110,7 +110,8 @@ class March:
             excess = (landing[out] - x[end]) / (x[end] - x[inner])
             weights[end, out] += excess
             weights[inner, out] -= excess
-        stepper.history[0] = np.einsum("rki,ki->ri", stepper.history[0][:, indices], weights)
+        cubic = np.einsum("rki,ki->ri", stepper.history[0][:, indices], weights)
+        stepper.history[0] = limited(cubic, stepper.history[0], x, landing)
         stepper.tangents[0] = np.einsum("rkip,ki->rip", stepper.tangents[0][:, indices], weights)
         self._switch(t, active, lambda payoff: payoff(t, [x]))
 
