@@ -40,7 +40,9 @@ def check(seed: int, max_seconds: float = 3) -> Check:
         source, doubts = "QuantLib", np.zeros(3)
         truth = np.array(references.greeks_by_formula(book))[:, None]
     else:
-        finer = _best(claim, min(found.tol, found.error_estimate or found.tol) / FINER, 4 * max_seconds)
+        finer = _best(
+            claim, min(found.tol, found.error_estimate or found.tol) / FINER, 4 * max_seconds
+        )
         source, truth, doubts = "finer solve", _values(finer), _estimates(finer)
     # Below rounding there is nothing to compare: a book may be worth just its payoff today.
     size = book.spot * sum(abs(leg.quantity) for leg in claim.legs) if book.spot < 1 else 0

@@ -57,11 +57,13 @@ def has_formula(book: Book) -> bool:
             return False
         if early and (barrier or option.american or book.rate < 0):
             return False
-        if barrier and "below" in barrier and "above" in barrier:
-            inside = barrier["below"] < option.strike < barrier["above"]
-            if "rebate" in barrier or not inside:
-                return False
-        elif barrier and "rebate" in barrier and book.rate < 0:
+        if barrier and "rebate" in barrier and book.rate < 0:
+            return False
+        if (
+            barrier
+            and _is_double(barrier)
+            and not barrier["below"] < option.strike < barrier["above"]
+        ):
             return False
     return True
 
@@ -69,7 +71,7 @@ def has_formula(book: Book) -> bool:
 def by_formula(book: Book) -> float:
     """By closed forms, and for American options by Andersen, Lake and Offengenden's iteration."""
     market = process(book)
-    return sum(option.quantity * _priced(option, market).NPV() for option in book.options)
+    return sum(option.quantity * _value(option, market) for option in book.options)
 
 
 def greeks_by_formula(book: Book) -> tuple[float, float, float]:
@@ -81,20 +83,52 @@ def greeks_by_formula(book: Book) -> tuple[float, float, float]:
     return values[2], delta / h, gamma / h**2
 
 
-def _priced(option: Option, market: Any) -> Any:
+def by_differences(book: Book, steps: int) -> np.ndarray:
+    """The price, delta and gamma of one option with no barrier, from QuantLib's own grids.
+
+    They have `steps` and twice as many in time, and are extrapolated, since early exercise leaves
+    an error of the first order.
+    """
+    (option,), drops = book.options, book.cash_dividends or {}
+    dividends = ql.DividendVector([TODAY + day for day in drops], list(drops.values()))
+    priced, found = ql.VanillaOption(payoff(option), exercise(option)), []
+    for count in (steps, 2 * steps):
+        grid = count, 1000, 0, ql.FdmSchemeDesc.TrBDF2()
+        priced.setPricingEngine(ql.FdBlackScholesVanillaEngine(process(book), dividends, *grid))
+        found.append(np.array([priced.NPV(), priced.delta(), priced.gamma()]))
+    return option.quantity * (2 * found[1] - found[0])
+
+
+def _is_double(barrier: dict[str, float]) -> bool:
+    return "below" in barrier and "above" in barrier
+
+
+def _value(option: Option, market: Any) -> float:
     terms, barrier = (payoff(option), exercise(option)), option.knock_out or option.knock_in
     if not barrier:
-        priced, engine = ql.VanillaOption(*terms), ql.AnalyticEuropeanEngine(market)
+        engine = ql.AnalyticEuropeanEngine(market)
         if option.american is not None:
             engine = ql.QdFpAmericanEngine(market, ql.QdFpAmericanEngine.highPrecisionScheme())
-    elif "below" in barrier and "above" in barrier:
-        kind = ql.DoubleBarrier.KnockOut if option.knock_out else ql.DoubleBarrier.KnockIn
-        priced = ql.DoubleBarrierOption(kind, barrier["below"], barrier["above"], 0, *terms)
-        engine = ql.AnalyticDoubleBarrierEngine(market, 12)
-    else:
+        return _npv(ql.VanillaOption(*terms), engine)
+    rebate = barrier.get("rebate", 0)
+    if not _is_double(barrier):
         side, level = ("Down", barrier["below"]) if "below" in barrier else ("Up", barrier["above"])
         kind = getattr(ql.Barrier, side + ("Out" if option.knock_out else "In"))
-        priced = ql.BarrierOption(kind, level, barrier.get("rebate", 0), *terms)
-        engine = ql.AnalyticBarrierEngine(market)
-    priced.setPricingEngine(engine)
-    return priced
+        return _npv(ql.BarrierOption(kind, level, rebate, *terms), ql.AnalyticBarrierEngine(market))
+
+    kinds, levels = ql.DoubleBarrier, (barrier["below"], barrier["above"], 0)
+    kind = kinds.KnockOut if option.knock_out else kinds.KnockIn
+    engine = ql.AnalyticDoubleBarrierEngine(market, 12)
+    value = _npv(ql.DoubleBarrierOption(kind, *levels, *terms), engine)
+    if rebate:  # cash when either level is hit first, or at maturity if neither is
+        cash = ql.CashOrNothingPayoff(ql.Option.Call, 0, rebate)
+        when = exercise(option._replace(american=0) if option.knock_out else option)
+        engine = ql.AnalyticDoubleBarrierBinaryEngine(market)
+        for kind in (kinds.KIKO, kinds.KOKI) if option.knock_out else (kinds.KnockOut,):
+            value += _npv(ql.DoubleBarrierOption(kind, *levels, cash, when), engine)
+    return value
+
+
+def _npv(instrument: Any, engine: Any) -> float:
+    instrument.setPricingEngine(engine)
+    return instrument.NPV()
