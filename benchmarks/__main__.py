@@ -8,6 +8,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before NumPy loads: one core means o
 from benchmarks import (
     accuracy,
     book_errors,
+    books,
     quantlib,
     random_problems,
     ratios,
@@ -30,6 +31,7 @@ SECTIONS = {
     "accuracy": accuracy.estimates,
     "prices": accuracy.prices,
     "grids": accuracy.grids,
+    "books": books.large,
     "random-books": book_errors.random_books,
     "random": random_problems.estimates,
 }

@@ -1,5 +1,6 @@
 # Known prices are from independent finite differences, or from Margrabe's formula.
 # Pooley, Forsyth and Vetzal (2003) give 2.29769 and 0.4419641 for the first two lower prices.
+# The books and quotes in claims/*.csv are made up.
 name: pricing
 title: Prices and hedges under uncertain volatility
 claims:
@@ -28,6 +29,29 @@ claims:
     title: Calendar spread
     claim: claims/calendar.yaml
     hedge: true
+  - name: american-spread
+    title: American put spread 95/105
+    claim: claims/american-spread.yaml
+    known_lower: 3.4805 # by explicit differences
+    known_upper: 6.3014
+    known_tol: 1e-4
+  - name: barrier
+    title: Call knocked out above 125
+    claim: claims/barrier.yaml
+    known_lower: 1.200227 # by implicit and by explicit differences
+    known_upper: 6.301069
+    known_tol: 1e-6
+  - name: hedged-call
+    title: Call 105 with two listed calls
+    claim: claims/hedged-call.yaml
+    known_lower: 1.4717 # by implicit differences
+    known_upper: 6.9821
+    known_hedged_lower: 3.518
+    known_hedged_upper: 4.514
+    known_tol: 5e-4
+  - name: hedged-book
+    title: Made-up book with a chain
+    claim: claims/hedged-book.yaml
   - name: exchange
     title: Exchange option
     claim: claims/exchange.yaml

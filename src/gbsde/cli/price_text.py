@@ -38,12 +38,12 @@ def _prices(summary: Summary) -> None:
         _row(summary, "price", "", ".8g"),
         _row(summary, "delta", "delta_", ".5g"),
         _row(summary, "gamma", "gamma_", ".5g"),
-        _row(summary, "theta, per year", "theta_", ".4g"),
+        _row(summary, "theta, per year", "theta_", ".5g"),
     ]
     if "vega_lower" in summary:  # the best of a failed attempt has no comparisons
         for end, name in enumerate(("low", "high")):
             vegas = (_at_end(summary[f"vega_{bound}"], end) for bound in _BOUNDS)
-            rows.append([f"vega, {name} end", *(terminal.numbers(v, ".4g") for v in vegas)])
+            rows.append([f"vega, {name} end", *(terminal.numbers(v, ".5g") for v in vegas)])
         rows.append(_row(summary, "leg by leg", "legs_", ".6g"))
         rows.append(_row(summary, "saved as a whole", "saving_", ".6g"))
     terminal.print_rows(rows)

@@ -101,23 +101,36 @@ def _rates(study: Study, rates: pd.DataFrame) -> Iterator[Finding]:
 
 def _of_claim(results: Results, claim: ClaimEntry) -> list[Finding]:
     findings = (against_known(results, claim), hedged(results, claim))
-    return [
-        Finding(True, f"The price runs {price_range(results, claim)}."),
-        *filter(None, findings),
-    ]
+    row = results.rows("prices", claim=claim.name).iloc[0]
+    sentences = [f"The price runs {price_range(results, claim)}.", row.notes]
+    if pd.notna(row.inner_lower):
+        sentences.append(
+            f"Unsplit, the lower price would be at most {row.inner_lower:.6g}, and the upper at "
+            f"least {row.inner_upper:.6g}."
+        )
+    return [Finding(True, " ".join(filter(None, sentences))), *filter(None, findings)]
 
 
 def price_range(results: Results, claim: ClaimEntry) -> str:
     row = results.rows("prices", claim=claim.name).iloc[0]
-    return f"from {row.lower:.7g} to {row.upper:.7g}, each ± {row.error_estimate:.1e}"
+    text = f"from {row.lower:.7g} to {row.upper:.7g}, each ± {row.error_estimate:.1e}"
+    if pd.notna(row.hedged_error):
+        text += f", and with listed options from {row.hedged_lower:.7g} to {row.hedged_upper:.7g}"
+        text += f", each ± {row.hedged_error:.1e}"
+    return text
 
 
 def against_known(results: Results, claim: ClaimEntry) -> Finding | None:
     row = results.rows("prices", claim=claim.name).iloc[0]
-    gap = pd.Series([row.lower - row.known_lower, row.upper - row.known_upper]).abs().max()
-    if pd.isna(gap):
+    errors = dict.fromkeys(("lower", "upper"), row.error_estimate)
+    errors |= dict.fromkeys(("hedged_lower", "hedged_upper"), row.hedged_error)
+    gaps = {k: abs(row[k] - row[f"known_{k}"]) for k in errors if pd.notna(row[f"known_{k}"])}
+    if not gaps:
         return None
-    fine = gap <= row.error_estimate + (claim.known_tol or 0)
+    if any(map(pd.isna, gaps.values())):
+        return Finding(False, "A hedged price is given as known, but the claim has no quotes.")
+    fine = all(gap <= errors[name] + (claim.known_tol or 0) for name, gap in gaps.items())
+    gap = max(gaps.values())
     covered = "which their errors cover" if fine else "more than their errors allow"
     return Finding(fine, f"Computed and known prices differ by {gap:.1e}, {covered}.")
 

@@ -86,6 +86,7 @@ def _claim(results: Results, claim: ClaimEntry) -> dict[str, Any]:
     stored = store.read_attributes(results.folder / price_path(claim))
     terms = json.loads(stored["terms"])
     known = {"lower": claim.known_lower, "upper": claim.known_upper}
+    known |= {"hedged lower": claim.known_hedged_lower, "hedged upper": claim.known_hedged_upper}
     return _section(results, claim, stored, terms) | {
         "input_hash": stored["claim_hash"],
         "statement": state_claim(terms),

@@ -12,17 +12,17 @@ def claim_tables(results: Results) -> dict[str, Table]:
     headings = {claim.name: claim.heading for claim in claims}
     tables = {}
     if claims:
-        tables["prices"] = _prices(results.rows("prices"), headings)
+        tables["prices"] = _prices(results.rows("prices"), results.rows("positions"), headings)
     if any(claim.hedge for claim in claims):
         tables["hedges"] = _hedges(results.rows("hedges"), headings)
     return tables
 
 
-def _prices(prices: pd.DataFrame, headings: dict[str, str]) -> Table:
-    def subtable(title: str, columns: dict[str, tuple[str, str]]) -> Subtable:
+def _prices(prices: pd.DataFrame, positions: pd.DataFrame, headings: dict[str, str]) -> Table:
+    def subtable(title: str, columns: dict[str, tuple[str, str]], needs: str = "lower") -> Subtable:
         rows = [
             [headings[row["claim"]], *(cell(row[name], form) for name, form in columns.values())]
-            for row in prices.to_dict("records")
+            for row in prices.dropna(subset=needs).to_dict("records")
         ]
         return Subtable(title, ["claim", *columns], rows)
 
@@ -45,19 +45,57 @@ def _prices(prices: pd.DataFrame, headings: dict[str, str]) -> Table:
         for greek in ("delta", "gamma")
         for bound in ("lower", "upper")
     }
+    greeks |= {f"{greek}'s error": (f"{greek}_error", ".1e") for greek in ("delta", "gamma")}
+    changes = {f"theta, {bound}": (f"theta_{bound}", ".4g") for bound in ("lower", "upper")} | {
+        f"{end} vega, {bound}": (f"vega_{bound}_{end}", ".4g")
+        for end in ("low", "high")
+        for bound in ("lower", "upper")
+    }
+    inner = {
+        "lower, at least": ("lower", ".6g"),
+        "lower, at most": ("inner_lower", ".6g"),
+        "upper, at least": ("inner_upper", ".6g"),
+        "upper, at most": ("upper", ".6g"),
+    }
+    hedged = {
+        heading: (name.replace(stem, f"hedged_{stem}"), form)
+        for heading, (name, form) in bounds.items()
+        for stem in ("lower", "upper")
+        if stem in name
+    } | {"error estimate": ("hedged_error", ".1e")}
     subtables = [
         subtable("Bounds", bounds),
+        subtable("Books that were split", inner, "inner_lower"),
+        subtable("Bounds with listed options", hedged, "hedged_error"),
         subtable("Leg by leg", scale),
-        subtable("Greeks", greeks),
+        subtable("Delta and gamma", greeks),
+        subtable("Theta and vega", changes),
+        *(_trades(rows, headings[name]) for name, rows in positions.groupby("claim", sort=False)),
     ]
+    subtables = [subtable for subtable in subtables if subtable.rows]
     notes = [
         "The bounds are the lower and the upper price. A dash stands where none is known.",
         "Leg by leg, each leg is priced alone under its own worst volatility, and the prices are "
         "added. Pricing them together narrows that range by the amounts saved. Black–Scholes "
         "takes the middle of the band.",
-        "With two assets, the Greeks are those in the first.",
+        "Theta is the change of a price per year. The low and the high vega are its derivatives "
+        "in the two ends of the band. With two assets, the Greeks are those in the first.",
     ]
+    if len(positions):
+        notes.append(
+            "Positions are in units of the asset: + is bought at the ask, and − sold at the bid. "
+            "The book's buyer takes those of the lower price, and its seller those of the upper."
+        )
     return Table("Prices under uncertain volatility", subtables, notes, stubs=1)
+
+
+def _trades(positions: pd.DataFrame, heading: str) -> Subtable:
+    rows: dict[str, list[str]] = {}
+    for trade in positions.sort_values(["maturity", "strike"]).itertuples():
+        row = rows.setdefault(trade.label, [trade.label, "0", "0"])
+        row[1 if trade.bound == "lower" else 2] = f"{trade.quantity:+.12g}"
+    header = ["listed option", "for the lower price", "for the upper price"]
+    return Subtable(f"Positions: {heading}", header, list(rows.values()))
 
 
 def _hedges(hedges: pd.DataFrame, headings: dict[str, str]) -> Table:

@@ -107,6 +107,11 @@ def _prices(results: Results) -> Iterator[Finding]:
         yield Finding(
             True, f"All {len(claims)} claims have a lower and an upper price, with {error}."
         )
+        quoted = results.rows("prices").dropna(subset="hedged_error").query("upper > lower")
+        if len(quoted):
+            left = (quoted.hedged_upper - quoted.hedged_lower) / (quoted.upper - quoted.lower)
+            which, by = counted(len(quoted), "claim"), span(1 - left, ".0%")
+            yield Finding(True, f"For {which}, listed options narrow the range by {by}.")
     for check, good, bad in (
         (
             findings.against_known,

@@ -18,6 +18,11 @@ PRICE_COLUMNS = [
     *("lower", "upper", "error_estimate", "delta_lower", "delta_upper", "gamma_lower"),
     *("gamma_upper", "legs_lower", "legs_upper", "saving_lower", "saving_upper", "black_scholes"),
 ]
+_FURTHER_COLUMNS = [  # empty where a claim has none
+    *("delta_error", "gamma_error", "theta_lower", "theta_upper", "inner_lower", "inner_upper"),
+    *("hedged_lower", "hedged_upper", "hedged_error"),
+]
+_POSITION_COLUMNS = ["claim", "bound", "type", "strike", "maturity", "quantity", "price", "label"]
 
 
 def aggregate(folder: Path, config: Config) -> None:
@@ -28,6 +33,9 @@ def aggregate(folder: Path, config: Config) -> None:
     # Read whole, so that damage shows here, though only the attributes are kept.
     stored = [(claim, store.read(folder / price_path(claim))[1]) for claim in config.claims]
     _write(folder, "prices", [_price_row(claim, attributes) for claim, attributes in stored])
+    if stored:
+        trades = [row for claim, attributes in stored for row in _positions(claim, attributes)]
+        _write(folder, "positions", [pd.DataFrame(trades, columns=_POSITION_COLUMNS)])
     _write(folder, "hedges", [_hedge_rows(c, a["hedge"]) for c, a in stored if c.hedge])
 
 
@@ -56,9 +64,22 @@ def _write(folder: Path, name: str, parts: list[pd.DataFrame]) -> None:
 def _price_row(claim: ClaimEntry, attributes: dict[str, Any]) -> pd.DataFrame:
     """With two assets, the Greeks are those in the first."""
     row = {name: np.ravel(attributes[name])[0] for name in PRICE_COLUMNS}
-    known = {"known_lower": claim.known_lower, "known_upper": claim.known_upper}
-    return pd.DataFrame([row | known], dtype=float).assign(claim=claim.name)[
-        ["claim", *row, *known]
+    row |= {"known_lower": claim.known_lower, "known_upper": claim.known_upper}
+    row |= {name: attributes.get(name) for name in _FURTHER_COLUMNS}
+    row |= {name: getattr(claim, name) for name in ("known_hedged_lower", "known_hedged_upper")}
+    for bound in ("lower", "upper"):
+        low, high, *_ = attributes.get(f"vega_{bound}", (None, None))
+        row |= {f"vega_{bound}_low": low, f"vega_{bound}_high": high}
+    notes = " ".join(json.loads(attributes.get("notes", "[]")))
+    frame = pd.DataFrame([row], dtype=float).assign(claim=claim.name, notes=notes)
+    return frame[["claim", *row, "notes"]]
+
+
+def _positions(claim: ClaimEntry, attributes: dict[str, Any]) -> list[dict[str, Any]]:
+    return [
+        {"claim": claim.name, "bound": bound, **position}
+        for bound in ("lower", "upper")
+        for position in json.loads(attributes.get(f"positions_{bound}", "[]"))
     ]
 
 

@@ -72,7 +72,8 @@ def price_path(claim: ClaimEntry) -> str:
 
 def aggregate_names(config: Config) -> list[str]:
     """The CSV files under tables/ that aggregation makes."""
-    names = ["errors", "rates"] * bool(config.studies) + ["prices"] * bool(config.claims)
+    names = ["errors", "rates"] * bool(config.studies)
+    names += ["prices", "positions"] * bool(config.claims)
     return names + ["hedges"] * any(claim.hedge for claim in config.claims)
 
 

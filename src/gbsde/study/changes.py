@@ -17,6 +17,7 @@ _FILES = {
     "prices": (["claim"], PRICE_COLUMNS),
     "hedges": (["claim", "volatility", "rebalances"], ["mean", "rms", "shortfall"]),
 }
+_OPTIONAL = ("hedged_lower", "hedged_upper")  # compared in any file that has them
 
 
 def changes(old: Path, new: Path, rtol: float) -> pd.DataFrame:
@@ -45,5 +46,6 @@ def _numbers(folder: Path) -> dict[tuple[str, str, str], float]:
                 raise InputError(f"has no column {min(missing)}", source=str(paths[name]))
             known = {key: row[key] for key in keys if pd.notna(row[key])}
             label = " ".join(f"{k}={int(v) if k == 'M' else v}" for k, v in known.items())
-            numbers |= {(name, label, c): float(row[c]) for c in columns if pd.notna(row[c])}
+            present = [c for c in (*columns, *_OPTIONAL) if pd.notna(row.get(c))]
+            numbers |= {(name, label, c): float(row[c]) for c in present}
     return numbers

@@ -161,6 +161,10 @@ class ClaimEntry(Model):
     """A known lower price to compare with."""
     known_upper: Real | None = None
     """A known upper price to compare with."""
+    known_hedged_lower: Real | None = None
+    """A known lower price with the claim's quotes, to compare with."""
+    known_hedged_upper: Real | None = None
+    """A known upper price with the claim's quotes, to compare with."""
     known_tol: Positive | None = None
     """How far the known prices themselves may be off, such as half their last digit."""
     hedge: bool = False
