@@ -1,9 +1,9 @@
 """The pages' examples are run, and their links are followed.
 
-A YAML block that starts with `# NAME` is saved as that file. `console` blocks are run: the lines
-shown must appear in their order, a number must be right to the digits shown, and `...` stands for
-lines left out, or for the rest of a line. Each command must show some of its output. `pycon` blocks
-are doctests.
+A YAML or CSV block that starts with `# NAME` is saved as that file. `console` blocks are run: the
+lines shown must appear in their order, a number must be right to the digits shown, and `...` stands
+for lines left out, or for the rest of a line. Each command must show some of its output. `pycon`
+blocks are doctests.
 """
 
 import doctest
@@ -52,7 +52,7 @@ def same_line(shown, found):
 )
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for text in blocks(page, "yaml"):
+    for text in blocks(page, "yaml") + [t for t in blocks(page, "csv") if t.startswith("# ")]:
         (tmp_path / text.split()[1]).write_text(text, encoding="utf-8")
     for command, shown in commands(page):
         output = subprocess.check_output([sys.executable, "-m", *shlex.split(command)], text=True)

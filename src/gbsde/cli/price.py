@@ -58,7 +58,9 @@ def run(arguments: argparse.Namespace) -> int:
             from gbsde.pricing.hedging import hedge
 
             with terminal.progress() as progress:
-                summary["hedge"] = hedge(claim, progress=progress, **simulation).summary()
+                simulation |= claim_flags.given(arguments, "max_seconds", "threads")
+                trial = hedge(claim, prices=found, progress=progress, **simulation)
+            summary["hedge"] = trial.summary()
     except ConvergenceError:
         show(summary | {"converged": False})  # the prices still stand
         raise

@@ -22,11 +22,11 @@ def priced(
     result = price(claim, tol, window=WINDOW[claim.assets])
     variables = _bands(claim, result) | (_worst_cases(claim, result) if claim.assets == 1 else {})
     attributes: dict[str, Any] = {
-        name: json.dumps(value) if name in _AS_JSON else np.ravel(value)
+        name: json.dumps(value) if name in _AS_JSON else np.ravel(value).astype(float)
         for name, value in result.summary().items()
     }
     if hedged:
-        trial = hedge(claim)
+        trial = hedge(claim, prices=result)
         variables["rebalances"] = described(("rebalances",), np.array(trial.rebalances), "trades")
         variables["surplus"] = described(
             ("volatility", "rebalances", "path"),
