@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from gbsde.pricing.hedging import hedge as hedge
     from gbsde.pricing.prices import Price as Price
     from gbsde.pricing.prices import price as price
-    from gbsde.report.solution import plot as plot
+    from gbsde.report.plot import plot as plot
     from gbsde.scheme.api import solve as solve
     from gbsde.scheme.solution import Solution as Solution
 
@@ -42,7 +42,7 @@ _MODULES = {
     "pricing.hedging": "Hedge hedge",
     "pricing.bounds": "Bounds bounds",
     "pricing.prices": "Price price",
-    "report.solution": "plot",
+    "report.plot": "plot",
     "scheme.api": "solve",
     "scheme.solution": "Solution",
 }

@@ -116,6 +116,6 @@ def _save(solution: "Solution", equation: dict[str, Any], arguments: argparse.Na
         attributes = origin | software("solver") | solution.summary()
         store.write(arguments.output, solution.variables(), attributes)
     if arguments.plot:
-        from gbsde.report.solution import plot
+        from gbsde.report.plot import plot
 
         plot(solution, arguments.plot)

@@ -1,64 +1,136 @@
-"""Figures of a priced claim, from the variables of its file."""
+"""Figures of a priced claim, from the variables of its file.
+
+Files of format 1 have no spot, exercise or barriers.
+"""
 
 from collections.abc import Mapping
+from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
-from gbsde.pricing.hedging import VOLATILITIES
-from gbsde.report.style import COLOURS, colour_bar, heat_map, line_style, panels
+from gbsde.report.style import (
+    COLOURS,
+    WIDE,
+    colour_bar,
+    heat_map,
+    line_style,
+    logarithmic,
+    outline,
+    panels,
+)
 
 Data = Mapping[str, np.ndarray]
 
+_VOLATILITIES = ("constant", "switching", "worst-case")  # the first axis of a file's surplus
+_BOUNDS = {"lower": -1, "upper": 1}  # the sign of the gamma at which the high volatility is worst
 _FLAT = 1e-3  # where gamma is below this share of today's largest, the volatility hardly matters
+_LOW_HIGH = ("#A9D6F2", "#E08A00")  # light and dark in grey too, and both lighter than a hatch
+_EXERCISE = {  # by its bit in a file
+    1: ("black", "////", "a long leg is exercised"),
+    2: ("#A0005A", r"\\\\", "a short leg is exercised"),
+}
+_BARRIER: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.2}
 
 
 def draw_prices(data: Data) -> Figure:
-    lower, upper = data["lower_price"], data["upper_price"]
     if "S" not in data:
-        figure, (left, right) = panels(2, 3.0)
-        middle = len(data["S2"]) // 2
-        _band(left, data["S1"], lower[:, middle], upper[:, middle])
-        left.set(title=f"prices at S₂ = {data['S2'][middle]:.4g}", xlabel="spot S₁")
-        mesh = heat_map(right, data["S1"], data["S2"], (upper - lower).T)
-        right.set(title="upper less lower price", xlabel="spot S₁", ylabel="spot S₂")
-        colour_bar(figure, mesh, right)
-        return figure
-    figure, (left, *maps) = panels(3, 3.0)
-    _band(left, data["S"], lower, upper)
+        return _draw_two_assets(data)
+    figure, (left, *maps) = panels(3 if "gamma_upper" in data else 1, 3.0)
+    _band(left, data, data["S"], slice(None))
     left.set(title="prices today", xlabel="spot S")
-    used = np.concatenate([data[f"volatility_{bound}"].ravel() for bound in ("lower", "upper")])
-    levels = np.unique(used)
-    ends = levels[0] * (1 - 1e-3), levels[-1]  # apart even with equal bounds
-    for axes, bound in zip(maps, ("lower", "upper"), strict=True):
-        spot, gamma = data[f"spot_{bound}"], np.abs(data[f"gamma_{bound}"])
-        flat = max(_FLAT * gamma[0].max(), 1e-4 * np.abs(upper).max() / np.median(spot) ** 2)
-        volatility = np.ma.masked_where(gamma <= flat, data[f"volatility_{bound}"])
-        t = np.broadcast_to(data[f"t_{bound}"][:, None], spot.shape)
-        colours = matplotlib.colormaps["cividis"].resampled(len(levels))
-        mesh = heat_map(axes, spot, t, volatility, cmap=colours, vmin=ends[0], vmax=ends[1])
-        axes.set(title=f"volatility of the {bound} price", xlabel="spot S", ylabel="t")
-    bar = colour_bar(figure, mesh, maps, ticks=levels, shrink=0.6)
-    bar.set_label("blank where gamma is next to 0")
+    if not maps:
+        return figure
+    levels = np.unique(np.concatenate([data[f"volatility_{b}"].ravel() for b in _BOUNDS]))
+    for axes, bound in zip(maps, _BOUNDS, strict=True):
+        _map(axes, data, bound, is_certain=len(levels) == 1)
+    maps[1].set(ylabel="", yticklabels=[])
+    names = [f"volatility {level:.3g}" for level in levels[:2]]
+    names = names if len(levels) <= 2 else ["low volatility", "high volatility"]
+    keys: list[Any] = [Patch(color=c, label=n) for c, n in zip(_LOW_HIGH, names, strict=False)]
+    keys += [Patch(facecolor="white", edgecolor="0.6", label="gamma next to 0")]
+    keys += _exercise_keys(data)
+    if "barrier_level" in data:
+        keys.append(Line2D([], [], label="barrier", **_BARRIER))
+    figure.legend(handles=keys, loc="outside lower center", ncols=4 if len(keys) == 4 else 3)
     return figure
 
 
-def _band(axes: Axes, spot: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+def _map(axes: Axes, data: Data, bound: str, is_certain: bool) -> None:
+    """Which end of the band attains a price, and where legs end."""
+    spot, gamma = data[f"spot_{bound}"], data[f"gamma_{bound}"]
+    t = np.broadcast_to(data[f"t_{bound}"][:, None], spot.shape)
+    largest = np.quantile(np.abs(gamma[0]), 0.98)  # a barrier makes a spike
+    flat = max(_FLAT * largest, 1e-4 * np.abs(data["upper_price"]).max() / np.median(spot) ** 2)
+    high = np.ma.masked_where(
+        np.abs(gamma) <= flat, (_BOUNDS[bound] * gamma > 0) * (not is_certain)
+    )
+    heat_map(axes, spot, t, high, cmap=ListedColormap(_LOW_HIGH), vmin=0, vmax=1)
+    for bit, (colour, hatch, _) in _EXERCISE.items() if f"exercise_{bound}" in data else ():
+        outline(axes, spot, t, data[f"exercise_{bound}"] & bit > 0, colour, hatch)
+    if "barrier_level" in data:
+        axes.vlines(data["barrier_level"], 0, data["barrier_maturity"], **_BARRIER)
+    axes.set(title=f"worst case of the {bound} price", xlabel="spot S", ylabel="t")
+    axes.set(xlim=(spot.min(), spot.max()), ylim=(0, t.max()))
+    _scale(axes, spot)
+
+
+def _scale(axes: Axes, spot: np.ndarray) -> None:
+    if spot.max() > WIDE * spot.min():
+        logarithmic(axes, "x", spot.min(), spot.max())
+
+
+def _exercise_keys(data: Data) -> list[Patch]:
+    marks = [data[name] for bound in _BOUNDS if (name := f"exercise_{bound}") in data]
+    return [
+        Patch(facecolor="white", edgecolor=colour, hatch=hatch, label=label)
+        for bit, (colour, hatch, label) in _EXERCISE.items()
+        if any((mark & bit).any() for mark in marks)
+    ]
+
+
+def _draw_two_assets(data: Data) -> Figure:
+    figure, (left, right) = panels(2, 3.0)
+    first, second = data["S1"], data["S2"]
+    middle = np.abs(second - data["spot"][1]).argmin() if "spot" in data else len(second) // 2
+    _band(left, data, first, (slice(None), middle))
+    left.set(title=f"prices at S₂ = {second[middle]:.4g}", xlabel="spot S₁")
+    mesh = heat_map(right, first, second, (data["upper_price"] - data["lower_price"]).T)
+    right.set(title="upper less lower price", xlabel="spot S₁", ylabel="spot S₂")
+    colour_bar(figure, mesh, right)
+    keys = []
+    for bound, dashes in (("upper", "-"), ("lower", "--")):
+        if (stops := data.get(f"exercise_{bound}", np.zeros(1)) != 0).any():
+            outline(right, first, second, stops.T, COLOURS[1], dashes=dashes)
+            label = f"exercise boundary of the {bound} price"
+            keys.append(Line2D([], [], color=COLOURS[1], ls=dashes, label=label))
+    if keys:
+        figure.legend(handles=keys, loc="outside lower center", ncols=2)
+    return figure
+
+
+def _band(axes: Axes, data: Data, spot: np.ndarray, cut: Any) -> None:
+    lower, upper = data["lower_price"][cut], data["upper_price"][cut]
     axes.fill_between(spot, lower, upper, color="0.9")
+    if "spot" in data:
+        axes.axvline(data["spot"][0], color="0.6", linewidth=0.6)
     axes.plot(spot, upper, color=COLOURS[0], label="upper")
     axes.plot(spot, lower, color=COLOURS[1], linestyle="--", label="lower")
     axes.set_ylabel("price")
+    _scale(axes, spot)
     axes.legend(fontsize=8, handlelength=1.6)
 
 
 def draw_hedge(data: Data) -> Figure:
-    figure, all_axes = panels(len(VOLATILITIES), sharex=True)
+    figure, all_axes = panels(len(_VOLATILITIES), sharex=True)
     surplus = data["surplus"]
     low, high = np.quantile(surplus, [0.002, 0.998])
     bins = np.linspace(low, high, 61) if high > low else np.linspace(-1, 1, 61) + low
-    for axes, name, block in zip(all_axes, VOLATILITIES, surplus, strict=True):
+    for axes, name, block in zip(all_axes, _VOLATILITIES, surplus, strict=True):
         axes.axvline(0, color="0.6", linewidth=0.8)
         for index, (count, values) in enumerate(zip(data["rebalances"], block, strict=True)):
             style = line_style(len(block) - 1 - index)

@@ -9,12 +9,13 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FormatStrFormatter, MaxNLocator
+from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from gbsde.model.errors import InputError
 from gbsde.study.files import atomic
 
 FORMATS = (".png", ".pdf", ".svg")
+WIDE = 10  # a positive axis whose ends are this factor apart may get a logarithmic scale
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # Okabe-Ito
 _MARKERS = "os^Dvph<>"
 _DASHES = ("-", "--", "-.", ":")
@@ -22,6 +23,7 @@ _SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
     "axes.titley": 1.0,  # or else every drawing measures all the ticks, to place the title
+    "hatch.linewidth": 0.4,
     "legend.frameon": False,
     "lines.linewidth": 1.2,
     "lines.markersize": 6,
@@ -68,6 +70,25 @@ def heat_map(axes: Axes, x: np.ndarray, y: np.ndarray, values: np.ndarray, **opt
     if x.ndim > 1:
         return axes.pcolormesh(x, y, values, shading="nearest", rasterized=True, **options)
     return axes.pcolorfast(_edges(x), _edges(y), values, **options)  # an image: far faster
+
+
+def outline(
+    axes: Axes, x: Any, y: Any, inside: np.ndarray, colour: str, hatch: str = "", dashes: str = "-"
+) -> None:
+    """Draw the edge of a region of a heat map, and maybe hatch it."""
+    if hatch and inside.any():
+        with matplotlib.rc_context({"hatch.color": colour}):
+            axes.contourf(x, y, inside, [0.5, 1.5], colors="none", hatches=[hatch])
+    if inside.any() and not inside.all():
+        axes.contour(x, y, inside, [0.5], colors=colour, linewidths=1.0, linestyles=dashes)
+
+
+def logarithmic(axes: Axes, name: str, low: float, high: float) -> None:
+    """Give the axis "x" or "y" a logarithmic scale, with plain numbers on it."""
+    axes.set(**{f"{name}scale": "log", f"{name}lim": (low, high)})
+    axis = axes.xaxis if name == "x" else axes.yaxis
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=6))
+    axis.set(major_formatter=FormatStrFormatter("%g"), minor_formatter=NullFormatter())
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:

@@ -74,6 +74,8 @@ class Ledger:
     def best_switches(self, n: int, prices: np.ndarray, is_eve: bool) -> tuple[np.ndarray, ...]:
         """The seller's on each path, and the other side's, or -1. See `exercise`."""
         strategy, (t, frame) = self._strategy, self._moment(n, is_eve)
+        if t >= self._market.T:
+            return (np.full(len(prices), -1),) * 2
         index, share = cells(strategy.x, prices / self._market.growth(t))
         at = self.regime * len(strategy.x) + index + (share > 0.5)
         return strategy.own[frame].take(at), strategy.other[frame].take(at)

@@ -1,0 +1,129 @@
+"""A priced claim over spot and time, as named variables. They are stored, and drawn."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from gbsde.model.errors import InputError, LimitError
+from gbsde.pricing.bounds import Bounds
+from gbsde.pricing.claim import Claim
+from gbsde.pricing.one_asset.market import Market
+from gbsde.pricing.one_asset.strategy import Strategy, groups
+from gbsde.pricing.simulation.ledger import Ledger
+from gbsde.pricing.simulation.trial import make_schedule
+from gbsde.scheme.meshes import resample
+from gbsde.scheme.solution import Variable, described
+
+WINDOW = {1: 3.0, 2: 1.5}  # by assets: the standard deviations that make a good picture
+
+_BOUNDS = {"lower": -1, "upper": 1}  # each is its sign times the upper price of that multiple
+_TIMES, _SPOTS = 128, 321  # of a map
+_LONG, _SHORT = 1, 2
+_EXERCISE = "1 where a long leg is best exercised, 2 where a short leg is, 3 for both, else 0"
+
+
+def variables(result: Bounds) -> dict[str, Variable]:
+    """Today's two prices over spot, and for one asset what attains each over time and spot."""
+    claim = result.claim
+    if result.window is None:
+        raise InputError(
+            "these prices were kept at the spot alone; price the claim with a window, such as "
+            f"window={WINDOW[claim.assets]:g}, to draw them"
+        )
+    found = _two_assets(result) if claim.assets == 2 else _one_asset(result, result.window)
+    return found | {"spot": described(("asset",), claim.spot, "today's spot")}
+
+
+def _prices(
+    spots: dict[str, np.ndarray], short: np.ndarray, long: np.ndarray
+) -> dict[str, Variable]:
+    return {name: described((name,), spot, "spot") for name, spot in spots.items()} | {
+        "lower_price": described(tuple(spots), -short, "subhedging price today"),
+        "upper_price": described(tuple(spots), long, "superhedging price today"),
+    }
+
+
+def _two_assets(result: Bounds) -> dict[str, Variable]:
+    claim, (short, long) = result.claim, result.solutions
+    spots = dict(zip(("S1", "S2"), claim.prices(0.0, long.axes), strict=True))
+    found = _prices(spots, resample(short.y[:1], short.axes, long.axes)[0], long.y[0])
+    for bound, solution in zip(_BOUNDS, result.solutions, strict=True):
+        if solution.binding is not None:
+            (leg,) = (leg for leg in claim.legs if leg.has_early_exercise)
+            stops = resample(1.0 * (solution.binding[:1] != 0), solution.axes, long.axes)[0] > 0.5
+            marks = stops.astype(np.int8) * (_LONG if leg.quantity > 0 else _SHORT)
+            found[f"exercise_{bound}"] = described(tuple(spots), marks, _EXERCISE)
+    return found
+
+
+def _one_asset(result: Bounds, window: float) -> dict[str, Variable]:
+    """A split book is the sum of its parts, at the spots that all of them cover."""
+    claim = result.claim
+    markets = [part.market for part in result.parts if part.market]
+    curves = [
+        [(market.spot * np.exp(market.scale * s.axes[0]), s.y[0]) for s in part.solutions]
+        for market, part in zip(markets, result.parts, strict=True)
+    ]
+    axes = [x[x > 0] for pair in curves for x, _ in pair]
+    spans = [*axes, *(market.reach(np.array([-window, window]))[0] for market in markets)]
+    low, high = max(x[0] for x in spans), min(x[-1] for x in spans)
+    spots = np.unique(np.concatenate(axes).clip(low, high))
+    short, long = np.sum([[np.interp(spots, *curve) for curve in pair] for pair in curves], axis=0)
+    found = _prices({"S": spots}, short, long) | _barriers(claim)
+    if claim.maturity:
+        mesh = next((market for market in markets if market.is_still), markets[0])
+        with suppress(LimitError):  # a book too large to follow through time has its prices alone
+            for bound in _BOUNDS:
+                found |= _maps(claim, bound, mesh, np.geomspace(low, high, _SPOTS), window)
+    return found
+
+
+def _barriers(claim: Claim) -> dict[str, Variable]:
+    ends = {
+        (level, leg.maturity)
+        for leg in claim.legs
+        if (barrier := leg.knock_out or leg.knock_in)
+        if barrier.below < claim.spot[0] < barrier.above
+        for level in (barrier.below, barrier.above)
+        if 0 < level < np.inf
+    }
+    if not ends:
+        return {}
+    levels, maturities = np.array(sorted(ends)).T
+    return {
+        "barrier_level": described(("barrier",), levels, "level of a barrier"),
+        "barrier_maturity": described(("barrier",), maturities, "when it ends"),
+    }
+
+
+def _maps(
+    claim: Claim, bound: str, mesh: Market, today: np.ndarray, window: float
+) -> dict[str, Variable]:
+    """Of the book in which no leg has ended before its maturity. The spots move with `mesh`."""
+    sign, schedule = _BOUNDS[bound], make_schedule(claim, _TIMES)
+    t = schedule.times[:-1]
+    spot = today * mesh.growth(t[:, None]) + np.zeros((len(t), 1))
+    gamma, exercise = np.zeros(spot.shape), np.zeros(spot.shape, dtype=np.int8)
+    for legs in groups(claim):
+        ledger = Ledger(Strategy(claim, legs, sign, _TIMES, window + 1), schedule, _SPOTS)
+        for n, prices in enumerate(spot):
+            ledger.expire(t[n], prices)
+            gamma[n] += ledger.exposure(n, prices, slice(None))[1]
+            for is_eve in {False, t[n] in claim.cash_dividends}:
+                # The seller of the book holds the rights to its short legs, and the buyer the rest.
+                short, long = ledger.best_switches(n, prices, is_eve)[::sign]
+                exercise[n, long >= 0] |= _LONG
+                exercise[n, short >= 0] |= _SHORT
+    ends = (mesh.band(time, prices) for time, prices in zip(t, spot, strict=True))
+    volatility = [np.where(g >= 0, band[-1], band[0]) for g, band in zip(gamma, ends, strict=True)]
+    gamma *= sign / (mesh.discount(t[:, None]) * spot**2)
+    dims = (f"t_{bound}", f"x_{bound}")
+    return {
+        dims[0]: described(dims[:1], t, "time"),
+        f"spot_{bound}": described(dims, spot, "spot"),
+        f"volatility_{bound}": described(
+            dims, np.array(volatility), f"volatility of the {bound} price"
+        ),
+        f"gamma_{bound}": described(dims, gamma, "its gamma"),
+        f"exercise_{bound}": described(dims, exercise, _EXERCISE),
+    }
