@@ -68,10 +68,9 @@ def test_an_american_put_and_its_exercise_region():
 
 
 def test_a_free_boundary_next_to_x0_does_not_hide_the_error():
-    equation = problem(
-        variance=(1, 1), terminal="max(x, 0)^2", f=-1, lower_obstacle=0, x0=0.004, T=0.2
-    )  # stands still
-    solution = gbsde.solve(equation, tol=1e-3, engine="lattice")
+    """u = max(x, 0)² at all times, but each level puts x0 on the obstacle."""
+    equation = problem(variance=(1, 1), terminal="max(x, 0)^2", f=-1, lower_obstacle=0, x0=0.004)
+    solution = gbsde.solve(equation, tol=1e-2, engine="lattice")
     assert solution.y0 == 0
     assert solution.error_estimate >= 0.004**2
 

@@ -19,16 +19,14 @@ def sweep(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
     if whole:
         firsts, rewards = np.arange(0, points, LANES), reward
     else:  # a vector is swept if any of its points is wanted
-        firsts, rewards = (
-            LANES * np.flatnonzero(np.bincount(columns // LANES)),
-            np.zeros((scenarios, width)),
-        )
+        firsts = LANES * np.flatnonzero(np.bincount(columns // LANES))
+        rewards = np.zeros((scenarios, width))
         rewards[:, columns] = reward
     firsts[-1] = min(firsts[-1], width - LANES)
     read = [samples.values, samples.taps, groups.weights, tree.discount]
     if points < LANES:  # the idle lanes read on past the end
         read = [np.append(array, np.zeros(LANES)) for array in read]
-    root = np.empty((scenarios, width))
+    root, edges = np.empty((scenarios, width)), (groups.ends, groups.outcomes)
     call(
         f"{_KERNELS}.sweep",
         [
@@ -36,15 +34,7 @@ def sweep(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
             *(samples.taps.shape[1], samples.step, len(firsts), width),
             *(groups.weights.shape[2], tree.discount.shape[1]),
         ],
-        [
-            tree.starts,
-            tree.children,
-            tree.row,
-            samples.offsets,
-            groups.ends,
-            groups.outcomes,
-            firsts,
-        ],
+        [tree.starts, tree.children, tree.row, samples.offsets, *edges, firsts],
         [tree.sums, *read, rewards, root, *_room(scenarios, len(samples.values), len(tree.row))],
     )
     return root if whole else root[:, columns]

@@ -9,7 +9,7 @@ import numpy as np
 from gbsde.scheme.lattice.grid import resize
 
 TOLERANCE = 1e-10  # on a root, relative to the local size of Y
-_LEAST_DOUBT = 1 / 256  # about a slope
+_LEAST_DOUBT = 1 / 256  # the share by which a slope may be wrong, even if it is 1
 MAX_ITERATIONS = 200
 
 Columns = np.ndarray | slice
@@ -43,22 +43,22 @@ def find_roots(residual: Residual, start: Guess) -> tuple[np.ndarray, np.ndarray
     second = residual(y, slice(None))
     secant = (first - second) / step
     helped = np.abs(second) <= np.abs(first) / 2 + tolerance  # False for NaN
-    slope = np.where(
-        helped & (np.abs(step) > tolerance) & (secant > 0) & (secant < np.inf), secant, slope
-    )
-    doubt = min(max(slope.max() - 1, 1 / slope.min() - 1, _LEAST_DOUBT), 1)
+    usable = helped & (np.abs(step) > tolerance) & (secant > 0) & (secant < np.inf)
+    slope = np.where(usable, secant, slope)
+    doubt = max(slope.max() - 1, 1 / slope.min() - 1, _LEAST_DOUBT) if helped.all() else 1
+    doubt = min(doubt, 1)
     roots = y - second / slope
     (rest,) = np.nonzero(~(np.abs(second) * doubt <= tolerance))
     if len(rest):
-        again = Guess(np.where(helped, roots, guess), slope, start.fallback, size)
+        again = np.where(helped, roots, guess), slope, start.fallback, size
         roots[rest], slope[rest] = _search(
-            lambda y, points: residual(y, rest[points]), Guess(*(array[rest] for array in again))
+            lambda y, points: residual(y, rest[points]), Guess(*(a[rest] for a in again)), doubt
         )
     return roots, slope
 
 
-def _search(residual: Residual, start: Guess) -> tuple[np.ndarray, np.ndarray]:
-    """As `find_roots`, for any F.
+def _search(residual: Residual, start: Guess, doubt: float) -> tuple[np.ndarray, np.ndarray]:
+    """As `find_roots`, for any F. Its slopes may be wrong by the share `doubt`.
 
     Secant steps are kept inside a bracket once there is one, so stiff drivers converge, and they
     retreat from where F is not finite. Only points that are still open are evaluated again.
@@ -78,7 +78,7 @@ def _search(residual: Residual, start: Guess) -> tuple[np.ndarray, np.ndarray]:
         low = np.where(finite & (r < 0), y, low)
         high = np.where(finite & (r > 0), y, high)
         step = -r / slope
-        done = finite & ((np.abs(r) <= tolerance) | (high - low <= tolerance))
+        done = finite & ((np.abs(r) * doubt <= tolerance) | (high - low <= tolerance))
         finished = points[done]
         roots[finished], slopes[finished] = (y + step).clip(low, high)[done], slope[done]
         if len(finished) == len(points):

@@ -91,9 +91,11 @@ class SplineShifts:
 
     def prepare(self, y: np.ndarray, half: np.ndarray) -> np.ndarray:
         """The B-spline coefficients."""
-        coefficients = resize(y, half + self._reach + _TAIL)
-        for _ in range(y.ndim):  # each pass filters the first axis and moves it to the end
-            windows = sliding_window_view(coefficients, len(_PREFILTER), axis=0)
+        wanted = half + self._reach
+        coefficients = resize(y, np.minimum(half_counts(y), wanted + _TAIL))
+        for count in wanted.tolist():  # each pass filters the first axis and moves it to the end
+            extended = resize(coefficients, np.array([count + _TAIL]))
+            windows = sliding_window_view(extended, len(_PREFILTER), axis=0)
             coefficients = np.moveaxis(windows @ _PREFILTER, 0, -1).copy()
         return coefficients
 

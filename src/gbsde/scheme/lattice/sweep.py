@@ -65,7 +65,7 @@ def group_edges(weights: np.ndarray) -> Groups:
                 single[both if points == 1 else k] = k
         rows += [(k, k, one, other) for k in single.values()] + twins
         ends += [len(rows) - len(twins), len(rows)]
-    index = np.array(rows)
+    index = np.array(rows, dtype=int).reshape(-1, 4)
     return Groups(np.array(ends), index[:, :2].copy(), weights[index[:, 2:], index[:, :1]])
 
 
