@@ -22,3 +22,9 @@ def imports():
 def test_imports_run_one_way():
     for ours, theirs in imports():
         assert theirs[0] == ours[0] or LEVELS[theirs[0]] < LEVELS[ours[0]], (ours, theirs)
+
+
+def test_an_engine_is_reached_only_through_the_api():
+    for ours, theirs in imports():
+        if theirs[0] == "scheme" and theirs[1] in ("lattice", "implicit"):
+            assert ours[:2] == theirs[:2], (ours, theirs)

@@ -64,12 +64,14 @@ class Convergence(NamedTuple):
 
     An expansion lists powers of Δt that the error may start with. Once they are removed, the
     error left is taken as the greatest of the last changes, each times its entry of `factors`,
-    which starts with the latest. It takes at least `fewest` changes to tell.
+    which starts with the latest. It takes at least `fewest` changes to tell, and with fewer than
+    there are factors the estimate is multiplied by `caution`.
     """
 
     expansions: tuple[tuple[float, ...], ...]
     factors: tuple[float, ...]
     fewest: int
+    caution: float = 1
 
 
 class Levels(ABC):

@@ -17,9 +17,11 @@ from gbsde.scheme.implicit.mesh import Mesh, make_mesh, split
 from gbsde.scheme.implicit.reach import MAX_WIDTH
 from gbsde.scheme.solution import Solution
 
-# A switch of control or a free boundary falls anywhere between two nodes, so what extrapolation
-# leaves may be erratic, and of order 2 still. Jumps and upwind differences bring in the order 1.
-REGULAR = Convergence(((), (2,), (2, 3)), (2, 1 / 2, 1 / 16), 2)
+# A change of control or a free boundary falls anywhere between two nodes, so what extrapolation
+# leaves may be erratic, and of order 2 still. With neither, it falls steadily at order 3 or more.
+# Jumps and upwind differences bring in the order 1.
+SMOOTH = Convergence(((), (2,), (2, 3)), (2, 1 / 4, 1 / 32), 2)
+REGULAR = Convergence(((), (2,), (2, 3)), (2.5, 1 / 2, 1 / 32), 2, caution=2)
 IRREGULAR = Convergence(((), (2,), (1,), (1, 2)), (3, 1, 1 / 4), 3)
 
 _WIDER = 1.4
@@ -34,7 +36,7 @@ class ImplicitLevels(Levels):
 
     def __post_init__(self) -> None:
         self.base = make_mesh(self.system, self.width)
-        self.convergence = REGULAR if self.base.is_regular else IRREGULAR
+        self.convergence = _convergence(self.system) if self.base.is_regular else IRREGULAR
         self.trusted = 3
         self._window = window_of(self.system, self.base.axes, self.settings.window)
         self._reported: dict[int, tuple[np.ndarray, ...]] = {}
@@ -104,6 +106,13 @@ class ImplicitLevels(Levels):
                 y = (np.fmax if switch.kind == LOWER else np.fmin)(y, edge)
                 best.y[during] = y.reshape(-1, *best.y.shape[1:])
         return best
+
+
+def _convergence(system: System) -> Convergence:
+    generator = system.generator
+    constant = generator.is_linear and not generator.uses_time and len(generator.covariances) == 1
+    plain = system.dimension == 1 and not system.switches and not system.jumps
+    return SMOOTH if constant and plain else REGULAR
 
 
 def window_of(

@@ -36,6 +36,8 @@ def fit(values: Sequence[float], orders: tuple[float, ...], convergence: Converg
     ratio = min(changes[0] / changes[1], 0.95) if changes[1] else 0.0
     slow = abs(changes[0]) * ratio / (1 - ratio)  # the sum of a geometric series
     error = max(1.5 * slow, *map(mul, convergence.factors, map(abs, changes)))
+    if len(changes) < len(convergence.factors):
+        error *= convergence.caution
     return Fit(values[-1], error, orders)
 
 
