@@ -15,7 +15,7 @@ from gbsde.pricing.static_hedge.capital import HedgedBook, Prices
 from gbsde.scheme.engine import Progress
 
 _PATIENCE = 30  # a plane is dropped once it has not mattered for this many steps
-_STALL = 50  # steps, which together must gain more than the tolerance once there is a hedge
+_STALL = 50  # steps. If they gain a tenth of a tolerance each, the search goes on.
 _FEWEST_SOLVES = 12
 
 
@@ -53,8 +53,8 @@ def minimise(
         gaps = np.abs(capital - prices.premium(best) - heights - slopes @ best)
         trial, promised, used = _step(best, slopes, gaps, prices, radius, limit, tol)
         capitals.append(capital)
-        stalled = best.any() and done > _STALL and capitals[-_STALL] - capital <= tol
-        if stalled or promised <= tol * min(1, radius / unit):
+        stalled = done > _STALL and capitals[-_STALL] - capital <= _STALL * tol / 10
+        if promised <= tol * (100 if stalled and best.any() else min(1, radius / unit)):
             return Found(best, capital, True)
         solved = book.on_mesh(trial)
         idle = np.where(used, 0, idle + 1)

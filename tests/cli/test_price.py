@@ -1,0 +1,41 @@
+"""What `gbsde price` prints and draws."""
+
+import json
+
+import pytest
+
+from gbsde.cli.main import main
+from gbsde.pricing.one_asset import split
+
+CALL = "price --call 100 --maturity 1 --spot 100 --volatility 0.1 0.2"
+
+
+def test_theta_and_the_vegas_are_those_of_black_and_scholes(capsys):
+    """At the money with no interest, vega is 100 φ(σ/2) and theta is -σ vega / 2."""
+    assert main(CALL.split()) == 0
+    rows = {line[:16].strip(): line[16:].split() for line in capsys.readouterr().out.splitlines()}
+    for label, expected in {
+        "theta, per year": [-1.9922, -3.9695],
+        "vega, low end": [39.844, 0],
+        "vega, high end": [0, 39.695],
+    }.items():
+        assert list(map(float, rows[label])) == pytest.approx(expected, rel=3e-3, abs=1e-3)
+
+
+def test_a_split_book_shows_its_note_and_inner_bounds(capsys, monkeypatch):
+    monkeypatch.setattr(split, "MAX_EXERCISABLE", 1)
+    flags = "price --put-spread 95 105 --exercise 6m --maturity 1 --spot 100 --volatility 0.1 0.2"
+    flags += " --rate 0.05 --tol 0.01"
+    assert main([*flags.split(), "--json"]) == 0
+    summary = json.loads(capsys.readouterr().out)
+    assert main(flags.split()) == 0
+    text = capsys.readouterr().out
+    assert "split into 2 groups" in text.splitlines()[0]
+    assert all(f"{summary[key]:.6g}" in text for key in ("inner_lower", "inner_upper"))
+
+
+def test_a_plot_is_drawn_and_its_name_checked_first(tmp_path, capsys):
+    assert main([*CALL.split(), "--plot", str(tmp_path / "call.txt")]) == 2
+    assert not capsys.readouterr().out
+    assert main([*CALL.split(), "--tol", "1e-2", "--plot", str(tmp_path / "call.svg")]) == 0
+    assert "<svg" in (tmp_path / "call.svg").read_text("utf-8")
