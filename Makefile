@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 READY := .venv/.ready
 TOOLS := .venv/.tools
 
-.PHONY: all setup test test-cluster check benchmark
+.PHONY: all setup test test-cluster test-cluster-paper check benchmark
 
 all: $(READY)
 	@$(BIN)/python -m gbsde run --cores $(CORES) $(FLAGS)
@@ -20,6 +20,9 @@ test: $(TOOLS)
 
 test-cluster: $(TOOLS)
 	$(BIN)/python -m pytest -m cluster
+
+test-cluster-paper: $(TOOLS)
+	$(BIN)/python -m pytest -m cluster_paper -s
 
 check: $(TOOLS)
 	$(BIN)/ruff check .

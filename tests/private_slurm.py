@@ -1,10 +1,11 @@
-"""A single-node SLURM of our own, on loopback, with its own key, ports and configuration.
+"""A SLURM of our own, with two nodes on this host, on loopback, with its own key and ports.
 
-Its commands are wrappers that name that configuration, so none can reach another cluster.
+Its commands are wrappers that name its configuration, so none can reach another cluster.
 """
 
 import getpass
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -19,16 +20,15 @@ CONFIGURATION = """\
 ClusterName=gbsdetest
 SlurmctldHost=localhost(127.0.0.1)
 SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser={user}
 SlurmdUser={user}
 AuthType=auth/munge
 AuthInfo=socket={home}/munge.socket
 StateSaveLocation={home}/state
-SlurmdSpoolDir={home}/spool
+SlurmdSpoolDir={home}/spool/%n
 SlurmctldPidFile={home}/slurmctld.pid
-SlurmdPidFile={home}/slurmd.pid
+SlurmdPidFile={home}/slurmd.%n.pid
 PlugStackConfig={home}/plugstack.conf
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
@@ -38,11 +38,14 @@ SelectTypeParameters=CR_CPU_Memory
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0
 MinJobAge=600
+KillWait=2
 ReturnToService=2
 JobCompType=jobcomp/filetxt
 JobCompLoc={home}/completed.txt
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000 State=UNKNOWN
-PartitionName=test Nodes=localhost Default=YES MaxTime=INFINITE State=UP
+NodeName=DEFAULT CPUs={cpus} RealMemory=16000 State=UNKNOWN
+NodeName=node1 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[1]}
+NodeName=node2 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[2]}
+PartitionName=test Nodes=node1,node2 Default=YES MaxTime=INFINITE State=UP
 """
 
 
@@ -53,16 +56,16 @@ def _program(name):
 
 
 def _free_ports():
-    with socket.socket() as first, socket.socket() as second:
-        for each in (first, second):
-            each.bind(("127.0.0.1", 0))
-        return first.getsockname()[1], second.getsockname()[1]
+    with ExitStack() as stack:
+        sockets = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(3)]
+        return [each.getsockname()[1] for each in sockets]
 
 
 def _wait_for(condition, home):
     deadline = time.monotonic() + 60
     while not condition():
-        assert time.monotonic() < deadline, (home / "daemons.log").read_text()
+        log = (home / "daemons.log").read_text()
+        assert time.monotonic() < deadline and "fatal:" not in log, log
         time.sleep(0.2)
 
 
@@ -75,15 +78,17 @@ def _stop(process):
 
 
 @contextmanager
-def private_slurm():
-    """Yields the environment in which to use it, and the file that lists its finished jobs."""
+def private_slurm(cpus=1):
+    """Yields the environment in which to use it, and a function that lists its finished jobs."""
     address = socket.gethostbyname(socket.gethostname())  # where the daemons will listen
     assert address == "127.0.0.1", f"this host's name must resolve to 127.0.0.1, not to {address}"
     with TemporaryDirectory(prefix="slurm") as name, ExitStack() as stack:  # a short socket path
         home = Path(name)
-        for folder in ("bin", "state", "spool"):
+        for folder in ("bin", "state", "spool", "spool/node1", "spool/node2"):
             (home / folder).mkdir()
-        text = CONFIGURATION.format(home=home, ports=_free_ports(), user=getpass.getuser())
+        text = CONFIGURATION.format(
+            home=home, ports=_free_ports(), user=getpass.getuser(), cpus=cpus
+        )
         (home / "slurm.conf").write_text(text)
         (home / "munge.key").write_bytes(os.urandom(128))
         (home / "munge.key").chmod(0o600)
@@ -107,7 +112,13 @@ def private_slurm():
         start("munged", "--foreground", "--force", f"--socket={home}/munge.socket", *files)
         _wait_for((home / "munge.socket").exists, home)
         start("slurmctld", "-D", "-f", env["SLURM_CONF"])
-        start("slurmd", "-D", "-N", "localhost", "-f", env["SLURM_CONF"])
-        _wait_for(lambda: ask("sinfo", "-h", "-o", "%T").strip() == b"idle", home)
+        for node in ("node1", "node2"):
+            start("slurmd", "-D", "-N", node, "-f", env["SLURM_CONF"])
+        _wait_for(lambda: ask("sinfo", "-h", "-o", "%D %T").strip() == b"2 idle", home)
         stack.callback(ask, "scancel", "--partition=test")
-        yield env, home / "completed.txt"
+
+        def finished():
+            lines = (home / "completed.txt").read_text().splitlines()
+            return [dict(re.findall(r"(\w+)=(\S*)", line)) for line in lines]
+
+        yield env, finished

@@ -20,6 +20,36 @@ studies:
     N: [4]
     figures: [field]
 """
+# Three good solves, and an explicit one that fails.
+ONE_STIFF = """\
+name: small
+studies:
+  - {name: stiff, problem: stiff.yaml, theta: [[0, 0], [1, 0], [1, 0.5], [1, 1]], N: 4}
+"""
+STIFF_PROBLEM = "{T: 1, variance: [0.25, 1], terminal: sin(x), f: -500 * y, exact_y0: 0}"
+
+# A sitecustomize.py for the jobs. It notes each field that is computed, and each job's modules.
+# With INTERRUPT set, the job that is about to store the second field runs that command instead.
+SPY = """
+import os, subprocess, sys
+rename, leave = os.replace, os._exit
+def replace(part, target):
+    if "/fields/" in str(target):
+        second = os.path.exists("computed.txt") and not os.path.exists("interrupted")
+        if second and "INTERRUPT" in os.environ:
+            open("interrupted", "w").close()
+            subprocess.run(os.environ["INTERRUPT"], shell=True)
+        with open("computed.txt", "a") as file:
+            print(os.path.basename(target), file=file)
+    rename(part, target)
+def _exit(status):
+    with open("modules.txt", "a") as file:
+        file.write(" ".join([sys.argv[-1], *sys.modules]) + "\\n")
+    leave(status)
+if "gbsde.pipeline" in sys.orig_argv:
+    os.replace, os._exit = replace, _exit
+"""
+ERRORS = "results/small/tables/errors.csv"  # a target that spares a test the figures
 
 
 class Project:
@@ -47,6 +77,24 @@ class Project:
     def append(self, name, text="# edited\n"):
         self.write(name, (self.folder / name).read_text(encoding="utf-8") + text)
 
+    def spy(self):
+        """The environment in which `computed` and `modules` work."""
+        (self.folder / "spy").mkdir(exist_ok=True)
+        self.write("spy/sitecustomize.py", SPY)
+        return {"PYTHONPATH": str(self.folder / "spy")}
+
+    def computed(self):
+        """The name of each field, once for each time that it was computed and stored."""
+        return sorted((self.folder / "computed.txt").read_text().split())
+
+    def modules(self):
+        """What each job imported, by the name of its log."""
+        lines = map(str.split, (self.folder / "modules.txt").read_text().splitlines())
+        return {log.partition("/logs/")[2]: set(modules) for log, *modules in lines}
+
+    def errors(self):
+        return (self.results / "tables/errors.csv").read_bytes()
+
     def start(self, *flags, python=sys.executable, cores=2, env=None, **options):
         limit = ["--cores", str(cores)] if cores else []
         environment = {
@@ -62,11 +110,11 @@ class Project:
             **options,
         )
 
-    def run(self, *flags, status=0, **options):
+    def run(self, *flags, status=0, timeout=400, **options):
         """Snakemake's output."""
         with self.start(*flags, **options) as process:
             try:
-                output = process.communicate(timeout=400)[0]
+                output = process.communicate(timeout=timeout)[0]
             finally:
                 process.kill()
         assert process.returncode == status, output[-6000:]

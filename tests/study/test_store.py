@@ -19,7 +19,7 @@ def test_a_solution_reads_back_whole(tmp_path):
 
 def test_a_file_of_format_1_still_opens():
     """It was written by `gbsde solve example1.yaml --steps 2 -o format1.nc`. Never rewrite it."""
-    solution, attributes = store.read_solution(Path(__file__).with_name("format1.nc"))
+    solution, attributes = store.read_solution(Path(__file__).with_name("format1") / "solve.nc")
     assert attributes["problem"] == "example1"
     assert solution.y[-1] == pytest.approx(np.e * np.sin(solution.axes[0]))
     assert solution.y == pytest.approx(gbsde.solve(example("example1"), steps=2).y)
