@@ -35,7 +35,7 @@ studies:
 @contextmanager
 def _checkout() -> Iterator[Path]:
     with TemporaryDirectory() as name:
-        for part in ("src", "workflow", "config", "envs"):
+        for part in ("src", "workflow", "profiles", "config", "envs"):
             shutil.copytree(ROOT / part, Path(name, part), ignore=shutil.ignore_patterns("*.pyc"))
         shutil.copy(ROOT / "Snakefile", name)
         subprocess.run([sys.executable, "-m", "compileall", "-q", Path(name, "src")], check=True)

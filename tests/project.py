@@ -57,7 +57,7 @@ class Project:
         self.folder = Path(folder)
         self.results = self.folder / "results/small"
         if not self.folder.exists():
-            for part in ("src", "workflow", "config", "envs"):
+            for part in ("src", "workflow", "profiles", "config", "envs"):
                 shutil.copytree(ROOT / part, self.folder / part)
             shutil.copy(ROOT / "Snakefile", self.folder)
             self.write("config/config.yaml", config)

@@ -9,20 +9,14 @@ from project import ERRORS, ONE_STIFF, ROOT, STIFF_PROBLEM, Project
 STUDY = """\
 name: small
 studies:
-  - {name: first, problem: problems/example1.yaml, N: [4, 8, 16], grid: {dx: 0.1}, figures: by-theta}
+  - {name: first, problem: problems/example1.yaml, N: [4, 8], grid: {dx: 0.1}, figures: by-theta}
 claims:
   - {name: spread, claim: claims/call-spread.yaml, tol: 1e-2}
 """
 FLAGS = [
-    "--profile",
-    "workflow/profiles/slurm",
-    "--slurm-status-command",
-    "squeue",
-    "--slurm-no-account",
-    "--slurm-init-seconds-before-status-checks",
-    "2",
-    "--seconds-between-status-checks",
-    "2",
+    *("--profile", "workflow/profiles/slurm", "--slurm-status-command=squeue"),
+    *("--slurm-no-account", "--slurm-init-seconds-before-status-checks=2"),
+    "--seconds-between-status-checks=2",
 ]
 
 

@@ -6,6 +6,8 @@ Snakemake has no public way to do these things:
   .snakemake/ is gone, and a truncated file whose date is unchanged;
 - run code at the start and the end in a module, or at the end when there was nothing to be done;
 - go on with the other jobs of a cluster group after one has failed;
+- lift its limit of 100 jobs a second. We never reach it, but for each job that has run it wakes
+  the scheduler once a second, until that takes more time than the jobs;
 - tell which files and words the config came from. Its own reading drops lines and repeated keys,
   and turns `name=007` into 7.
 
@@ -103,8 +105,11 @@ class Hook:
         def guarded_execute(*args: Any, **kwargs: Any) -> None:
             nonlocal executing
             executing, succeeded = True, False
+            local = not kwargs["executor_plugin"].common_settings.non_local_exec
             if not self.is_main_process:
                 workflow.execution_settings.keep_going = True
+            elif local and not self.is_module:
+                _lift_default_rate_limit(workflow.scheduling_settings)
             try:
                 succeeded = execute(*args, **kwargs) is not False
             finally:
@@ -144,6 +149,12 @@ def _our_jobs(dag: Any, folder: Path) -> dict[Any, Job]:
         if {"python", "fingerprint"} <= set(job.rule.params.keys())
         and Path(job.output[0]).is_relative_to(folder)
     }
+
+
+def _lift_default_rate_limit(settings: Any) -> None:
+    limit = settings.max_jobs_per_timespan
+    if limit and (limit.max_jobs, limit.timespan) == (100, 1):
+        settings.max_jobs_per_timespan = None
 
 
 def _call_before(owner: Any, name: str, function: Callable[[], None]) -> None:
