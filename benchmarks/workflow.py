@@ -55,17 +55,20 @@ def paper() -> None:
     """from nothing on two cores, beside 210 jobs that only import NumPy and netCDF4"""
     with _checkout() as folder:
         (folder / "floor.smk").write_text(_FLOOR)
-        before = _snakemake(folder, "--snakefile", "floor.smk")
+        plain = "--snakefile", "floor.smk", "--workflow-profile", "none"  # Snakemake's defaults
+        before = _snakemake(folder, *plain)
         ours = _snakemake(folder)
-        floor = (before + _snakemake(folder, "--snakefile", "floor.smk", "--forceall")) / 2
+        floor = (before + _snakemake(folder, *plain, "--forceall")) / 2
         size = sum(path.stat().st_size for path in folder.glob("results/**/*") if path.is_file())
         peak, again = _peak(*folder.glob("results/**/*.log")), _snakemake(folder)
         with (folder / "src/gbsde/report/style.py").open("a") as file:
             file.write("# edited\n")
         redrawn = _snakemake(folder)
-    header("paper", "floor", "ratio", "largest job", "results", "second run", "after a figure edit")
+    names = "paper", "floor", "ratio", "largest job", "results", "second run"
+    header(*names, "after a figure edit", "its ratio")
     times = f"{ours:.1f} s", f"{floor:.1f} s", f"{ours / floor:.2f}×"
-    row(*times, f"{peak} MiB", f"{size / 1e6:.0f} MB", f"{again:.1f} s", f"{redrawn:.1f} s")
+    later = f"{again:.1f} s", f"{redrawn:.1f} s", f"{redrawn / floor:.2f}×"
+    row(*times, f"{peak} MiB", f"{size / 1e6:.0f} MB", *later)
 
 
 def planning() -> None:

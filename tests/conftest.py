@@ -5,23 +5,36 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pytest
 from hypothesis import settings
-from project import Project
+from project import AWKWARD, AWKWARD_FILES, SMALL, Project
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="session")
-def built(tmp_path_factory, worker_id):
-    """The small config, built once for all workers, under a path with spaces. Do not change it."""
+def _build(tmp_path_factory, worker_id, name, config, files):
+    """Once for all workers, under a path with spaces."""
     base = tmp_path_factory.getbasetemp()
     base = base if worker_id == "master" else base.parent
-    with (base / "built.lock").open("w") as lock:
+    with (base / f"{name}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        project = Project(base / "a built checkout")
+        project = Project(base / f"a {name} checkout", config)
         if not (project.results / "report.html").exists():
-            project.run()
+            for path, text in files.items():
+                project.write(path, text)
+            project.run(env=project.spy())
     return project
+
+
+@pytest.fixture(scope="session")
+def built(tmp_path_factory, worker_id):
+    """The small config, built. Do not change it."""
+    return _build(tmp_path_factory, worker_id, "built", SMALL, {})
+
+
+@pytest.fixture(scope="session")
+def awkward(tmp_path_factory, worker_id):
+    """The awkward config, built. Do not change it."""
+    return _build(tmp_path_factory, worker_id, "awkward", AWKWARD, AWKWARD_FILES)
 
 
 @pytest.fixture

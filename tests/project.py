@@ -20,6 +20,34 @@ studies:
     N: [4]
     figures: [field]
 """
+# Every rule, and input that is hard to carry through them.
+AWKWARD = """\
+name: small
+title: <script>alert(1)</script> 50% & $5
+studies:
+  - name: zero_error
+    title: "=cmd() <b>$x$</b> {a}_1"
+    problem: "=odd {name}'s $(file).yaml"
+    N: [2, 4]
+    figures: [by-substeps, work, field]
+    independent: reference/independent.csv
+  - name: no-exact
+    problem: ../workflow/template/problems/equation.yaml
+    sigma2: [0.5, 0.50]
+    N: [15, 63]
+    figures: [by-sigma2, field]
+  - name: differences
+    problem: problems/example1.yaml
+    engine: implicit
+    N: [16, 32]
+    figures: [by-theta, worst-case]
+claims:
+  - {name: fly, claim: claims/butterfly.yaml, known_upper: 4.9, hedge: true}
+"""
+AWKWARD_FILES = {
+    "config/=odd {name}'s $(file).yaml": "T: 1\nvariance: 1\nterminal: 0\nexact: 0",
+}
+
 # Three good solves, and an explicit one that fails.
 ONE_STIFF = """\
 name: small
@@ -63,7 +91,7 @@ class Project:
             self.write("config/config.yaml", config)
 
     def copy(self, folder):
-        shutil.copytree(self.folder, folder)
+        shutil.copytree(self.folder, folder, ignore=shutil.ignore_patterns("computed.txt"))
         return Project(folder)
 
     def write(self, name, text):
@@ -117,6 +145,7 @@ class Project:
                 output = process.communicate(timeout=timeout)[0]
             finally:
                 process.kill()
+        self.output = output
         assert process.returncode == status, output[-6000:]
         return output
 

@@ -10,7 +10,8 @@ from gbsde.model.files.reader import located
 from gbsde.pipeline.fingerprints import Fingerprints
 from gbsde.pipeline.inputs import Inputs
 from gbsde.pipeline.schemas import schemas
-from gbsde.pipeline.sources import read_config
+from gbsde.pipeline.sources import check_for_snakemake, read_config
+from gbsde.study.fingerprints import parts
 
 STUDY = "studies:\n  - name: one\n    problem: problems/example1.yaml\n    N: [8, 16]\n"
 IMPLICIT = STUDY + "    engine: Implicit\n"
@@ -42,8 +43,34 @@ def test_one_value_in_any_spelling_is_one_case(write):
     assert len(solves(write(messy))) == 4
 
 
+def test_a_large_file_of_positions_is_part_of_its_claims_fingerprint(write):
+    write("{spot: 100, volatility: [0.1, 0.2], positions: book.csv}", "book.yaml")
+    config = write("claims: [{name: book, claim: book.yaml}]")
+    found = []
+    for strike in (100, 101):  # the last row of a file beyond the limit on YAML
+        rows = f"put,90,1,1,{'x' * 1000}\n" * 300 + f"call,{strike},1,1,\n"
+        write(f"type,strike,expiry,quantity,remark\n{rows}", "book.csv")
+        found.append(parts(solves(config)["prices/book.nc"]))
+    assert [part for part in found[0] if found[0][part] != found[1][part]] == ["data"]
+
+
 def test_a_file_without_a_name_does_not_become_the_paper(write):
     assert plan(write(STUDY, "my study.yaml")).config.name == "my-study"
+
+
+@pytest.mark.parametrize(
+    ("line", "name", "remedy"),
+    [
+        ("name: 2026-14-03", "2026-14-03", "put it in quotes"),
+        ("name: a\t# b", "a", "spaces for tabs"),
+    ],
+)
+def test_what_only_snakemake_cannot_read_is_refused_with_its_line(write, line, name, remedy):
+    path = write(f"{STUDY}{line}\n")
+    assert plan(path).config.name == name
+    with pytest.raises(InputError, match=f"line 5: Snakemake cannot read .*{remedy}"):
+        check_for_snakemake(path)
+    check_for_snakemake(write(f"{STUDY}name: '{name}'\n"))
 
 
 @pytest.mark.parametrize("name", ["a/b", "..", "<script>", "50%", "=1+1", "_a", "a b", "x" * 65])

@@ -1,3 +1,5 @@
+import os
+import random
 from pathlib import Path
 
 import numpy as np
@@ -7,22 +9,32 @@ from helpers import example
 
 import gbsde
 from gbsde.study import store
-from gbsde.study.files import atomic
+from gbsde.study.files import atomic, write_text
 
 
-def test_a_solution_reads_back_whole(tmp_path):
-    solution = gbsde.solve(example("example3"), tol=1e-2)
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [("example3", {"tol": 1e-2}), ("cubic", {"steps": 4, "engine": "implicit"})],
+)
+def test_a_solution_reads_back_whole(tmp_path, name, settings):
+    solution = gbsde.solve(example(name), **settings)
     store.write(tmp_path / "é 1.nc", solution.variables(), solution.summary())
     read = store.read_solution(tmp_path / "é 1.nc")[0]
     xarray.testing.assert_identical(read.to_xarray(), solution.to_xarray())
 
 
-def test_a_file_of_format_1_still_opens():
-    """It was written by `gbsde solve example1.yaml --steps 2 -o format1.nc`. Never rewrite it."""
-    solution, attributes = store.read_solution(Path(__file__).with_name("format1") / "solve.nc")
-    assert attributes["problem"] == "example1"
-    assert solution.y[-1] == pytest.approx(np.e * np.sin(solution.axes[0]))
-    assert solution.y == pytest.approx(gbsde.solve(example("example1"), steps=2).y)
+def test_a_flipped_bit_in_any_number_or_text_is_named(tmp_path):
+    path, solution = tmp_path / "field.nc", gbsde.solve(example("example1"), steps=2)
+    store.write(path, solution.variables(), solution.summary() | {"title": "θ-scheme"})
+    whole, rng = path.read_bytes(), random.Random(1)
+    for values in (solution.axes[0], solution.times, np.array(solution.y0), "θ-scheme"):
+        content = values.encode() if isinstance(values, str) else values.tobytes()
+        damaged = bytearray(whole)
+        damaged[whole.index(content) + rng.randrange(len(content))] ^= 1 << rng.randrange(8)
+        path = tmp_path / f"{len(content)}.nc"
+        path.write_bytes(damaged)
+        with pytest.raises(gbsde.InputError, match=f"{path.name}: is damaged"):
+            store.read(path)
 
 
 def test_a_file_from_the_future_is_refused(tmp_path):
@@ -39,3 +51,18 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
         part.write_text("half")
         raise OSError(28, "No space left on device")
     assert [(p.name, p.read_text()) for p in tmp_path.iterdir()] == [("kept.txt", "old")]
+
+
+@pytest.mark.parametrize(
+    "save", [lambda path: write_text(path, "new"), lambda path: store.write(path, {}, {})]
+)
+def test_a_file_keeps_its_mode_its_group_and_the_link_to_it(tmp_path, save):
+    target, link = tmp_path / "elsewhere/shared", tmp_path / "link"
+    write_text(target, "old")
+    link.symlink_to("elsewhere/shared")
+    group = 4321 if os.geteuid() == 0 else max(os.getgroups(), default=os.getgid())
+    os.chown(target, -1, group)
+    target.chmod(0o660)
+    save(link)
+    assert link.readlink() == Path("elsewhere/shared") and target.read_bytes() != b"old"
+    assert (target.stat().st_mode & 0o777, target.stat().st_gid) == (0o660, group)

@@ -1,5 +1,7 @@
 import json
 import re
+import shutil
+import subprocess
 import sys
 import sysconfig
 import venv
@@ -10,24 +12,6 @@ import xarray
 from project import ROOT, Project
 
 import gbsde
-
-AWKWARD = """\
-name: small
-title: <script>alert(1)</script> 50% & $5
-studies:
-  - name: zero_error
-    title: "=cmd() <b>$x$</b> {a}_1"
-    problem: "=odd {name}'s $(file).yaml"
-    N: [2, 4]
-    figures: [by-theta, by-substeps, work, field]
-  - name: no-exact
-    problem: ../workflow/template/problems/equation.yaml
-    sigma2: [0.5, 0.50]
-    N: [15, 63]
-    figures: [by-sigma2, field, worst-case]
-claims:
-  - {name: fly, claim: claims/butterfly.yaml, known_upper: 4.9, hedge: true}
-"""
 
 
 def test_the_dag_gives_what_the_library_gives(built):
@@ -64,10 +48,8 @@ def test_snakemakes_own_report(project):
     assert "first-by-theta.png" in (project.folder / "summary.html").read_text("utf-8")
 
 
-def test_awkward_names_zero_errors_no_exact_solution_and_a_claim(tmp_path):
-    project = Project(tmp_path / "awkward", AWKWARD)
-    project.write("config/=odd {name}'s $(file).yaml", "T: 1\nvariance: 1\nterminal: 0\nexact: 0")
-    project.run()
+def test_awkward_names_zero_errors_no_exact_solution_and_a_claim(awkward):
+    project = awkward
     page = (project.results / "report.html").read_text("utf-8")
     assert "<script" not in page and "<b>" not in page and "&lt;script&gt;alert(1)" in page
     assert (
@@ -83,22 +65,41 @@ def test_awkward_names_zero_errors_no_exact_solution_and_a_claim(tmp_path):
     ):
         assert text in verdict
     assert pd.read_csv(project.results / "tables/rates.csv").rate[1] == pytest.approx(1, abs=0.1)
-    assert len(list(project.results.glob("figures/*"))) == 18
+    assert len(list(project.results.glob("figures/*"))) == 2 * 9
+
+
+def test_a_study_on_the_implicit_engine(awkward):
+    assert (awkward.results / "fields/differences/implicit_N32.nc").exists()
+    text = pd.read_csv(awkward.results / "tables/errors.csv", dtype=str, keep_default_na=False)
+    assert text.M.tolist() == ["1"] * 4 + [""] * 2
+    rows = text[text.engine == "implicit"]
+    assert set(rows.theta1) | set(rows.theta2) | set(rows.predicted_order) == {""}
+    problem = ROOT / "config/problems/example1.yaml"
+    direct = [gbsde.solve(problem, steps=n, engine="implicit").y0 for n in (16, 32)]
+    assert rows.y0.astype(float).tolist() == pytest.approx(direct, rel=1e-12)
+
+
+def test_a_run_with_nothing_to_do_ends_with_the_verdict_and_the_report(project):
+    verdict = (project.results / "tables/verdict.txt").read_text("utf-8").strip()
+    output = project.run()
+    assert "Nothing to be done" in output and verdict
+    assert output.endswith(f"\n{verdict}\n\nReport: results/small/report.html\n")
+    assert "Report:" not in project.run("--dry-run")
 
 
 def test_a_users_config_runs_alone_and_leaves_other_results(project):
     before = project.products()
     study = "studies:\n  - {name: only, problem: problems/cubic.yaml, N: 4, figures: by-theta}\n"
     project.write("mine.yaml", study)
-    project.run("--configfile", "mine.yaml")
+    project.run("results/mine/tables/errors.csv", "--configfile", "mine.yaml")
     assert [path.name for path in project.folder.glob("results/mine/fields/*")] == ["only"]
     project.write("mine.yaml", f"name: small\n{study}")
     assert "belongs to config/config.yaml" in project.run("--configfile", "mine.yaml", status=2)
-    renamed = "--configfile", "mine.yaml", "--config", "name=mine"
+    renamed = "--configfile", "mine.yaml", "--config", "name=007"  # which Snakemake reads as 7
     project.write("other.yaml", study)
-    project.run(*renamed, "--forcerun", "page")
+    project.run("results/007/grids/only.M1.N4.nc", *renamed)
     refused = project.run("--configfile", "other.yaml", *renamed[2:], status=2)
-    assert "belongs to mine.yaml with --config" in refused
+    assert "results/007 belongs to mine.yaml with --config" in refused
     assert project.products() == before
 
 
@@ -109,35 +110,16 @@ def test_a_bad_config_stops_the_run_with_one_message(project):
     assert "Traceback" not in output
 
 
-def test_one_core_and_a_python_under_spaces_give_the_same_bytes(built, tmp_path):
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_one_core_a_python_under_spaces_and_no_file_locks_give_the_same_bytes(built, tmp_path):
+    source = "#include <errno.h>\nint flock(int f, int o) { errno = ENOLCK; return -1; }\n"
+    compiler = ["cc", "-shared", "-fPIC", "-x", "c", "-", "-o", tmp_path / "nolock.so"]
+    subprocess.run(compiler, input=source, text=True, check=True)
     home = tmp_path / "my python"
     venv.create(home, symlinks=True)
     packages = home / "lib" / "python{}.{}".format(*sys.version_info) / "site-packages"
     (packages / "outer.pth").write_text(sysconfig.get_path("purelib"))
     other = Project(tmp_path / "another checkout")
     (other.folder / "matplotlibrc").write_text("font.size: 20\nsavefig.bbox: tight")
-    other.run(cores=1, python=home / "bin/python")
+    other.run(cores=1, python=home / "bin/python", env={"LD_PRELOAD": str(tmp_path / "nolock.so")})
     assert other.products() == built.products()
-
-
-@pytest.mark.parametrize("prefix", ["", "inner/"])
-def test_it_works_as_a_module(built, tmp_path, prefix):
-    outer = Project(tmp_path)
-    study = {
-        "name": "first",
-        "problem": "problems/example1.yaml",
-        "N": [4, 8],
-        "figures": "by-theta",
-    }
-    outer.write(
-        "Snakefile",
-        f"module gbsde:\n    snakefile: {str(built.folder / 'Snakefile')!r}\n"
-        f"    config: { {'name': 'small', 'studies': [study]}!r}\n"
-        + f"    prefix: {prefix!r}\n" * bool(prefix)
-        + "use rule * from gbsde as gbsde_*\n",
-    )
-    outer.run("gbsde_all")
-    results = tmp_path / prefix / "results/small"
-    assert (results / "tables/first.md").read_bytes() == built.products()["first.md"]
-    (results / "fields/first/theta0_0_M1_N4.nc").write_text("damaged")
-    assert outer.planned("gbsde_all")["gbsde_solve"] == 1

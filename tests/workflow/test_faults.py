@@ -1,78 +1,80 @@
 """After any fault nothing finished is lost, nothing partial is used, and a rerun ends cleanly."""
 
 import os
-import random
-import shutil
 import signal
 import subprocess
-import time
 
 import pytest
-from project import Project
+from project import ERRORS, Project
 
-# In place of renaming its finished file, the first job to write a field cuts it short and dies.
-DIE_WHILE_WRITING = """
-import os, pathlib, signal
-rename = pathlib.Path.replace
-def replace(part, target):
-    if "fields" in part.parts and not os.path.exists("died"):
-        open("died", "w").close()
-        os.truncate(part, 3000)
-        os.kill(os.getpid(), signal.SIGKILL)
-    return rename(part, target)
-pathlib.Path.replace = replace
-"""
+from gbsde.pipeline.stored import spare_of
+from gbsde.study import store
+
+FIELD = "fields/first/theta0_0_M1_N8.nc"
 
 
-@pytest.mark.parametrize(
-    ("name", "solves"),
-    [
-        ("fields/first/theta0_0_M1_N8.nc", 1),
-        ("tables/errors.csv", 0),
-        ("figures/second-field.png", 0),
-    ],
-)
-def test_a_truncated_file_is_made_again(project, name, solves):
-    clean, fields, path = project.products(), project.fields(), project.results / name
+def truncate(path):
+    """And keep the date, so that Snakemake by itself would see nothing."""
     written = path.stat()
     os.truncate(path, written.st_size // 2)
     os.utime(path, ns=(written.st_atime_ns, written.st_mtime_ns))
-    project.run()
-    assert project.products() == clean
-    assert sum(project.fields()[field] != when for field, when in fields.items()) == solves
+
+
+def test_a_truncated_field_is_made_again(project):
+    clean, path = project.errors(), project.results / FIELD
+    truncate(path)
+    assert f"reason: Damaged output: results/small/{FIELD}" in project.run(
+        ERRORS, env=project.spy()
+    )
+    assert project.errors() == clean and project.computed() == [path.name]
+
+
+def test_a_truncated_figure_or_table_is_made_again(project):
+    truncate(project.results / "figures/second-field.png")
+    assert project.planned() == {"figure": 1, "page": 1}
+    truncate(project.results / "tables/errors.csv")
+    assert project.planned() == {"aggregate": 1, "tables": 1, "figure": 2, "page": 1}
+
+
+def test_a_flipped_bit_in_an_axis_is_named(project):
+    path = project.results / FIELD
+    content = bytearray(path.read_bytes())
+    content[content.index(store.read(path)[0]["x"].tobytes()) + 6] ^= 1
+    path.write_bytes(content)
+    ending = project.run(ERRORS, status=1).splitlines()[-1]
+    assert f"{FIELD}: is damaged" in ending and "delete it and run again" in ending
 
 
 def test_a_job_killed_while_writing(built, tmp_path):
     project = Project(tmp_path / "killed")
-    (tmp_path / "sitecustomize.py").write_text(DIE_WHILE_WRITING)
-    project.run("--keep-going", cores=1, status=1, env={"PYTHONPATH": str(tmp_path)})
-    finished = project.fields()
-    assert len(finished) == 2 and list(project.results.rglob("*.part"))
-    project.run()
-    assert project.products() == built.products()
-    assert finished.items() <= project.fields().items()
-    assert not list(project.results.rglob("*.part"))
+    env = project.spy() | {"INTERRUPT": "kill -KILL $PPID"}
+    project.run(ERRORS, "--keep-going", cores=1, status=1, env=env)
+    assert len(project.fields()) == 2 and list(project.results.rglob("*.part"))
+    project.run(ERRORS, env=env)
+    assert project.errors() == built.errors()
+    assert len(project.computed()) == 3 and not list(project.results.rglob("*.part"))
 
 
-def test_the_whole_run_killed_at_random_points(built, tmp_path):
-    project, rng = Project(tmp_path / "killed"), random.Random(7)
-    finished = {}
-    for _ in range(3):
-        with project.start("--rerun-incomplete", start_new_session=True) as process:
-            waiting, job = rng.randint(2, 3), ""
-            for line in process.stdout:
-                waiting -= line.startswith("Finished jobid")
-                if not waiting:
-                    job = line
-                    break
-            time.sleep(rng.uniform(0, 0.3))
-            os.killpg(process.pid, signal.SIGKILL)
-        assert job
-        project.run("--unlock")
-        finished = project.fields()
-    project.run("--rerun-incomplete")
-    assert project.products() == built.products()
-    assert len(finished.items() & project.fields().items()) >= len(finished) - 2  # two were running
+def test_snakemake_killed_with_one_field_stored_and_one_half_written(built, tmp_path):
+    project = Project(tmp_path / "killed")
+    env = project.spy() | {"INTERRUPT": "kill -KILL 0"}  # 0: the session that the run is given
+    project.run(ERRORS, cores=1, env=env, start_new_session=True, status=-signal.SIGKILL)
+    (finished,) = project.fields()
+    assert spare_of(finished).exists()
+    finished.unlink()  # as Snakemake does with all outputs of a group that it must start again
+    project.run("--unlock")
+    project.run(ERRORS, "--rerun-incomplete", env=env)
+    assert project.errors() == built.errors() and len(project.computed()) == 3
+
+
+def test_a_spare_is_not_used_if_damaged_or_if_the_solve_is_forced(project):
+    first, second, _ = project.fields()
+    spare_of(first).write_bytes(first.read_bytes()[:-100])
+    first.unlink()
+    os.link(second, spare_of(second))
+    project.run(ERRORS, "--forcerun", str(second.relative_to(project.folder)), env=project.spy())
+    assert project.computed() == [first.name, second.name]
+    assert not list(project.results.rglob("*.spare"))
 
 
 def test_a_full_disk(built, tmp_path):
@@ -82,11 +84,11 @@ def test_a_full_disk(built, tmp_path):
     if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=100k", "tmpfs", disk]).returncode:
         pytest.skip("needs the right to mount a small file system")
     try:
-        assert "the disk is full" in project.run(cores=1, status=1)
+        assert "the disk is full" in project.run(ERRORS, cores=1, status=1)
         finished = {path: path.stat().st_mtime_ns for path in disk.rglob("*.nc")}
         subprocess.run(["mount", "-o", "remount,size=20m", disk], check=True)
-        project.run("--rerun-incomplete")
-        assert project.products() == built.products()
+        project.run(ERRORS, "--rerun-incomplete")
+        assert project.errors() == built.errors()
         assert finished and all(path.stat().st_mtime_ns == when for path, when in finished.items())
     finally:
         subprocess.run(["umount", disk], check=True)
@@ -94,16 +96,6 @@ def test_a_full_disk(built, tmp_path):
 
 def test_a_failed_solve_names_its_case_and_cause_at_the_end_of_the_output(project):
     project.edit("config/problems/example1.yaml", "f: -y", "f: -500 * y")
-    ending = project.run(status=1).rpartition("Exiting because")[2]
-    assert "study first, theta = (0, 0), M = 1, N = " in ending and "the driver is stiff" in ending
-    assert "still holds tables and figures of an earlier run" in ending
-
-
-@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
-def test_a_file_system_without_locks(built, tmp_path):
-    source = "#include <errno.h>\nint flock(int f, int o) { errno = ENOLCK; return -1; }\n"
-    compiler = ["cc", "-shared", "-fPIC", "-x", "c", "-", "-o", tmp_path / "nolock.so"]
-    subprocess.run(compiler, input=source, text=True, check=True)
-    project = Project(tmp_path / "unlocked")
-    project.run(env={"LD_PRELOAD": str(tmp_path / "nolock.so")})
-    assert project.products() == built.products()
+    *_, cause, warning = project.run(status=1).splitlines()
+    assert "study first, theta = (0, 0), M = 1, N = " in cause and "the driver is stiff" in cause
+    assert "still holds tables and figures of an earlier run" in warning

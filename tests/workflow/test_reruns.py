@@ -5,6 +5,7 @@ import shutil
 import time
 
 import pytest
+from project import ERRORS, SMALL
 
 DRAWN = {"tables": 1, "figure": 2, "page": 1}
 SUMMED = {"aggregate": 1, **DRAWN}
@@ -17,76 +18,76 @@ def either(project, request):
     return project
 
 
-def test_no_change_of_content_reruns_nothing(either):
-    either.write(
-        "config/problems/convex.yaml",
-        (either.folder / "config/problems/convex.yaml").read_text().replace("\n", "\r\n"),
-    )
+def test_new_dates_line_ends_and_places_and_unused_code_rerun_nothing(either):
+    problem = either.folder / "config/problems/convex.yaml"
+    either.write("convex.yaml", problem.read_text().replace("\n", "\r\n"))
+    problem.unlink()
+    either.edit("config/config.yaml", "problems/convex", "convex")
     for part in ("src", "config", "workflow", "envs"):
         for path in (either.folder / part).rglob("*"):
             os.utime(path, (time.time() + 5,) * 2)
+    for path in ("pricing/prices", "scheme/implicit/engine", "scheme/refinement/refine", "cli/run"):
+        either.append(f"src/gbsde/{path}.py")
     assert either.planned() == {}
 
 
 @pytest.mark.parametrize(
-    ("path", "expected"),
+    ("path", "expected", "reason"),
     [
-        ("src/gbsde/report/style.py", DRAWN),
-        ("src/gbsde/study/rates.py", SUMMED),
-        ("src/gbsde/scheme/lattice/sweep.py", {"grid": 3, "solve": 3, **SUMMED}),
-        ("config/problems/convex.yaml", {"grid": 1, "solve": 1, **SUMMED}),
-        ("src/gbsde/pricing/prices.py", {}),
+        ("src/gbsde/report/style.py", DRAWN, "the source code"),
+        ("src/gbsde/study/rates.py", SUMMED, "the source code"),
+        ("src/gbsde/scheme/lattice/sweep.py", {"grid": 3, "solve": 3, **SUMMED}, "the source code"),
+        ("config/problems/convex.yaml", {"grid": 1, "solve": 1, **SUMMED}, "the problem file"),
     ],
 )
-def test_an_edit_reruns_what_depends_on_it(either, path, expected):
+def test_an_edit_reruns_what_depends_on_it_and_says_why(either, path, expected, reason):
     either.append(path)
     assert either.planned() == expected
+    assert f"reason: Changed since the output was made: {reason}\n" in either.output
+    assert "Forced" not in either.output
 
 
-def test_new_settings_run_only_the_new_cases(either):
+def test_new_settings_run_only_the_new_cases_and_a_deleted_field_comes_back(either):
     either.edit("config/config.yaml", "N: [4, 8]", "N: [4, 8, 16]\n    theta: [[0, 0], [1, 0]]")
-    assert either.planned() == {"grid": 1, "solve": 4, **SUMMED}
-
-
-def test_moving_a_problem_reruns_nothing_and_a_deleted_field_comes_back(either):
-    (either.folder / "config/problems/convex.yaml").rename(either.folder / "convex.yaml")
-    either.edit("config/config.yaml", "problems/convex", "convex")
-    assert either.planned() == {}
     next(iter(either.fields())).unlink()
-    assert either.planned()["solve"] == 1
+    assert either.planned() == {"grid": 1, "solve": 4 + 1, **SUMMED}
 
 
-def test_an_upgraded_library_is_noticed(either, tmp_path):
+def test_an_upgraded_library_is_noticed(project, tmp_path):
     newer = tmp_path / "site/scipy-99.0.dist-info"
     newer.mkdir(parents=True)
     (newer / "METADATA").write_text("Metadata-Version: 2.1\nName: scipy\nVersion: 99.0\n")
-    assert either.planned(env={"PYTHONPATH": str(newer.parent)})["solve"] == 3
+    assert project.planned(env={"PYTHONPATH": str(newer.parent)})["solve"] == 3
+    assert "made: Python or a library\n" in project.output
 
 
-def test_an_edited_figure_is_redrawn_from_the_same_fields(project):
-    fields, before = project.fields(), project.products()
-    project.edit("src/gbsde/report/style.py", "#0072B2", "#112233")
-    project.run()
-    assert project.fields() == fields
-    assert project.products()["first-by-theta.png"] != before["first-by-theta.png"]
-    assert project.planned() == {}
+def test_an_edit_to_one_engine_reruns_its_own_solves(awkward, tmp_path):
+    project = awkward.copy(tmp_path / "edited")
+    project.append("src/gbsde/scheme/implicit/engine.py")
+    planned = project.planned()
+    assert planned["solve_implicit"] == planned["grid"] == 2
+    assert not planned.keys() & {"solve", "reference"}
 
 
 def test_a_stale_field_is_never_aggregated(project):
-    clean = project.products()
+    clean = project.errors()
     first, second, _ = project.fields()
     shutil.copyfile(first, second)
     os.utime(second, (0, first.stat().st_mtime))
     shutil.rmtree(project.folder / ".snakemake")
     refused = project.run("--allowed-rules", "aggregate", "--forcerun", "aggregate", status=1)
     assert f"{second.name} is damaged or out of date" in refused
-    project.run()
-    assert project.products() == clean
+    project.run(ERRORS)
+    assert project.errors() == clean
 
 
-def test_what_the_config_no_longer_has_leaves_the_tables_and_figures(project):
-    project.edit("config/config.yaml", "name: second", "name: renamed")
+def test_figures_are_redrawn_from_the_same_fields_and_leftovers_are_retired(project):
+    fields, before = project.fields(), project.products()
+    project.edit("src/gbsde/report/style.py", "#0072B2", "#112233")
+    project.write("config/config.yaml", SMALL.partition("  - name: second")[0])
     project.run()
+    assert project.fields() == fields
+    assert project.products()["first-by-theta.png"] != before["first-by-theta.png"]
     assert not [name for name in project.products() if name.startswith("second")]
-    assert b"second" not in project.products()["errors.csv"]
+    assert b"second" not in project.errors()
     assert (project.results / "retired/second-field.png").exists()

@@ -1,1 +1,1 @@
-"""Convergence studies: cases, stored fields, errors, rates, and the comparison with print."""
+"""Convergence studies: cases, stored fields, errors, rates, and comparisons with published ones."""

@@ -1,4 +1,4 @@
-"""Compare computed errors and rates with printed ones, and with another implementation."""
+"""Compare computed errors and rates with published ones, and with another implementation."""
 
 from decimal import Decimal
 from pathlib import Path
@@ -41,7 +41,7 @@ def _read(path: Path, keys: list[str], values: list[str]) -> pd.DataFrame:
 
 
 def compare_errors(study: Study, errors: pd.DataFrame, printed: pd.DataFrame) -> pd.DataFrame:
-    """One row for each computed error that has a printed one. Print is compared with every M."""
+    """One row for each computed error that has a published one, whatever its M."""
     both = errors.merge(printed, on=["problem", *_SETTINGS, "N"], suffixes=("", "_printed"))
     value = both.error_printed
     unit = both.error_text.map(_last_digit).astype(float)
@@ -58,7 +58,7 @@ def compare_errors(study: Study, errors: pd.DataFrame, printed: pd.DataFrame) ->
 def compare_rates(
     rates: pd.DataFrame, compared: pd.DataFrame, printed: pd.DataFrame
 ) -> pd.DataFrame:
-    """One row for each rate that print has too. `compared` has all of the study's errors."""
+    """One row for each rate that is published too. `compared` has all of the study's errors."""
     keys = ["problem", *_SETTINGS]
     steps = set(compared.N)
     series = printed.groupby(keys, dropna=False).filter(lambda rows: set(rows.N) == steps)

@@ -1,0 +1,56 @@
+"""The files of release 0.1.0 in format1/ open, and agree with what we compute today."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+from helpers import example
+
+import gbsde
+from gbsde.pipeline.sources import read_config
+from gbsde.study import store
+from gbsde.study.aggregation import aggregate
+from gbsde.study.grids import read_grid, stored_problem
+
+OLD = Path(__file__).with_name("format1")
+
+
+@pytest.mark.parametrize("path", sorted(OLD.rglob("*.nc")), ids=lambda path: path.name)
+def test_each_file_opens_whole(path):
+    arrays, attributes = store.read(path)
+    with xarray.open_dataset(path) as plain:
+        assert attributes["format_version"] == 1 and attributes.keys() == plain.attrs.keys()
+        assert arrays.keys() == set(plain.variables)
+        for name, values in arrays.items():
+            np.testing.assert_array_equal(values, plain[name])
+
+
+def test_a_field_of_the_command_line():
+    """It was written by `gbsde solve example1.yaml --steps 2 -o solve.nc`."""
+    solution, attributes = store.read_solution(OLD / "solve.nc")
+    assert attributes["problem"] == "example1"
+    assert solution.y[-1] == pytest.approx(np.e * np.sin(solution.axes[0]))
+    assert solution.y == pytest.approx(gbsde.solve(example("example1"), steps=2).y)
+
+
+@pytest.mark.parametrize(
+    ("grid", "field"), [("first.M1.N4", "first/theta0_0_M1_N4"), ("plane", "plane/theta0_0_M1_N2")]
+)
+def test_an_old_grid_gives_the_old_field(grid, field):
+    arrays, attributes = read_grid(OLD / f"grids/{grid}.nc")
+    old = store.read_solution(OLD / f"fields/{field}.nc")[0]
+    new = gbsde.solve(stored_problem(attributes), steps=old.steps, grid=arrays)
+    assert new.y == pytest.approx(old.y, rel=1e-9, abs=1e-12)
+
+
+def test_old_fields_references_and_prices_give_the_old_numbers(tmp_path):
+    again = shutil.copytree(OLD, tmp_path / "again", ignore=shutil.ignore_patterns("*.csv"))
+    aggregate(again, read_config([OLD / "config.yaml"], {})[0])
+    command = [sys.executable, "-m", "gbsde", "compare", "--json", OLD, again]
+    # Three numbers for each of four fields, one rate, and twelve for the claim.
+    assert json.loads(subprocess.check_output(command)) == {"compared": 25, "moved": []}
