@@ -23,7 +23,7 @@ def truncate(path):
 def test_a_truncated_field_is_made_again(project):
     clean, path = project.errors(), project.results / FIELD
     truncate(path)
-    assert f"reason: Damaged output: results/small/{FIELD}" in project.run(
+    assert f"Missing or damaged output: results/small/{FIELD}" in project.run(
         ERRORS, env=project.spy()
     )
     assert project.errors() == clean and project.computed() == [path.name]

@@ -34,8 +34,8 @@ class FolderGuard:
         self.folder, self._owner, self._started = folder, owner, time.time()
 
     def why_stale(self, job: Job) -> str | None:
-        """Judged from the files alone. A missing output is left to Snakemake."""
-        if not job.output.exists():
+        """Judged from the files alone. A job with no output at all is left to Snakemake."""
+        if not any(path.exists() for path in (job.output, *job.others)):
             return None
         try:
             if job.output.suffix == ".nc":
@@ -43,7 +43,7 @@ class FolderGuard:
             else:
                 found = verified_fingerprint(job.output)
         except InputError as error:
-            return f"Damaged output: {error.source}"
+            return f"Missing or damaged output: {error.source}"
         if found == job.fingerprint:
             return None
         old, new = parts(found), parts(job.fingerprint)

@@ -35,12 +35,14 @@ _WORKFLOW = (
     "modifier.path_modifier.replace_prefix",
     "_prepare_dag",
 )
+_EXECUTION = ("execution_settings.keep_going", "scheduling_settings.max_jobs_per_timespan")
 _DAG = ("check_incomplete", "forcefiles", "forcerules", "jobs", "postprocess", "_reason")
 
 
 class Job(NamedTuple):
     output: Path  # the one that holds the fingerprint
     fingerprint: str
+    others: list[Path]  # the outputs that a manifest lists
     forced: bool  # by --forcerun and its kind
 
 
@@ -105,6 +107,7 @@ class Hook:
         def guarded_execute(*args: Any, **kwargs: Any) -> None:
             nonlocal executing
             executing, succeeded = True, False
+            _require(workflow, _EXECUTION)
             local = not kwargs["executor_plugin"].common_settings.non_local_exec
             if not self.is_main_process:
                 workflow.execution_settings.keep_going = True
@@ -143,6 +146,7 @@ def _our_jobs(dag: Any, folder: Path) -> dict[Any, Job]:
         job: Job(
             Path(job.output[0]),
             job.params.fingerprint,
+            [Path(name) for name in job.output[1:]],
             job.rule in dag.forcerules or not dag.forcefiles.isdisjoint(job.output),
         )
         for job in dag.jobs
