@@ -84,7 +84,7 @@ class Coefficient:
         arrays = np.broadcast_arrays(*x, 0.0 if y is None else y, *gradient)
         try:
             values = self._call(t, arrays)
-            if values.shape != arrays[0].shape:
+            if values.shape != arrays[0].shape and arrays[0].size:
                 self._check_pointwise(t, arrays, values)
             return np.broadcast_to(values, arrays[0].shape)
         except InputError:
@@ -126,7 +126,7 @@ class Coefficient:
         at = {name: value[index] for name, value in zip(point, spread, strict=True)}
         place = ", ".join(f"{n} = {value:.4g}" for n, value in at.items() if n[0] in self.uses)
         unknowns = [abs(value) for n, value in at.items() if n[0] in self.uses & {"y", "z"}]
-        if np.isinf(values[index]) and max(unknowns, default=0) > 1e20:
+        if np.isinf(values[index]) and max(unknowns, default=0) > 700:  # exp overflows there
             raise ConvergenceError(f"the solution blows up near t = {at['t']:.4g} ({place})")
         raise InputError(
             f"is {values[index]} at {place}; it must be finite wherever the solution can go",

@@ -1,6 +1,7 @@
 """The conditions under which a reflected equation has a solution."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,13 @@ from gbsde.model.problem import Problem
 
 
 @np.errstate(all="ignore")
-def check_obstacles(problem: Problem, axes: Sequence[np.ndarray]) -> None:
-    """On a mesh, the obstacles must not cross, and must enclose terminal and boundary values."""
+def check_obstacles(
+    problem: Problem, axes: Sequence[np.ndarray], dates: Sequence[float] = ()
+) -> None:
+    """On a mesh, the obstacles must not cross, and must enclose terminal and boundary values.
+
+    They may jump at the rising `dates`, so a time between each two of those is checked too.
+    """
     lower, upper = problem.lower_obstacle, problem.upper_obstacle
     if lower is None and upper is None:
         return
@@ -20,7 +26,7 @@ def check_obstacles(problem: Problem, axes: Sequence[np.ndarray]) -> None:
     edge = np.zeros(len(x[0]), dtype=bool)
     for points, (low, high) in zip(x, problem.domain or (), strict=False):
         edge |= (points <= low) | (points >= high)
-    for t in np.linspace(0, problem.T, 33).tolist():
+    for t in [*np.linspace(0, problem.T, 33).tolist(), *((a + b) / 2 for a, b in pairwise(dates))]:
         _check_order(lower, upper, t, x)
         if edge.any():
             _check_order(lower, problem.boundary, t, [points[edge] for points in x])

@@ -89,16 +89,17 @@ class Problem:
                 raise InputError(f"the horizon must be positive, within 1e±100, not {self.T:g}")
         scope.constants["T"] = self.T
         self.band = _read_band(variance, scope)
-        if self.band:  # the covariances are then those at the start
+        if self.band and covariances is None:  # they are then those at the start, and may be 0
             at_start = self.band_at(0.0, [np.array(read_start(x0, 1, scope))])
-            variance = at_start.ravel().tolist()
-        self.covariances = _read_uncertainty(variance, covariances, scope)
+            self.covariances = at_start.reshape(2, 1, 1)
+        else:
+            self.covariances = _read_uncertainty(variance, covariances, scope)
         self.dimension = d = self.covariances.shape[1]
         self.deviations = deviations(self.covariances)
         if variance is not None and not (self.band and self.band[0].uses):
             scope.constants.setdefault("sigma2", float(self.covariances.min()))
         with under("covariances" if law is None else "law"):
-            q = self.covariances
+            q = self.covariances if self.covariances.any() else np.ones((2, 1, 1))
             self.law = build_law(q) if law is None else read_law(law, q, scope)
 
         self.terminal = Coefficient(terminal, ("terminal",), "x", d, scope.with_constants(t=self.T))

@@ -40,7 +40,7 @@ def make_grid(problem: Problem | System, settings: Settings) -> dict[str, Variab
         width = window + read_positive(settings.width, "width")
     base, parts = make_mesh(system, width).axes, max(1, round(steps / STEPS_PER_PART[d]))
     estimate(system, prod(len(axis) * parts for axis in base), steps, 1)
-    _check(problem, base)
+    _check(problem, system, base)
     variables = {
         name: described((name,), axis, f"position {name} of the state")
         for name, axis in zip(axis_names(d), split(base, parts), strict=True)
@@ -79,7 +79,7 @@ def solve(problem: Problem | System, settings: Settings, grid: Arrays) -> list[S
 def levels(problem: Problem | System, settings: Settings, tol: float) -> ImplicitLevels:
     system = _system(problem)
     found = ImplicitLevels(system, settings, _width(system, settings.window, tol / 30))
-    _check(problem, found.base.axes)
+    _check(problem, system, found.base.axes)
     return found
 
 
@@ -87,9 +87,10 @@ def _system(problem: Problem | System) -> System:
     return to_system(problem) if isinstance(problem, Problem) else problem
 
 
-def _check(problem: Problem | System, axes: tuple[np.ndarray, ...]) -> None:
+def _check(problem: Problem | System, system: System, axes: tuple[np.ndarray, ...]) -> None:
     if isinstance(problem, Problem):
-        check_obstacles(problem, [subdivide(axis, 16 // len(axes) ** 3) for axis in axes])
+        finer = [subdivide(axis, 16 // len(axes) ** 3) for axis in axes]
+        check_obstacles(problem, finer, [0, *system.dates, system.T])
 
 
 def _width(system: System, window: float, negligible: float) -> float:

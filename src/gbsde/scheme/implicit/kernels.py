@@ -136,6 +136,7 @@ def _choose_stops(both: bool, floor: float, stopped: Any, room: Any) -> int:
         here, was = v[i + 1], stopped[i]
         free, noise = here + residual[i], ROUNDING * (abs(v[i]) + abs(v[i + 2])) + floor
         is_low = free + (-noise if was == LOWER else noise) < low[i]
+        is_low |= high[i] <= low[i]  # where the obstacles touch, there is nothing to choose
         is_high = (free + (noise if was == UPPER else -noise) > high[i]) & both
         is_high |= (was == UPPER) & (not both)
         is_forced = forced[i] == forced[i]

@@ -16,7 +16,7 @@ from gbsde.model.kinks import find_kinks
 from gbsde.model.problem import Problem
 from gbsde.model.system import FORCED, LOWER, STOP, UPPER, Kink, Operator, Payment, Switch, System
 from gbsde.model.terms import assemble
-from gbsde.scheme.implicit.reach import trace_reach
+from gbsde.scheme.implicit.reach import trace_reach, walls
 from gbsde.scheme.time_jumps import jump_times
 
 
@@ -69,10 +69,12 @@ class _Generator:
         self._problem = problem
         self.covariances = problem.covariances
         self.is_linear = all(map(_is_affine, problem.drivers))
+        self._walls = walls(problem)
         self.uses_time = any("t" in function.uses for function in problem.coefficients)
 
     def __call__(self, t: float, x: Points, y: Any, gradient: Any) -> Operator:
         problem, forward, d = self._problem, self._problem.forward, len(x)
+        x = self._inside(x)
         q = problem.band_at(t, x)[:, None, None] if problem.band else self.covariances[..., None]
         sigma = self._diffusion(t, x)
         if self.is_linear:
@@ -92,7 +94,7 @@ class _Generator:
         )
 
     def z(self, times: np.ndarray, axes: Points, gradient: np.ndarray) -> np.ndarray:
-        x = [axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")]
+        x = self._inside([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")])
         before = np.minimum(times, self._problem.T * (1 - 1e-12))  # σ needs no value at T
         sigma = np.stack([self._diffusion(t, x) for t in before.tolist()], axis=2)
         flat = gradient.reshape(len(x), 1, len(times), -1)
@@ -101,6 +103,11 @@ class _Generator:
     def kinks(self, sample: np.ndarray) -> list[Kink]:
         t, functions = self._problem.T / 2, self._problem.coefficients
         return [kink for f in functions for kink in find_kinks(f, t, sample, fixed=True)]
+
+    def _inside(self, x: Points) -> Points:
+        """The mesh has nodes on both sides of x0, even where the state cannot go."""
+        ends = zip(x, self._walls, strict=True)
+        return [np.minimum(np.maximum(axis, low), high) for axis, (low, high) in ends]
 
     def _diffusion(self, t: float, x: Points) -> np.ndarray:
         terms, identity = self._problem.forward.diffusion, np.eye(len(x))[..., None]

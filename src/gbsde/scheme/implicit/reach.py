@@ -11,11 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from gbsde.model.errors import ConvergenceError, InputError
 from gbsde.model.problem import Problem
 from gbsde.model.terms import Term
 
 MAX_WIDTH = 37  # exp(-w²/2) underflows soon after
 _DRIFT_WIDTH = 3  # the drift over the whole horizon counts as this many standard deviations
+_LIKELY = 6  # standard deviations. What lies further out has a probability below 1e-9.
+
+Speed = Callable[[np.ndarray], np.ndarray]
 
 
 @np.errstate(all="ignore")
@@ -27,17 +31,36 @@ def trace_reach(problem: Problem) -> Callable[[np.ndarray], list[np.ndarray]]:
         at_start = np.nan_to_num([speed(np.array([start]))[0] for speed in speeds])
         # A side that the state cannot enter still needs a few nodes, for derivatives.
         least = 1e-2 * (at_start.max() or max(abs(start), 1))
+        if 0 < at_start.max() < 1e-11 * abs(start):
+            raise InputError(
+                f"the state moves by about {at_start.max():.2g}, which rounding hides beside "
+                f"{start:g}; shift x so that it starts nearer to 0",
+                "x0",
+            )
+        edges = problem.domain[axis] if problem.domain else (-np.inf, np.inf)
         (w_left, left), (w_right, right) = (
-            _trace(speed, start, side, least * (first < least))
-            for speed, side, first in zip(speeds, (-1, 1), at_start, strict=True)
+            _closed(*_trace(speed, start, side, least * (first < least)), edge, speed, back)
+            for side, first, edge, speed, back in zip(
+                (-1, 1), at_start, edges, speeds, speeds[::-1], strict=True
+            )
         )
         tables.append((np.append(-w_left[:0:-1], w_right), np.append(left[:0:-1], right)))
     return lambda w: [np.interp(w, *table) for table in tables]
 
 
-def _trace(
-    speed: Callable[[np.ndarray], np.ndarray], start: float, side: int, floor: float
-) -> tuple[np.ndarray, np.ndarray]:
+@np.errstate(all="ignore")
+def walls(problem: Problem) -> list[list[float]]:
+    """The ends of each axis. One is x0 if the state cannot pass it and is undefined beyond."""
+
+    def end(axis: int, start: float, side: int) -> float:
+        beyond = start + side * 1e-9 * (abs(start) or 1)
+        here, there = _speed(problem, axis, side, np.array([start, beyond]))
+        return start if here == 0 and np.isnan(there) else side * np.inf
+
+    return [[end(axis, start, side) for side in (-1, 1)] for axis, start in enumerate(problem.x0)]
+
+
+def _trace(speed: Speed, start: float, side: int, floor: float) -> tuple[np.ndarray, np.ndarray]:
     """w and x outward from the start, as far as the coefficients are defined."""
     first = np.nan_to_num(speed(np.array([start]))[0]) + floor
     x = start + side * first * np.append(0, 2 ** np.arange(-6, 200, 0.25))
@@ -59,6 +82,36 @@ def _trace(
     if known.sum() < 2:  # the solve will name the coefficient at fault
         return np.array([0, MAX_WIDTH]), start + side * (first or 1) * np.array([0, MAX_WIDTH])
     return w[known], x[known]
+
+
+def _closed(
+    w: np.ndarray, x: np.ndarray, edge: float, speed: Speed, back: Speed
+) -> tuple[np.ndarray, np.ndarray]:
+    """A trace that ends early is whole only if the state stops there. `back` is the other way's."""
+    moved = x[-1] - x[0]
+    if w[-1] >= MAX_WIDTH or (edge - x[-1]) / moved <= 0:
+        return w, x
+    if abs(edge - x[-1]) < 1e-9 * abs(moved):  # the coefficients end with the domain
+        return w, np.append(x[:-1], edge)
+    if w[-1] > _LIKELY:
+        return w, x
+    points = np.array([x[0], x[-1], x[-1] + 1e-6 * moved])
+    (first, last, beyond), against = speed(points), back(points)[1]
+    if np.isinf(against):  # a pole of the drift keeps the state away
+        return w[:-1], x[:-1]
+    if np.isnan(beyond) and last > max(first / 100, against / 1000):
+        # It runs on where a coefficient is undefined. The solve will name that one.
+        further = x[-1] + np.sign(moved) * last * MAX_WIDTH
+        return np.append(w, w[-1] + MAX_WIDTH), np.append(x, further)
+    if np.isinf(edge) and w[-1] < _DRIFT_WIDTH and abs(moved) > 1e30 * first:
+        far = x[np.abs(x - x[0]) < 1e6 * first][-1:]
+        spread = back(far)[0]  # Feller's test: 2·drift·x / variance stays above 1
+        if 2 * _DRIFT_WIDTH * (speed(far)[0] - spread) * abs(far[0] - x[0]) > 1.5 * spread**2:
+            raise ConvergenceError(
+                "the state blows up: its drift grows so fast that it can reach infinity before T; "
+                "a domain would stop it"
+            )
+    return w, x
 
 
 def _speed(problem: Problem, axis: int, side: int, positions: np.ndarray) -> np.ndarray:
