@@ -8,6 +8,10 @@ from gbsde.study import cases
 from gbsde.study.config import ClaimEntry, Config, Study
 
 _GUIDES = "Grey lines are slopes to compare with."
+_VERSUS = (
+    " Work counts the weights that are applied to values of Y: lattice edges, or matrix entries in"
+    " all iterations. It leaves out the drivers, and is not time."
+)
 _CAPTIONS = {
     "by-theta": f"Error of Y₀ against the number of time steps. {_GUIDES}",
     "by-sigma2": f"Error of Y₀ against the number of time steps, by σ². {_GUIDES}",
@@ -40,6 +44,7 @@ def _figures(config: Config) -> Iterator[Figure]:
         for kind in study.figures:
             published = bool(study.published) and kind in ("by-theta", "by-sigma2")
             caption = _CAPTIONS[kind] + " Crosses are the published values." * published
+            caption += _VERSUS * (kind == "work" and bool(study.versus))
             yield Figure(kind, study, files if kind in ("field", "worst-case") else [], caption)
     for claim in config.claims:
         for name in ["prices", "hedge"] if claim.hedge else ["prices"]:

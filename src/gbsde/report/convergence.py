@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullLocator
 
-from gbsde.report.labels import groups, order
+from gbsde.report.labels import SETTING, groups, order
 from gbsde.report.style import line_style, panels
 
 MAX_PANELS = MAX_LINES = 12
@@ -72,6 +72,26 @@ def draw(kind: str, errors: pd.DataFrame, published: pd.DataFrame | None) -> Fig
             handlelength=3,
             title=f"Only the first {MAX_PANELS} panels and lines are shown" if cut else None,
         )
+    return figure
+
+
+def draw_work(studies: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
+    """Several studies, each with its heading, on one pair of axes. A line is a setting."""
+    layout = LAYOUTS["work"]
+    figure, (axes,) = panels(1, 3.0)
+    _scale(axes, layout, pd.concat([errors for _, errors in studies]))
+    lines = [
+        (f"{heading}: {label}", rows[rows.error > rows.resolution].sort_values("N"))
+        for heading, errors in studies
+        for label, rows in groups(errors, SETTING)
+    ]
+    for index, (label, rows) in enumerate(lines[:MAX_LINES]):
+        axes.plot(rows.work, rows.error, label=label, **line_style(index))
+    axes.set(xlabel="work: weights applied", ylabel="error of Y₀")
+    axes.grid(color="0.9", linewidth=0.5)
+    cut = f"Only the first {MAX_LINES} lines are shown" if len(lines) > MAX_LINES else None
+    labels = [label for label, _ in lines[:MAX_LINES]]  # given, or one with a leading _ is dropped
+    figure.legend(axes.lines, labels, loc="outside lower center", handlelength=3, title=cut)
     return figure
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from matplotlib.figure import Figure
 
 from gbsde.report.contents import figures
-from gbsde.report.labels import settings
+from gbsde.report.labels import listed, settings
 from gbsde.report.style import save, styled
 from gbsde.study.cases import field_path, price_path, showcase
 from gbsde.study.config import ClaimEntry, Study
@@ -25,6 +25,8 @@ def write_figure(results: "Results", name: str) -> None:
             figure, detail = _of_claim(results, owner, kind), ""
         elif files:
             figure, detail = _of_field(results, owner, kind)
+        elif kind == "work" and owner.versus:
+            figure, detail = _of_work(results, owner)
         else:
             figure, detail = _of_errors(results, owner, kind), ""
         figure.suptitle(owner.heading + detail, fontsize=10, wrap=True)
@@ -44,6 +46,15 @@ def _of_errors(results: "Results", study: Study, kind: str) -> Figure:
 
     published = results.rows("errors_vs_print", study=study.name) if study.published else None
     return convergence.draw(kind, results.rows("errors", study=study.name), published)
+
+
+def _of_work(results: "Results", study: Study) -> tuple[Figure, str]:
+    """The figure, and what its title adds to the study's."""
+    from gbsde.report import convergence
+
+    others = [s for s in results.config.studies if s.name in (study.versus or ())]
+    errors = [(s.heading, results.rows("errors", study=s.name)) for s in (study, *others)]
+    return convergence.draw_work(errors), f" against {listed(s.heading for s in others)}"
 
 
 def _of_field(results: "Results", study: Study, kind: str) -> tuple[Figure, str]:

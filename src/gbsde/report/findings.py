@@ -81,16 +81,22 @@ def rates_by_order(rates: pd.DataFrame) -> list[str]:
     ]
 
 
+def beyond_theorem(rates: pd.DataFrame) -> str:
+    """What puts one study outside the paper's theorem, however smooth its data; or nothing."""
+    if beyond := rates.beyond_paper.iloc[0]:
+        return f"a problem with {listed(beyond.split('; '))}"
+    return IMPLICIT if rates.theta1.isna().all() else ""
+
+
 def _rates(study: Study, rates: pd.DataFrame) -> Iterator[Finding]:
     if spans := rates_by_order(rates):
         slow = too_slow(rates)
         sentences = [f"The rate of convergence is {listed(spans)}."]
         for row in slow.head(LISTED).to_dict("records"):
             sentences.append(f"At {settings(row)} it is only {row['rate']:.2f}.")
-        if rates.predicted_order.isna().any():
-            beyond = rates.beyond_paper.iloc[0]
-            what = f"a problem with {listed(beyond.split('; '))}" if beyond else IMPLICIT
-            sentences.append(f"No order is expected: the paper's theorem does not cover {what}.")
+        if what := beyond_theorem(rates):
+            order_is = "That order is the config's" if study.order else "No order is expected"
+            sentences.append(f"{order_is}: the paper's theorem does not cover {what}.")
         if slow.predicted_order.notna().any() and not study.order:
             sentences.append("That order needs smooth data; for others, give the study an order.")
         yield Finding(slow.empty, " ".join(sentences))

@@ -72,6 +72,8 @@ def _study(results: Results, study: Study) -> dict[str, Any]:
         "statement": state_problem(problem, study.sigma2 or ()),
         "jobs": len(errors),
         "implicit": errors.theta1.isna().all(),
+        "beyond_theorem": findings.beyond_theorem(rates),
+        "general": bool(rates.beyond_paper.iloc[0]),
         "y0": findings.true_values(errors),
         "finest": span(errors.error[errors.N.max() == errors.N], ".1e"),
         "rates": findings.rates_by_order(rates),

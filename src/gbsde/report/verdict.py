@@ -16,6 +16,7 @@ def verdict(results: Results) -> list[Finding]:
     sentences: list[Finding] = []
     if results.config.studies:
         sentences += [*_published(results), *_errors(results), _convergence(results)]
+        sentences += _theorem(results)
         if warned := int((results.rows("errors").warnings != "").sum()):
             sentences.append(Finding(False, f"There are warnings from {counted(warned, 'solve')}."))
     if results.config.claims:
@@ -94,6 +95,19 @@ def _convergence(results: Results) -> Finding:
             same = share(len(off), len(results.rows("errors")), "error")
             text += f"; an independent implementation gives {same} to within {off.max():.2%}"
     return Finding(fine, f"{text}.")
+
+
+def _theorem(results: Results) -> Iterator[Finding]:
+    """Only if some study lies outside it."""
+    studies = results.config.studies
+    covered = [
+        s.heading
+        for s in studies
+        if not findings.beyond_theorem(results.rows("rates", study=s.name))
+    ]
+    if len(covered) < len(studies):
+        which = f"only {_some(covered)}; the other" if covered else "none of this; the"
+        yield Finding(True, f"The paper's theorem covers {which} rates are measured, not proved.")
 
 
 def _prices(results: Results) -> Iterator[Finding]:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from gbsde.model.errors import InputError
+from gbsde.model.errors import InputError, under
 from gbsde.model.files.reader import Expression, Model, Positive, Real, Whole, as_list
 from gbsde.model.formulas.formula import Formula, Scope, is_list
 from gbsde.scheme.arguments import read_theta
@@ -110,6 +110,8 @@ class Study(Model):
     """The grid in space."""
     figures: Several[Figure] = ["by-theta", "field"]
     """The figures to draw."""
+    versus: Several[Name] | None = None
+    """Other studies, whose errors the figure `work` draws on the same axes."""
     order: Positive | None = None
     """The order to expect, where the theorem does not apply or more is known."""
     reference_tol: Positive | None = None
@@ -193,6 +195,9 @@ class Config(Model):
             raise InputError("there is nothing to do: list 'studies' or 'claims'")
         _check_names("studies", (study.name for study in self.studies))
         _check_names("claims", (claim.name for claim in self.claims))
+        for index, study in enumerate(self.studies):
+            with under("studies", index, "versus"):
+                _check_versus(study, [s.name for s in self.studies if s is not study])
         count = sum(len(s.sigma2 or [0]) * len(s.theta) * len(s.M) * len(s.N) for s in self.studies)
         if count > MAX_CASES:
             raise InputError(f"there are {count:,} cases; the limit is {MAX_CASES:,}", "studies")
@@ -205,6 +210,14 @@ class Config(Model):
 
     def as_json(self) -> str:
         return self.model_dump_json(exclude_defaults=True)
+
+
+def _check_versus(study: Study, others: list[str]) -> None:
+    for name in study.versus or ():
+        if name not in others:
+            raise InputError(f"there is no other study named {name}")
+        if "work" not in study.figures:
+            raise InputError("serves the figure of error against work; add work to 'figures'")
 
 
 def _check_names(key: str, names: Iterable[str]) -> None:
