@@ -81,6 +81,12 @@ def test_kinks_and_jumps_are_found(terminal):
     assert (kink.jump, jump.jump) == (False, True)
 
 
+@pytest.mark.parametrize("terminal", ["abs(sinh(x - 0.37))", lambda x: np.abs(x - 0.37)])
+def test_a_symmetric_kink_is_no_jump(terminal):
+    (kink,) = find_kinks(problem(terminal=terminal).terminal, 1.0, np.linspace(-4, 4, 25))
+    assert kink.position == pytest.approx(0.37) and not kink.jump
+
+
 def test_a_smooth_callable_has_no_kinks():
     steep = problem(terminal=lambda x: np.tanh(30 * x) + np.exp(x)).terminal
     assert find_kinks(steep, 1.0, np.linspace(-4, 4, 25)) == []

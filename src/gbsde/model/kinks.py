@@ -46,8 +46,10 @@ def find_kinks(
             found = _from_branches(formula, lambda x: function.variables(known, [x]), fine)
     x = np.unique(found)
     cells = np.diff(sample)[(np.searchsorted(sample, x) - 1).clip(0, len(sample) - 2)]
-    near, far = (np.abs(values(x + k * cells) - values(x - k * cells)) for k in (1e-8, 1e-5))
-    jumps = near > far / 2 + 1e-12 * np.abs(values(x))  # only a jump stays as large
+    # Each side counts by itself, or the two would cancel at a symmetric kink.
+    at, sides = values(x), np.array([-cells, cells])
+    near, far = (np.abs(values(x + k * sides) - at).sum(axis=0) for k in (1e-8, 1e-5))
+    jumps = near > far / 2 + 1e-12 * np.abs(at)  # only a jump stays as large
     return list(map(Kink, x.tolist(), jumps.tolist()))
 
 
