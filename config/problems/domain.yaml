@@ -7,9 +7,9 @@ definitions:
   p: pi / (1 + sigma)
   arcs(s): where(s < p, -cos(rho * s), -sigma * cos(rho * s / sigma - (1 - sigma) * pi / (2 * sigma))) / rho
   k: 2 * pi / 3
-  u: exp(-(k * rho)^2 * (T - t) / 2) * arcs(k * x - p)
+  v: exp(-(k * rho)^2 * (T - t) / 2) * arcs(k * x - p)
 x0: 1.5
 domain: [0, 3]
 boundary: 0
-terminal: u
-exact: u
+terminal: v
+exact: v

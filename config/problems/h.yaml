@@ -8,8 +8,8 @@ definitions:
   arcs(s): where(s < p, -cos(rho * s), -sigma * cos(rho * s / sigma - (1 - sigma) * pi / (2 * sigma))) / rho
   psi(s): arcs(mod(s + p, 2 * pi) - p)
   arsinh: log(x + sqrt(1 + x^2))
-  u: exp(-rho^2 * (T - t) / 2) * psi(arsinh + 1.5)
+  v: exp(-rho^2 * (T - t) / 2) * psi(arsinh + 1.5)
 diffusion: sqrt(1 + x^2)
 h: x / 2
-terminal: u
-exact: u
+terminal: v
+exact: v

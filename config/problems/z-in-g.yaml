@@ -8,7 +8,7 @@ definitions:
   p: pi / (1 + sigma)
   arcs(s): where(s < p, -cos(rho * s), -sigma * cos(rho * s / sigma - (1 - sigma) * pi / (2 * sigma))) / rho
   psi(s): arcs(mod(s + p, 2 * pi) - p)
-  u: log(2 + exp(-rho^2 * (T - t) / 2) * psi(x + 1.5))
-terminal: u
+  v: log(2 + exp(-rho^2 * (T - t) / 2) * psi(x + 1.5))
+terminal: v
 g: z^2 / 2
-exact: u
+exact: v

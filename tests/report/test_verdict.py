@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from gbsde.report.contents import figures
+from gbsde.report.convergence import draw_work
 from gbsde.report.figures import write_figure
 from gbsde.report.page import write_page
 from gbsde.report.tables import published_table, write_tables
@@ -75,9 +76,30 @@ def test_a_study_with_no_theta_no_substeps_and_no_expected_order(make_results):
     write_page(results)
     texts = {path.name: path.read_text("utf-8") for path in results.folder.glob("tables/*")}
     assert "| implicit differences | 8.12E-03 | 3.95E-03 |" in texts["table1.md"]
-    assert texts["verdict.txt"].endswith("The fitted rate of convergence is 1.02.\n")
+    *_, rate, theorem = texts["verdict.txt"].splitlines()
+    assert rate == "The fitted rate of convergence is 1.02."
+    assert theorem.startswith("The paper's theorem covers none of this")
     assert "theorem does not cover implicit differences" in texts["verdict.md"]
     page = (results.folder / "report.html").read_text("utf-8")
     assert "<h3>Implicit differences" in page and "<h3>The θ-scheme" not in page
     for text in (*texts.values(), page):
         assert " nan" not in text and ">nan" not in text
+
+
+def test_the_report_says_which_studies_the_theorem_covers(make_results):
+    def reflect(errors):
+        return errors.assign(beyond_paper=np.where(errors.study == "table2", "an obstacle", ""))
+
+    results = make_results(reflect, **ALONE | {"tables": [1, 2]})
+    assert "theorem covers only Table 1 (Example 1); the other" in verdict(results)[-1].text
+    write_tables(results)
+    text = (results.folder / "tables/verdict.md").read_text("utf-8")
+    assert text.count("not proved: the paper's theorem does not cover a problem with an obs") == 1
+
+
+def test_the_work_figure_of_several_studies_has_a_line_for_each_setting(make_results):
+    errors = make_results().rows("errors").query("theta1 == 0 and theta2 == 0 and sigma2 == 0.25")
+    figure = draw_work([("_one", errors[errors.study == "table1"]), ("two", errors.tail(5))])
+    labels = [text.get_text() for text in figure.legends[0].get_texts()]
+    assert labels == [f"{name}: σ² = 0.25, θ = (0, 0), M = 20" for name in ("_one", "two")]
+    assert list(figure.axes[0].lines[1].get_xdata()) == list(errors.tail(5).work)

@@ -88,3 +88,18 @@ def test_it_plans(tmp_path):
     for rule, engine in (("solve", "lattice"), ("solve_implicit", "implicit")):
         count = sum(len(study.N) for study in STUDIES if study.engine == engine)
         assert [rule, str(count)] in lines
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"versus": "other"}, "no other study named other"),
+        ({"versus": "one"}, "no other study named one"),
+        ({"figures": "field"}, "add work to 'figures'"),
+    ],
+)
+def test_versus_needs_another_study_and_the_work_figure(change, message):
+    plain = {"name": "two", "problem": "any.yaml", "N": 8}
+    study = plain | {"name": "one", "versus": "two", "figures": "work"}
+    with pytest.raises(ValueError, match=message):
+        Config.model_validate({"studies": [study | change, plain]})

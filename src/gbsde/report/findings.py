@@ -95,7 +95,8 @@ def _rates(study: Study, rates: pd.DataFrame) -> Iterator[Finding]:
         for row in slow.head(LISTED).to_dict("records"):
             sentences.append(f"At {settings(row)} it is only {row['rate']:.2f}.")
         if what := beyond_theorem(rates):
-            order_is = "That order is the config's" if study.order else "No order is expected"
+            expected = rates.predicted_order.notna().any()
+            order_is = "That order is not proved" if expected else "No order is expected"
             sentences.append(f"{order_is}: the paper's theorem does not cover {what}.")
         if slow.predicted_order.notna().any() and not study.order:
             sentences.append("That order needs smooth data; for others, give the study an order.")

@@ -73,6 +73,7 @@ def measure(folder: Path, study: Study) -> Iterator[dict[str, Any]]:
         truth = truths[case.sigma2]
         rounding = 1e-15 * case.N * (case.M or 1) * float(np.abs(solution.y[0]).max())
         theta1, theta2 = case.theta or (np.nan, np.nan)
+        beyond = truth.problem.beyond_paper + ["a payment"] * bool(truth.problem.payments)
         yield {
             "study": study.name,
             "problem": attributes["problem"],
@@ -91,5 +92,5 @@ def measure(folder: Path, study: Study) -> Iterator[dict[str, Any]]:
             "work": solution.work,
             "warnings": "; ".join(solution.warnings),
             "engine": study.engine,
-            "beyond_paper": "; ".join(truth.problem.beyond_paper),
+            "beyond_paper": "; ".join(beyond),
         }

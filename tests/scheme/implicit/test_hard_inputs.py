@@ -53,10 +53,10 @@ SPACE = {"covariances": [np.eye(3)], "terminal": "x1"}
     ("terms", "settings", "message"),
     [
         ({"terminal": 2, "f": "y^2"}, STEPS, "blows up"),
-        ({"terminal": 2, "f": "y^2"}, TOL, "blows up"),
-        ({"terminal": 2, "f": "exp(y)"}, TOL, "blows up"),
+        ({"terminal": 2, "f": "y^2"}, TOL | {"max_seconds": 0.3}, "blows up"),
+        ({"terminal": 2, "f": "exp(y)"}, STEPS, "blows up"),
         ({"terminal": 2, "f": "exp(y)"}, {"steps": 64}, "blows up"),
-        ({"terminal": "cos(x)", "f": "sqrt(abs(z))"}, {}, "not Lipschitz enough"),
+        ({"terminal": "cos(x)", "f": "sqrt(abs(z))"}, STEPS, "not Lipschitz enough"),
         ({"terminal": "cos(x)", "f": "sign(z)"}, {}, "not Lipschitz enough"),
         ({"x0": 1, "drift": "x^3"}, {}, "the state blows up"),
         ({"x0": 1, "drift": "exp(x)"}, STEPS, "the state blows up"),

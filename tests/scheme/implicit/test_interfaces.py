@@ -102,7 +102,7 @@ def test_a_stored_solution_reads_back(flags, tmp_path, capsys):
 
 
 def test_the_command_names_the_flag_that_does_not_apply(capsys):
-    flags = "--engine implicit --steps 8 --theta 1 1".split()
+    flags = ["--engine", "implicit", "--steps", "8", "--theta", "1", "1"]
     assert main(["solve", str(CONFIG / "problems/forward.yaml"), *flags]) == 2
     assert "--theta: belongs to the lattice" in capsys.readouterr().err
 

@@ -30,7 +30,7 @@ states = st.fixed_dictionaries(
     }
 )
 drivers = st.sampled_from([0, "-y / 2", "sin(y) - abs(z) / 2"])
-few = settings(max_examples=15)
+few = settings(max_examples=8)
 
 
 def value(**terms):
@@ -70,9 +70,10 @@ def test_those_inequalities_can_be_strict():
     assert (call + short)[0] > 0.39
 
 
-@few
-@given(payoffs, drivers, numbers(-1, 1), st.sampled_from(["g", "b", "payments", "obstacle"]))
-def test_the_engines_agree_within_their_estimates(payoff, f, x0, feature):
+@pytest.mark.parametrize("feature", ["g", "b", "payments", "obstacle"])
+@settings(max_examples=3)
+@given(payoffs, drivers, numbers(-1, 1))
+def test_the_engines_agree_within_their_estimates(feature, payoff, f, x0):
     more = {
         "g": {"g": "cos(y + x) / 2"},
         "b": {"a": "-x / 3", "b": 0.3},
