@@ -24,6 +24,9 @@ BOOKS = {
     "long and short american": book(
         put(100, **AMERICAN), put(115, 0.5, -1, **AMERICAN), call(100, 0.75)
     ),
+    "a digital that is exercised at its strike alone": book(
+        Leg("S >= 110", 1, -10, **AMERICAN), call(100), rate=-0.01
+    ),
     "bermudan": book(
         put(105, exercise=[0, 0.25, 0.5, 0.75]), put(110, 1, -0.5, exercise=[0.25, 0.625])
     ),

@@ -111,7 +111,7 @@ def _maps(
             gamma[n] += ledger.exposure(n, prices, slice(None))[1]
             for is_eve in {False, t[n] in claim.cash_dividends}:
                 # The seller of the book holds the rights to its short legs, and the buyer the rest.
-                short, long = ledger.best_switches(n, prices, is_eve)[::sign]
+                short, long = ledger.best_switches(n, prices, slice(None), is_eve)[::sign]
                 exercise[n, long >= 0] |= _LONG
                 exercise[n, short >= 0] |= _SHORT
     ends = (mesh.band(time, prices) for time, prices in zip(t, spot, strict=True))

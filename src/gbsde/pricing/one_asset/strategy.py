@@ -20,7 +20,7 @@ from gbsde.pricing.one_asset.split import split
 from gbsde.scheme.api import solve_system
 from gbsde.scheme.arguments import MAX_STEPS
 
-MOMENT = 1e-9  # of a book's life: how long before an ex-date the last chance to exercise is
+MOMENT = 1e-9  # the last chance to exercise comes this share of the time before an ex-date
 _TIE = 1e-7  # a leg is exercised once waiting gains less than this share of the values at stake
 _MAX_VALUES = 3_000_000  # in all fields of a solve, which takes about 100 bytes for each
 _NODES_PER_STEP = 6
@@ -50,7 +50,7 @@ class Strategy:
         self.market = market = Market(claim, legs, max(leg.maturity for leg in legs))
         book = make_book(legs)
         self.system = system = to_system(market, [(book, [weight])])
-        eves = [t - MOMENT * market.T for t in system.jumps]
+        eves = [t * (1 - MOMENT) for t in system.jumps]
         american = any(leg.exercise_from is not None for leg in legs)
         every = replace(
             system, starts=range(len(book.sets)), dates=[*system.dates, *eves * american]

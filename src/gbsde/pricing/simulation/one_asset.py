@@ -13,7 +13,7 @@ from gbsde.pricing.claim import Claim
 from gbsde.pricing.one_asset.legs import reduced
 from gbsde.pricing.one_asset.market import Market
 from gbsde.pricing.one_asset.payoffs import LegsPayoff
-from gbsde.pricing.one_asset.strategy import Strategy, groups
+from gbsde.pricing.one_asset.strategy import MOMENT, Strategy, groups
 from gbsde.pricing.simulation.ledger import Ledger
 from gbsde.pricing.simulation.trial import VOLATILITIES, Schedule, switching
 
@@ -36,7 +36,9 @@ def simulate(
     capital -= float(np.sum(LegsPayoff(market, today)(0.0, [claim.spot])))
     surplus: list[np.ndarray] = []
     for kind in VOLATILITIES:
-        ledgers = [Ledger(strategy, schedule, paths) for strategy in strategies]
+        ledgers = [
+            Ledger(strategy, schedule, paths, kind == "worst-case") for strategy in strategies
+        ]
         seller = _Seller(market, ledgers, schedule, kind, rng, paths, capital)
         for n in range(count):
             seller.step(n)
@@ -83,7 +85,7 @@ class _Seller:
         carry = interest - claim.dividend[0] * (end - start)
         gain = np.sqrt(variance) * self._rng.standard_normal(len(wanted)) - variance / 2
         logs = gain + carry
-        gain -= self._cross_barriers(n, logs, variance, carry)
+        gain -= self._stop_within(n, logs, variance, carry)
         change = self.position * np.expm1(gain)
         self.wealth += change
         self.position += change
@@ -106,10 +108,10 @@ class _Seller:
             next(self._ends) if self._kind == "switching" else gamma >= 0, *band[[-1, 0]]
         )
 
-    def _cross_barriers(
+    def _stop_within(
         self, n: int, logs: np.ndarray, variance: np.ndarray, carry: float
     ) -> np.ndarray:
-        """Stop at each barrier that a path reaches within the step, and rebalance there.
+        """Stop at each barrier and exercise boundary that a path reaches, and rebalance there.
 
         `logs` are the log returns of the price. Given them, its extremes are those of a Brownian
         bridge. Returns the log gain of a position up to the last stop.
@@ -118,38 +120,39 @@ class _Seller:
         for side in sorted({side for ledger in self._ledgers for side in ledger.sides}):
             reach = np.sqrt(logs**2 + 2 * variance * self._rng.standard_exponential(len(logs)))
             extreme = self._prices * np.exp((logs + side * reach) / 2)
+            hit, when, where = np.arange(len(logs)), np.empty(len(logs)), self._prices.copy()
             while True:
-                level = side * np.min([side * g.barrier(side) for g in self._ledgers], axis=0)
-                if not len(hit := np.flatnonzero(side * (extreme - level) >= 0)):
+                ahead = [side * g.next_stop(side, n, where[hit], hit) for g in self._ledgers]
+                where[hit] = side * np.min(ahead, axis=0)
+                if not len(hit := hit[side * (extreme[hit] - where[hit]) >= 0]):
                     break
-                way = np.log(level[hit] / self._prices[hit])
+                way = np.log(where[hit] / self._prices[hit])
                 share = np.abs(way) / (np.abs(way) + np.abs(logs[hit] - way))  # of the step
-                gain = way - carry * share
+                gain, when[hit] = way - carry * share, start + share * (end - start)
                 self.wealth[:, hit] += self.position[:, hit] * np.expm1(gain - gained[hit])
                 gained[hit] = gain
-                when, where = np.full((2, len(logs)), np.nan)
-                when[hit], where[hit] = start + share * (end - start), level[hit]
                 for ledger in self._ledgers:
-                    ledger.knock_out(side, when, where)
-                self.position[:, hit] = self._exposure(n, level[hit], hit)[0]
+                    ledger.knock_out(side, when, where, hit)
+                    ledger.exercise(n, when, where, hit)
+                self.position[:, hit] = self._exposure(n, where[hit], hit)[0]
         return gained
 
     def _settle(self, n: int) -> np.ndarray:
         """Whatever happens at the n-th time. Returns the paths on which a leg has ended."""
-        t, is_worst = self._schedule.times[n], self._kind == "worst-case"
+        t, every = self._schedule.times[n], np.arange(len(self._prices))
         before = [ledger.regime.copy() for ledger in self._ledgers]
         if drop := self._market.claim.cash_dividends.get(t):
             for ledger in self._ledgers:
-                ledger.exercise(n, self._prices, is_eve=True, other_too=is_worst)
+                ledger.exercise(n, t * (1 - MOMENT), self._prices, every)
             self._prices = np.maximum(self._prices - drop(t, [self._prices.clip(1e-300)]), 0)
         ended = np.zeros(len(self._prices), dtype=bool)
         for ledger, regime in zip(self._ledgers, before, strict=True):
             for side in ledger.sides if drop else ():
-                ledger.knock_out(side, np.full(len(regime), t), self._prices)
+                ledger.knock_out(side, t, self._prices, every)
             ledger.expire(t, self._prices)
             if self._kind == "switching":
                 ledger.exercise_at_random(n, self._prices, self._rng)
-            ledger.exercise(n, self._prices, is_eve=False, other_too=is_worst)
+            ledger.exercise(n, t, self._prices, every)
             ended |= ledger.regime != regime
             self.wealth -= ledger.paid
             ledger.paid[:] = 0
