@@ -54,7 +54,8 @@ def test_known_prices(name, lower, upper, within):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_equal_bounds_give_quantlibs_prices_and_greeks(seed):
+def test_european_options_have_quantlibs_prices_and_greeks_at_the_ends_of_the_band(seed):
+    """A long call or put takes the ends in order, and a short one swaps them."""
     rng = np.random.default_rng(seed)
     spot, days = float(10 ** rng.uniform(-2.3, 9)), int(10 ** rng.uniform(0, 4.04))
     rate, dividend, volatility = rng.uniform([-0.03, 0, 0.05], [0.1, 0.05, 0.6]).tolist()
@@ -65,14 +66,18 @@ def test_equal_bounds_give_quantlibs_prices_and_greeks(seed):
         (PUT(strike), ql.PlainVanillaPayoff(ql.Option.Put, strike)),
         (f"{spot!r} * (S > {strike!r})", ql.CashOrNothingPayoff(ql.Option.Call, strike, spot)),
     ][seed % 3]
-    market = {"spot": spot, "rate": rate, "dividend": dividend, "volatility": volatility}
-    found = gbsde.bounds(claim((text, days / 365), **market))
-    value, delta, gamma = quantlib(payoff, spot, days, rate, dividend, volatility)
-    assert found.lower == found.upper
-    assert abs(found.upper - value) <= found.error_estimate <= found.tol
-    size = value / (spot * spread)  # of a delta
-    assert found.delta_upper == pytest.approx(delta, rel=1e-3, abs=1e-3 * size)
-    assert found.gamma_upper == pytest.approx(gamma, rel=5e-3, abs=5e-3 * size / (spot * spread))
+    low = volatility * (1 if seed % 3 == 2 else rng.uniform(0.5, 0.9))  # a digital has no one end
+    sign = (-1) ** seed
+    market = {"spot": spot, "rate": rate, "dividend": dividend, "volatility": (low, volatility)}
+    found = gbsde.bounds(claim((text, days / 365, sign), **market))
+    assert found.error_estimate <= found.tol
+    for bound, end in zip(("lower", "upper"), (low, volatility)[::sign], strict=True):
+        value, delta, gamma = sign * np.array(quantlib(payoff, spot, days, rate, dividend, end))
+        assert abs(getattr(found, bound) - value) <= found.error_estimate
+        size = abs(value) / (spot * spread)  # of a delta
+        assert getattr(found, f"delta_{bound}") == pytest.approx(delta, rel=1e-3, abs=1e-3 * size)
+        within = 5e-3 * size / (spot * spread)
+        assert getattr(found, f"gamma_{bound}") == pytest.approx(gamma, rel=5e-3, abs=within)
 
 
 @pytest.mark.parametrize("spot", [0.005, 1e9])

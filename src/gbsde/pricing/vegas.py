@@ -22,7 +22,7 @@ def vegas(claim: Claim, found: Bounds, **options: Any) -> np.ndarray:
     total, (low, high) = np.zeros((2, 2)), claim.volatility[0].tolist()
     for part, group in zip(found.parts, split(reduced(claim, claim.legs)), strict=True):
         # On one mesh the errors cancel, so a coarse one will do, and a small move.
-        steps = max(part.solutions[1].steps // 4, 48)
+        steps = min(max(part.solutions[1].steps // 4, 48), 96)
         settings = {"steps": steps, "frames": 1, "window": 0.01, "progress": options["progress"]}
         move = 1e-4 * (high or 1)
         moves = [(0.0, 0.0), (-move if low > move else min(move, high - low), 0.0), (0.0, move)]

@@ -25,18 +25,32 @@ def default_tol(claim: Claim, legs: Sequence[CheckedLeg]) -> float:
     legs = [leg for leg in legs if leg.maturity] or legs  # what is paid today needs no solve
     low, high = claim.volatility[0].tolist()
     nets: dict[object, np.ndarray] = {}  # plain legs of one maturity offset each other
-    prices, irregular = {}, low == 0 < high
-    for index, leg in enumerate(legs):
-        payoff, date, quantity = leg
+    prices: dict[float, np.ndarray] = {}
+
+    def value(leg: CheckedLeg, date: float) -> np.ndarray:
         if date not in prices:
             (prices[date],) = claim.prices(date, [_Z * sqrt(date) - high * date / 2])
-        paid = payoff.unchecked(date, [prices[date]]) + 0 * _Z
+        paid = leg.payoff.unchecked(leg.maturity, [prices[date]]) + 0 * _Z
         if barrier := leg.knock_out or leg.knock_in:
             paid = np.abs(paid) + abs(barrier.rebate)
+        return leg.quantity * np.exp(-claim.curve.integral(date)) * paid
+
+    irregular = low == 0 < high
+    for index, leg in enumerate(legs):
+        date, barrier = leg.maturity, leg.knock_out or leg.knock_in
+        paid = value(leg, date)
+        if leg.has_early_exercise:  # after decades, little of its value may be left at maturity
+            first = min(leg.exercise_dates, default=leg.exercise_from or 0.0)
+            earlier = (value(leg, max(first, date / parts)) for parts in (4, 16, 64))
+            paid = max(paid, *earlier, key=lambda paid: np.abs(paid) @ _DENSITY)
         key = ("leg", index) if barrier or leg.has_early_exercise else date
-        nets[key] = nets.get(key, 0) + quantity * np.exp(-claim.curve.integral(date)) * paid
+        nets[key] = nets.get(key, 0) + paid
+        if barrier and barrier.below and claim.cash_dividends:
+            # A payoff that stops at a barrier jumps there, and a dividend moves that jump inside.
+            irregular |= leg.exercise_from is not None
+            irregular |= not claim.cash_dividends.keys().isdisjoint([date, *leg.exercise_dates])
         if not irregular and date and high:
-            irregular = any(kink.jump for kink in find_kinks(payoff, date, prices[date][::16]))
+            irregular = any(kink.jump for kink in find_kinks(leg.payoff, date, prices[date][::16]))
     paid = np.nan_to_num(sum(map(np.abs, nets.values())), posinf=0)
     spread = high * sqrt(max(prices)) + 1e-9  # of log S, which bounds "far"
     size = max(

@@ -1,0 +1,157 @@
+"""What holds for every book on one asset: estimates, sensitivities, splitting and inequalities."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gbsde
+from benchmarks.book_errors import check
+from benchmarks.random_books import YEAR, Book, Option
+from gbsde.pricing.one_asset import split
+
+TOL = 2e-3
+MARKET = Book([], 100, (0.15, 0.3), 0.06, 0.03)
+
+
+def priced(*options, tol=TOL, **market):
+    """The lower and the upper price."""
+    found = gbsde.bounds(MARKET._replace(options=options, **market).claim(), tol)
+    return np.array([found.lower, found.upper])
+
+
+@pytest.mark.parametrize("seed", [2, 4, 6, 8, 12, 13, 14, 17, 19, 23, 24, 25, 29, 30, 37, 38])
+def test_errors_lie_within_their_estimates(seed):
+    """Quick ones among the books of `python -m benchmarks random-books`."""
+    found = check(seed, max_seconds=0.5)
+    assert found.reached
+    assert found.doubts[0] < found.estimates[0] / 2 or not found.estimates[0]
+    assert found.ratios.max() <= 1
+
+
+MIXED = [
+    Option("put", 105, 180, 2, american=0),
+    Option("put", 95, 240, -3, bermudan=(60, 120)),
+    Option("call", 100, 120, 1, knock_out={"above": 125, "rebate": 1}),
+]
+CALENDAR = [Option("call", 100, 240), Option("call", 105, 90, -2)]
+BOOKS = {
+    "moving mesh": MARKET._replace(options=CALENDAR),
+    "borrowing": MARKET._replace(options=CALENDAR, borrow_rate=0.1, cash_dividends={45: 2}),
+    "mixed": MARKET._replace(options=MIXED),
+}
+
+
+@pytest.mark.parametrize("name", BOOKS)
+def test_theta_and_vegas_agree_with_repricing(name):
+    book = BOOKS[name]
+    found, market = gbsde.price(book.claim(), 1e-3), book._asdict()
+    options = market.pop("options")
+
+    def after(days):
+        moved = [
+            o._replace(days=o.days - days, bermudan=tuple(day - days for day in o.bermudan))
+            for o in options
+        ]
+        drops = {day - days: drop for day, drop in (book.cash_dividends or {}).items()}
+        return priced(*moved, tol=1e-3, **market | {"cash_dividends": drops})
+
+    theta = (after(2) - after(-2)) * YEAR / 4
+    assert [found.theta_lower, found.theta_upper] == pytest.approx(theta, rel=2e-3, abs=5e-3)
+    for end, move in enumerate(0.003 * np.eye(2)):
+        bands = (tuple(book.volatility + sign * move) for sign in (1, -1))
+        up, down = (priced(*options, tol=1e-3, **market | {"volatility": band}) for band in bands)
+        vegas = [found.vega_lower[end], found.vega_upper[end]]
+        assert vegas == pytest.approx((up - down) / 0.006, rel=1e-2)
+
+
+@pytest.mark.parametrize("borrow_rate", [None, 0.09])
+def test_a_split_books_outer_and_inner_bounds_enclose_the_exact_prices(monkeypatch, borrow_rate):
+    options = [Option("put", 94 + 4 * k, 90 + 30 * k, (-1) ** k, american=0) for k in range(4)]
+    claim = MARKET._replace(options=[*options, CALENDAR[1]], borrow_rate=borrow_rate).claim()
+    exact = gbsde.bounds(claim, TOL)
+    monkeypatch.setattr(split, "MAX_EXERCISABLE", 2)
+    found = gbsde.price(claim, TOL)
+    assert (found.is_split, exact.is_split, len(found.parts)) == (True, False, 2)
+    assert "split into 2 groups" in found.notes[-1]
+    assert found.legs_lower < found.lower < exact.lower < found.inner_lower
+    assert found.inner_upper < exact.upper < found.upper < found.legs_upper
+
+
+def test_a_dividend_beside_a_jump_creates_no_value():
+    """The long digital pays at most 5, and the short one only costs."""
+    options = Option("digital", 96, 365, 5, american=0), Option("digital", 135, 365, -20)
+    assert priced(*options, tol=0.05, rate=0, cash_dividends={365: 1.0})[1] <= 5.05
+
+
+def test_an_american_digital_is_a_knock_outs_rebate():
+    touch = priced(Option("digital", 110, 365, american=0), tol=1e-5)
+    rebate = priced(Option("put", 1e-9, 365, knock_out={"above": 110, "rebate": 1}), tol=1e-5)
+    assert touch == pytest.approx(rebate, abs=2e-5)
+
+
+def test_a_payoff_may_be_a_callable():
+    leg = gbsde.Leg(lambda prices: np.maximum(100 - prices, 0), 1, exercise="american")
+    found = gbsde.bounds(gbsde.Claim(spot=100, volatility=(0.15, 0.25), rate=0.05, legs=[leg]))
+    expected = pytest.approx((4.232617, 7.974482), abs=found.error_estimate + 2e-6)
+    assert (found.lower, found.upper) == expected
+
+
+vanillas = st.builds(
+    Option,
+    kind=st.sampled_from(["call", "put"]),
+    strike=st.integers(85, 115),
+    days=st.sampled_from([90, 200, 365]),
+)
+barriers = st.sampled_from([{"below": 88}, {"above": 118}, {"below": 80, "above": 130}])
+terms = st.one_of(
+    st.sampled_from([{}, {"american": 0}, {"american": 45}, {"bermudan": (30, 60)}]),
+    st.dictionaries(st.sampled_from(["knock_out", "knock_in"]), barriers, min_size=1, max_size=1),
+)
+options = st.builds(
+    lambda option, quantity, terms: option._replace(quantity=quantity, **terms),
+    vanillas,
+    st.sampled_from([-2, -1, 0, 1, 2]),
+    terms,
+)
+few = settings(max_examples=8)
+
+
+@few
+@given(vanillas, options)
+def test_more_rights_are_worth_more_in_any_book(option, other):
+    rights = {}, {"bermudan": (60,)}, {"bermudan": (30, 60)}, {"american": 30}, {"american": 0}
+    prices = [priced(option._replace(**right), other) for right in rights]
+    assert np.diff(prices, axis=0).min() >= -2 * TOL
+
+
+@few
+@given(vanillas, barriers, options)
+def test_a_knock_in_and_its_knock_out_make_the_plain_option(option, barrier, other):
+    both = option._replace(knock_in=barrier), option._replace(knock_out=barrier)
+    assert priced(*both, other) == pytest.approx(priced(option, other), abs=2 * TOL)
+
+
+@few
+@given(options, options)
+def test_bounds_are_subadditive_and_the_lower_is_minus_the_upper_of_the_opposite(first, second):
+    (lower, upper), apart = priced(first, second), priced(first) + priced(second)
+    assert apart[0] - 3 * TOL <= lower <= upper <= apart[1] + 3 * TOL
+    opposite = priced(*(option._replace(quantity=-option.quantity) for option in (first, second)))
+    assert -opposite == pytest.approx([upper, lower], abs=2 * TOL)
+
+
+@few
+@given(options, options, st.sampled_from([5e-5, 1e7]))
+def test_prices_scale_with_the_spot(first, second, factor):
+    def scaled(option):
+        levels = {
+            key: {side: factor * level for side, level in barrier.items()}
+            for key in ("knock_out", "knock_in")
+            if (barrier := getattr(option, key))
+        }
+        return option._replace(strike=factor * option.strike, **levels)
+
+    market = {"spot": 100 * factor, "cash_dividends": {40: 2 * factor}}
+    found = priced(scaled(first), scaled(second), tol=TOL * factor, **market)
+    assert found / factor == pytest.approx(priced(first, second, cash_dividends={40: 2}), abs=TOL)
