@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import gbsde
 from benchmarks.book_errors import check
 from benchmarks.random_books import YEAR, Book, Option
+from gbsde.pricing.bounds import default_tol
 from gbsde.pricing.one_asset import split
 
 TOL = 2e-3
@@ -63,6 +64,42 @@ def test_theta_and_vegas_agree_with_repricing(name):
         up, down = (priced(*options, tol=1e-3, **market | {"volatility": band}) for band in bands)
         vegas = [found.vega_lower[end], found.vega_upper[end]]
         assert vegas == pytest.approx((up - down) / 0.006, rel=1e-2)
+
+
+@pytest.mark.parametrize("name", ["moving mesh", "mixed"])
+def test_stock_adds_to_delta_but_not_to_theta(name):
+    claim = BOOKS[name].claim()
+    stock = gbsde.Claim(spot=100, volatility=0.2, legs=[gbsde.Leg("S", 0, 50)])
+    alone, held = (
+        gbsde.bounds(claim.with_legs(claim.legs + more), TOL) for more in ([], stock.legs)
+    )
+    assert held.delta_upper == pytest.approx(alone.delta_upper + 50, abs=1e-3)
+    assert held.theta_lower == pytest.approx(alone.theta_lower, rel=1e-3)
+    assert held.theta_upper == pytest.approx(alone.theta_upper, rel=1e-3)
+
+
+def test_a_band_that_opens_late_prices_as_its_mean_variance():
+    late = MARKET._replace(
+        options=CALENDAR[:1], volatility=("0.2*(t > 180/365)", "0.4*(t > 180/365)")
+    )
+    found, expected = gbsde.bounds(late.claim()), priced(CALENDAR[0], volatility=(0.1, 0.2))
+    assert [found.lower, found.upper] == pytest.approx(expected, abs=found.error_estimate + TOL)
+
+
+def test_a_proportional_dividend_never_takes_the_price_to_zero():
+    market = {"spot": 100, "volatility": (0.1, 0.2), "cash_dividends": {0.5: "0.2 * S"}}
+    found = gbsde.bounds(gbsde.Claim(legs=[gbsde.Leg("80 / S", 1)], **market))
+    expected = np.exp(np.square([0.1, 0.2]))
+    assert [found.lower, found.upper] == pytest.approx(expected, abs=found.error_estimate)
+
+
+def test_a_centurys_american_put_is_nearly_the_perpetual_one():
+    book = Book([Option("put", 100, 100 * YEAR, american=0)], 100, (0.2, 0.25), 0.1)
+    found = gbsde.bounds(book.claim(), 0.05)
+    power = 2 * 0.1 / np.square(book.volatility)  # Merton (1973)
+    perpetual = 100 / (1 + power) * (power / (1 + power)) ** power
+    assert [found.lower, found.upper] == pytest.approx(perpetual, abs=found.error_estimate + 1e-5)
+    assert default_tol(book.claim()) > 1e-5
 
 
 @pytest.mark.parametrize("borrow_rate", [None, 0.09])

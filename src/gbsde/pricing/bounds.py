@@ -192,8 +192,11 @@ def _greeks(claim: Claim, part: Part, side: int) -> _Side:
     square = unit[:, None] * unit
     delta = solution.z[solution.origin] / unit
     gamma = solution.hessian0 / square - np.diag(delta / claim.spot)
-    carry = 0.0 if market and market.is_still else (rate - claim.dividend) * claim.spot @ delta
-    theta = rate * solution.y0 + (solution.time_derivative0 or 0.0) - carry
+    # What is paid today is in the solution, but takes no part in its change over time.
+    paid, slope = ((2 * side - 1) * due for due in (market.paid_today() if market else (0, 0)))
+    growth = 0 * claim.spot if market and market.is_still else (rate - claim.dividend) * claim.spot
+    theta = rate * (solution.y0 - paid) + (solution.time_derivative0 or 0.0)
+    theta -= growth @ (delta - slope)
     errors = (solution.z0_error / unit).max(), (solution.hessian0_error / square).max()
     error = solution.error_estimate or 0.0
     return _Side(solution.y0, delta, gamma, float(theta), error, *map(float, errors))

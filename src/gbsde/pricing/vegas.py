@@ -25,7 +25,8 @@ def vegas(claim: Claim, found: Bounds, **options: Any) -> np.ndarray:
         steps = min(max(part.solutions[1].steps // 4, 48), 96)
         settings = {"steps": steps, "frames": 1, "window": 0.01, "progress": options["progress"]}
         move = 1e-4 * (high or 1)
-        moves = [(0.0, 0.0), (-move if low > move else min(move, high - low), 0.0), (0.0, move)]
+        inward = move if claim.band else min(move, high - low)
+        moves = [(0.0, 0.0), (-move if low > move else inward, 0.0), (0.0, move)]
         pairs = [solve_books(claim, [group], widen=m, **settings).pairs[0] for m in moves]
         prices = np.array([(-short.y0, long.y0) for short, long in pairs])
         total += (prices[1:] - prices[0]).T / [moves[1][0] or np.inf, move]

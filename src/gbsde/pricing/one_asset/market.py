@@ -51,11 +51,7 @@ class Market:
         low, high = claim.volatility[0].tolist()
         self._ends = 2 if widen or is_uncertain(claim) else 1
         self._carry = claim.curve.integral(T) - self._yield * T
-        self.scale = high
-        if claim.band:
-            near = self.spot * np.exp(high * sqrt(T) * np.array([-1.0, 0.0, 1.0]))
-            tops = [self.band(t, near)[-1].max() ** 2 for t in np.arange(0.5, 16) * T / 16]
-            self.scale = sqrt(np.mean(tops)) - self._widen[1]
+        self.scale = typical_volatility(claim, T)
         self.scale = self.scale if self.scale > 1e-7 else _LEAST_SCALE
 
         uses = set().union(*(end.uses for end in claim.band or ()))
@@ -76,6 +72,13 @@ class Market:
 
     def discount(self, t: Any) -> Any:
         return np.exp(-self.claim.curve.integral(t))
+
+    def paid_today(self) -> tuple[float, float]:
+        """The value and the delta of the legs that are due today, such as stock."""
+        prices = [self.spot * np.array([1 - 1e-6, 1, 1 + 1e-6])]
+        due = [leg.quantity * leg.payoff(0.0, prices) for leg in self._legs if not leg.maturity]
+        down, value, up = sum(due, np.zeros(3)).tolist()
+        return value, (up - down) / (2e-6 * self.spot)
 
     def is_one_touch(self, leg: CheckedLeg) -> bool:
         """Whether the leg is American and its payoff jumps. That level then acts as a barrier."""
@@ -166,15 +169,25 @@ class Market:
         down, up = max(-carry, 0), max(carry, 0)
         if claim.borrow_curve:
             up += claim.borrow_curve.integral(self.T) - claim.curve.integral(self.T)
-        if self._drops:
-            left = claim.spot
-            for _, jump in sorted(self.jumps.items()):
-                left = jump(left)
-            down -= log(max(left[0] / self.spot, 0.05))
+        left = claim.spot * np.array([1, 1e-9])
+        for _, jump in sorted(self.jumps.items()):
+            left = jump(left)
+        down -= log(max(left[0] / self.spot, 0.05))
         if down or up:
             logs += np.interp(w, (-2, 0, 2), (-down, 0, up))
         x = self.spot * np.exp(np.minimum(logs, 300))
-        return [np.where(w > -_TAIL, x, 0) if self._drops else x]  # a dividend may take all
+        takes_all = not left[1] or left[0] < 0.05 * self.spot  # of a low price, or of any
+        return [np.where(w > -_TAIL, x, 0) if takes_all else x]
+
+
+def typical_volatility(claim: Claim, T: float) -> float:
+    """The upper end of the band. For a formula, its root mean square up to T near the spot."""
+    high = float(claim.volatility[0, 1])
+    if not claim.band:
+        return high
+    near = [claim.spot * np.exp(high * sqrt(T) * np.array([-1.0, 0.0, 1.0]))]
+    tops = [np.max(claim.band[1](t, near)) for t in (np.arange(0.5, 16) * T / 16).tolist()]
+    return sqrt(np.mean(np.square(tops)))
 
 
 def is_uncertain(claim: Claim) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gbsde.model.kinks import find_kinks
 from gbsde.pricing.claim import Claim
+from gbsde.pricing.one_asset.market import typical_volatility
 from gbsde.pricing.terms.legs import CheckedLeg
 
 RELATIVE_TOL = 1e-5
@@ -23,13 +24,15 @@ def default_tol(claim: Claim, legs: Sequence[CheckedLeg]) -> float:
     Payoffs far out count a little, so that a nearly worthless claim is not asked for many digits.
     """
     legs = [leg for leg in legs if leg.maturity] or legs  # what is paid today needs no solve
-    low, high = claim.volatility[0].tolist()
+    low = claim.volatility[0, 0]
+    high = typical_volatility(claim, max(leg.maturity for leg in legs))
     nets: dict[object, np.ndarray] = {}  # plain legs of one maturity offset each other
     prices: dict[float, np.ndarray] = {}
 
     def value(leg: CheckedLeg, date: float) -> np.ndarray:
         if date not in prices:
-            (prices[date],) = claim.prices(date, [_Z * sqrt(date) - high * date / 2])
+            carry = claim.curve.integral(date) - (claim.dividend[0] + high**2 / 2) * date
+            prices[date] = claim.spot[0] * np.exp(carry + high * sqrt(date) * _Z)
         paid = leg.payoff.unchecked(leg.maturity, [prices[date]]) + 0 * _Z
         if barrier := leg.knock_out or leg.knock_in:
             paid = np.abs(paid) + abs(barrier.rebate)
