@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import gbsde
@@ -135,7 +135,7 @@ def test_a_payoff_may_be_a_callable():
 
 
 vanillas = st.builds(
-    Option,
+    lambda kind, strike, days: Option(kind, strike, days),
     kind=st.sampled_from(["call", "put"]),
     strike=st.integers(85, 115),
     days=st.sampled_from([90, 200, 365]),
@@ -151,7 +151,7 @@ options = st.builds(
     st.sampled_from([-2, -1, 0, 1, 2]),
     terms,
 )
-few = settings(max_examples=8)
+few = settings(max_examples=8, phases=[Phase.generate])  # shrinking would take minutes
 
 
 @few

@@ -50,6 +50,20 @@ def test_american_options(seed):
     check_by_formula(changed(drawn(seed)[0], american=0))
 
 
+@pytest.mark.parametrize("spot", [80.8, 80.95, 81.05, 81.2])
+def test_a_spot_at_the_edge_of_the_exercise_region(spot):
+    book = Book([Option("put", 100, YEAR, american=0)], spot, (0.2, 0.2), 0.05)
+    found = gbsde.bounds(book.claim())
+    assert abs(found.upper - references.by_formula(book)) <= found.error_estimate + 1e-6
+
+
+def test_a_low_volatility_leaves_a_thin_layer_of_value_at_the_strike():
+    book = Book([Option("put", 100, YEAR, american=0)], 100, (0.02, 0.4), 0.05)
+    found = gbsde.bounds(book.claim())
+    value = references.by_formula(book._replace(volatility=(0.02, 0.02)))
+    assert abs(found.lower - value) <= found.error_estimate + 1e-6
+
+
 @pytest.mark.parametrize("rebate", [0, 2.5])
 @pytest.mark.parametrize("sides", [["below"], ["above"], ["below", "above"]], ids="+".join)
 @pytest.mark.parametrize("knock", ["knock_out", "knock_in"])

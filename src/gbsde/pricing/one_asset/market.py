@@ -56,10 +56,13 @@ class Market:
 
         uses = set().union(*(end.uses for end in claim.band or ()))
         american = [leg for leg in legs if leg.exercise_from is not None]
-        mild = abs(self._carry) < 3 * low * sqrt(T)  # or else differences would have to be upwind
+        # Where the drift outweighs the volatility, a still mesh needs upwind differences. An
+        # exercise boundary that sweeps across a moving mesh does more harm, up to a point.
+        drift = abs(self._carry) / sqrt(T)
         self.is_still = (
             any(leg.knock_out for leg in legs)
-            or (mild and bool(american or "S" in uses))
+            or ("S" in uses and drift < 3 * low)
+            or (bool(american) and drift < 10 * high < 300 * low)
             or any(map(self.is_one_touch, american))
         )
         self.uses_time = "t" in uses or ("S" in uses and not self.is_still)

@@ -78,6 +78,19 @@ class ImplicitLevels(Levels):
         fewer.system = replace(system, starts=starts, horizons=horizons)
         return fewer
 
+    def hidden_error(self, y0: float, solved: Mapping[int, Solution]) -> float:
+        """Within half a cell of a free boundary, x0 can rest on the obstacle on every level.
+
+        Y_0 then looks settled, but u has a false kink there, which shows in the second derivative.
+        """
+        if not self.base.layer:
+            return 0.0
+        level, (x,) = max(solved), self.base.axes
+        i = bisect_left(x, self.system.x0[0])
+        h = np.diff(x[max(i - 1, 0) : i + 2]).max() / 2**level
+        change = solved[level].hessian0 - solved.get(level - 1, solved[level]).hessian0
+        return float(abs(change.item()) * h * min(h / 2, self.base.layer))
+
     def widened(self) -> Levels | None:
         if self.system.width:
             return None

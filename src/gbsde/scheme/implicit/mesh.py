@@ -26,7 +26,8 @@ class Mesh:
     """`steps[i]` lie between `dates[i]` and `dates[i + 1]`.
 
     `kinks` holds, by payoff and date, those that the nodes alone do not capture. `is_regular` is
-    false if a jump or too little diffusion may spoil the second order.
+    false if a jump or too little diffusion may spoil the second order. `layer` is the length
+    over which u leaves an obstacle that is open today, or 0 if none is or u may have a kink at x0.
     """
 
     axes: tuple[np.ndarray, ...]
@@ -34,6 +35,7 @@ class Mesh:
     steps: list[int]
     kinks: dict[tuple[int, float], list[Kink]]
     is_regular: bool
+    layer: float = 0.0
 
 
 def make_mesh(system: System, width: float) -> Mesh:
@@ -60,6 +62,10 @@ def make_mesh(system: System, width: float) -> Mesh:
     sides = [axis.tolist() for axis in system.reach(np.array([-1.0, 0.0, 1.0]))]
     skew = max(abs(log((right - x0) / (x0 - left))) for left, x0, right in sides)
     drift, spread, least = _scales(system)
+    layer = 0.0
+    if least and _leaves_obstacle_smoothly(system):
+        layer = least**2 / drift if drift else inf
+        core = min(core, max(4 * layer / spread, 0.01))
     travel = min(drift / (2 * spread), 6) if spread else 6 * (drift > 0)
     spacing = SPACING[system.dimension] / min(max(1, skew, travel), 4)
     axes = [_axis(system, i, width, core, spacing) for i in range(system.dimension)]
@@ -72,13 +78,23 @@ def make_mesh(system: System, width: float) -> Mesh:
         axes, kinks, jumps = place_straight_kinks(system, axes)
     # Central differences are monotone for cells below least²/drift, which a few levels must reach.
     is_regular = not jumps and least**2 > max(drift * spread / 30, (spread / 20) ** 2)
-    return Mesh(tuple(map(np.array, axes)), dates, steps, kinks, is_regular)
+    return Mesh(tuple(map(np.array, axes)), dates, steps, kinks, is_regular, layer)
 
 
 def split(axes: tuple[np.ndarray, ...], parts: int) -> tuple[np.ndarray, ...]:
     """Cut every cell into that many parts along each axis."""
     cut = subdivide if len(axes) == 1 else subdivide_smoothly
     return tuple(cut(axis, parts) for axis in axes)
+
+
+def _leaves_obstacle_smoothly(system: System) -> bool:
+    """Whether an obstacle is open today in one dimension, and nothing paid at x0 has a kink."""
+    payoffs = {id(s.payoff): s.payoff for s in system.switches if s.kind != FORCED and not s.start}
+    if not payoffs or system.dimension > 1:
+        return False
+    payoffs |= {id(p.payoff): p.payoff for p in system.payments if not p.time}
+    (x,) = system.reach(np.array([-1e-6, 0.0, 1e-6]))
+    return not any(p.kinks(0.0, x) and np.isfinite(p(0.0, [x])).all() for p in payoffs.values())
 
 
 def _scales(system: System) -> tuple[float, float, float]:
