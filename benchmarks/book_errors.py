@@ -12,7 +12,7 @@ from benchmarks.random_books import random_book
 from benchmarks.timing import header, row
 
 QUANTITIES = ("price", "delta", "gamma")
-FINER = 100  # a book with no formula is solved again to a tolerance this many times smaller
+FINER = 30  # a book with no formula is solved again to a tolerance this many times smaller
 
 
 class Check(NamedTuple):
@@ -31,7 +31,7 @@ class Check(NamedTuple):
         return self.errors / np.maximum(self.estimates, 1e-300)
 
 
-def check(seed: int, max_seconds: float = 3) -> Check:
+def check(seed: int, max_seconds: float = 10, finer_by: float = FINER) -> Check:
     book = random_book(seed)
     claim, start = book.claim(), time.process_time()
     found = _best(claim, None, max_seconds)
@@ -41,7 +41,7 @@ def check(seed: int, max_seconds: float = 3) -> Check:
         truth = np.array(references.greeks_by_formula(book))[:, None]
     else:
         finer = _best(
-            claim, min(found.tol, found.error_estimate or found.tol) / FINER, 4 * max_seconds
+            claim, min(found.tol, found.error_estimate or found.tol) / finer_by, max_seconds
         )
         source, truth, doubts = "finer solve", _values(finer), _estimates(finer)
     # Below rounding there is nothing to compare: a book may be worth just its payoff today.

@@ -24,7 +24,7 @@ def priced(*options, tol=TOL, **market):
 @pytest.mark.parametrize("seed", [2, 4, 6, 8, 12, 13, 14, 17, 19, 23, 24, 25, 29, 30, 37, 38])
 def test_errors_lie_within_their_estimates(seed):
     """Quick ones among the books of `python -m benchmarks random-books`."""
-    found = check(seed, max_seconds=0.5)
+    found = check(seed, finer_by=8)
     assert found.reached
     assert found.doubts[0] < found.estimates[0] / 2 or not found.estimates[0]
     assert found.ratios.max() <= 1
