@@ -9,6 +9,7 @@ from benchmarks import (
     accuracy,
     book_errors,
     books,
+    implicit,
     quantlib,
     random_problems,
     ratios,
@@ -33,6 +34,9 @@ SECTIONS = {
     "grids": accuracy.grids,
     "books": books.large,
     "random-books": book_errors.random_books,
+    "implicit": implicit.speed,
+    "implicit-scaling": implicit.scaling,
+    "two-assets": implicit.two_assets,
     "random": random_problems.estimates,
 }
 

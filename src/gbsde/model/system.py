@@ -100,6 +100,7 @@ class System:
         reach: for each axis, how far the state can get from x0 by T, as a function of signed
             numbers of standard deviations.
         width: how many standard deviations are known to be enough. By default that is tested.
+        focus: the centre and width of a narrow payoff on the first axis, in standard deviations.
         probes: (time, payoff) pairs. Each Solution gives the derivatives of its y0 in the weight of
             one more payment of each.
     """
@@ -116,6 +117,7 @@ class System:
     dates: Sequence[float] = ()
     domain: Sequence[tuple[float, float]] | None = None
     width: float | None = None
+    focus: tuple[float, float] | None = None
     probes: Sequence[tuple[float, Payoff]] = ()
 
     @property

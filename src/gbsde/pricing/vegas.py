@@ -18,7 +18,7 @@ def vegas(claim: Claim, found: Bounds, **options: Any) -> np.ndarray:
     Each end moves outward, so that equal ends have a derivative too. Only 0 cannot.
     """
     if claim.assets == 2:
-        return _of_two_assets(claim, 30 * found.tol, **options)
+        return _of_two_assets(claim, found, **options)
     total, (low, high) = np.zeros((2, 2)), claim.volatility[0].tolist()
     for part, group in zip(found.parts, split(reduced(claim, claim.legs)), strict=True):
         # On one mesh the errors cancel, so a coarse one will do, and a small move.
@@ -33,9 +33,13 @@ def vegas(claim: Claim, found: Bounds, **options: Any) -> np.ndarray:
     return total + 0.0
 
 
-def _of_two_assets(claim: Claim, tol: float, **options: Any) -> np.ndarray:
+def _of_two_assets(claim: Claim, whole: Bounds, **options: Any) -> np.ndarray:
+    from gbsde.pricing.two_assets.bounds import rough_prices
+
     def prices(volatility: np.ndarray) -> np.ndarray:
-        moved = best_bounds(claim.with_volatility(volatility), tol, **options)
+        if any(solution.engine == "implicit" for solution in whole.solutions):
+            return rough_prices(claim.with_volatility(volatility), like=claim)
+        moved = best_bounds(claim.with_volatility(volatility), 30 * whole.tol, **options)
         return np.array([moved.lower, moved.upper])
 
     base, found = prices(claim.volatility), np.zeros((2, 2, 2))

@@ -89,10 +89,15 @@ def solve(
 
 
 def solve_system(
-    system: System, *, tol: float | None = None, max_seconds: float | None = None, **settings: Any
+    system: System,
+    *,
+    tol: float | None = None,
+    grid: Arrays | None = None,
+    max_seconds: float | None = None,
+    **settings: Any,
 ) -> list[Solution]:
     """`solve` for coupled equations: one Solution for each start, in a ToleranceError too."""
-    return _solve(system, "implicit", Settings(**settings), None, tol, max_seconds)
+    return _solve(system, "implicit", Settings(**settings), grid, tol, max_seconds)
 
 
 def choose_engine(
@@ -116,7 +121,9 @@ def choose_engine(
     return "lattice"
 
 
-def make_grid(problem: Problem, *, engine: str = "lattice", **settings: Any) -> dict[str, Variable]:
+def make_grid(
+    problem: Problem | System, *, engine: str = "lattice", **settings: Any
+) -> dict[str, Variable]:
     """The variables of the grid that `solve` would use with these settings."""
     return _engine_for(problem, engine).make_grid(problem, Settings(**settings))
 

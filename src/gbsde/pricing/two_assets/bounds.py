@@ -1,23 +1,32 @@
-"""The solutions behind the two prices, and behind the hedge."""
+"""The solutions behind the two prices, and behind the hedge.
 
+The lattice is the faster engine for most European claims, so it gets a short try first. The
+implicit engine takes over from it, and alone takes American legs and narrow ridges.
+"""
+
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gbsde.model.errors import InputError, LimitError, ToleranceError
+from gbsde.model.errors import InputError, LimitError
 from gbsde.pricing.claim import Claim
-from gbsde.pricing.two_assets.equation import choose_pieces, to_problem
-from gbsde.scheme.api import solve
-from gbsde.scheme.engine import Progress, Settings
-from gbsde.scheme.lattice.domain import choose_width
-from gbsde.scheme.lattice.equation import read_equation
-from gbsde.scheme.lattice.levels import LatticeLevels, count_irregularities
-from gbsde.scheme.lattice.march import march
+from gbsde.pricing.two_assets import on_lattice, on_mesh
+from gbsde.pricing.two_assets.scenarios import choose_scenarios, covariances
+from gbsde.pricing.two_assets.shape import Ridge, find_ridge, has_jump
+from gbsde.scheme.api import make_grid, solve, solve_system
+from gbsde.scheme.engine import Progress
 from gbsde.scheme.solution import Solution
 
-# The default tolerance over the size of the claim, by whether the equation is irregular.
+# The default tolerance over the size of the claim, by whether convergence is slow: for a jump, a
+# volatility of 0, or a narrow ridge with little variance across it.
 RELATIVE_TOL = {False: 3e-4, True: 1e-2}
+
+_LITTLE = 0.4  # a standard deviation across a ridge, over the greatest
+_TRY_SECONDS = 2.0  # modelled, for the lattice's longest solve
+_HEDGING_MESH = 48  # the time steps whose mesh serves a hedge with any number of rebalances
 
 
 @np.errstate(all="ignore")
@@ -42,7 +51,9 @@ def default_tol(claim: Claim) -> float:
         1e-9 * paid[radius <= 5 / spread].max(),
         1e-9 * min(1, claim.spot.min()),
     )
-    return float(size * RELATIVE_TOL[count_irregularities(read_equation(to_problem(claim))) > 0])
+    singular = np.linalg.eigvalsh(covariances(claim, 1)).min() < 1e-12
+    is_hard = singular or _needs_focus(find_ridge(claim)) or has_jump(claim)
+    return float(size * RELATIVE_TOL[bool(is_hard)])
 
 
 def solve_bounds(
@@ -59,52 +70,94 @@ def solve_bounds(
     They are in today's money, over the x of `Claim.prices`. With no `window` they hold only t = 0
     and T, near the origin.
     """
-    options = {
-        "window": 0.25 if window is None else window,
-        "frames": 1 if window is None else None,
-        "max_seconds": max_seconds,
-        "threads": threads,
-        "progress": progress,
-    }
-    upper, hindrance = _upper_solution(claim, 1, tol, **options)
-    if len(upper.covariances) > 1:
-        short, other = _upper_solution(claim, -1, tol, **options)
-        return [short, upper], hindrance or other
-    slope = -(upper.time_derivative0 or 0.0)  # with no uncertainty the price is linear
-    short = replace(upper, y=-upper.y, z=-upper.z, hessian0=-upper.hessian0, time_derivative0=slope)
-    return [short, upper], hindrance
-
-
-@np.errstate(all="ignore")
-def hedging_solution(
-    claim: Claim, tol: float, rebalances: int, *, threads: int, progress: Progress | None
-) -> Solution:
-    """The fields of the upper price, with about one frame per rebalance."""
-    equation = read_equation(to_problem(claim, 1, choose_pieces(claim, 1, tol / 2)[0]))
-    window = 4.5 + claim.volatility[:, 1].max() * np.sqrt(claim.maturity) / 2
-    width = choose_width(*equation, relative=1e-3)
-    levels = LatticeLevels(equation, Settings(window=window), width, (), 0)
-    level = max(0, int(np.ceil(np.log2(rebalances / levels.steps(0)))))
-    setting = levels.setting(max(level + 1, levels.first), levels.steps(level))
-    return march(equation, *setting, threads, progress)
-
-
-def _upper_solution(claim: Claim, sign: int, tol: float, **options: Any) -> tuple[Solution, str]:
-    """The best solution for `sign` times the claim, and what kept it from `tol`, if anything."""
-    pieces, gap = choose_pieces(claim, sign, tol / 2)
-    hindrance = "the volatility box cannot be cut finer" if gap > tol / 2 else ""
+    options = {"window": window, "max_seconds": max_seconds, "threads": threads}
+    ridge = find_ridge(claim)
+    side = partial(_upper_solution, claim, ridge, tol, progress=progress, **options)
     try:
-        solution = solve(
-            to_problem(claim, sign, pieces), tol=max(tol - gap, gap), engine="lattice", **options
-        )
-    except ToleranceError as error:
-        solution, hindrance = error.best, error.reason
+        upper, hindrance = side(sign=1)
+        if len(upper.covariances) > 1:
+            short, other = side(sign=-1)
+            return [short, upper], hindrance or other
     except LimitError:
         raise
     except InputError:  # it speaks of the equation, which the user never saw
         message = "the payoffs overflow, or grow too fast to have a price, far from the spot"
         raise InputError(message, "legs") from None
-    bend = solution.hessian0 - np.diag(claim.volatility[:, 1] * solution.z0)
-    slope = -float(np.einsum("sij,ij->s", solution.covariances, bend).max()) / 2
-    estimate = (solution.error_estimate or 0.0) + gap
-    return replace(solution, error_estimate=estimate, time_derivative0=slope), hindrance
+    return [_negated(upper), upper], hindrance
+
+
+def rough_prices(claim: Claim, like: Claim) -> np.ndarray:
+    """Both prices on one coarse mesh, that of `like`. Its error cancels in their differences."""
+    price = partial(on_mesh.coarse_price, claim, find_ridge(like), steps=32)
+    return np.array([sign * price(sign, covariances(claim, 2)) for sign in (-1, 1)])
+
+
+def hedging_solution(
+    claim: Claim, tol: float, rebalances: int, *, threads: int, progress: Progress | None
+) -> Solution:
+    """The fields of the upper price over x, with about one frame per rebalance."""
+    spread = claim.volatility.max() * np.sqrt(claim.maturity)
+    mesh = {"window": 4.5 + spread / 2, "width": 3 + spread}
+    options: dict[str, Any] = {"threads": threads, "progress": progress}
+    if _is_american(claim):
+        price = partial(on_mesh.coarse_price, claim, None)
+        system = on_mesh.to_system(claim, 1, choose_scenarios(claim, 1, tol / 2, price)[0], None)
+        grid = make_grid(system, engine="implicit", steps=_HEDGING_MESH, **mesh)
+        arrays, steps = {name: data[1] for name, data in grid.items()}, max(rebalances, 16)
+        return solve_system(system, grid=arrays, steps=steps, frames=2 * steps, **options)[0]
+    scenarios = choose_scenarios(claim, 1, tol / 2, partial(on_lattice.coarse_price, claim))[0]
+    problem = on_lattice.to_problem(claim, 1, scenarios, among=scenarios)
+    frames, times = (on_lattice.even_times(claim, n) for n in (rebalances, max(2 * rebalances, 64)))
+    return solve(problem, steps=times.tolist(), frames=len(frames) - 1, **mesh, **options)
+
+
+def _upper_solution(
+    claim: Claim, ridge: Ridge | None, tol: float, sign: int, max_seconds: float, **options: Any
+) -> tuple[Solution, str]:
+    """The best solution for `sign` times the claim, and what kept it from `tol`, if anything."""
+    mesh_only = _is_american(claim) or (_needs_focus(ridge) and not has_jump(claim))
+    price = partial(on_lattice.coarse_price, claim)
+    if mesh_only:
+        price = partial(on_mesh.coarse_price, claim, ridge)
+    scenarios, gap = choose_scenarios(claim, sign, tol / 2, price)
+    goal = options["tol"] = max(tol - gap, gap)
+    lattice = partial(on_lattice.upper_solution, claim, sign, scenarios, **options)
+
+    tried = []
+    if not mesh_only:
+        with suppress(LimitError):
+            tried.append(lattice(max_seconds=min(max_seconds, _TRY_SECONDS)))
+    if not tried or tried[0][1]:
+        hopeful = bool(tried) and max_seconds > _TRY_SECONDS and _error(tried[0]) < 8 * goal
+        options["max_seconds"] = max_seconds
+        tried.append(on_mesh.upper_solution(claim, sign, scenarios, ridge, **options))
+        if hopeful and tried[1][1]:
+            tried.append(lattice(max_seconds=max_seconds))
+    best = min(reversed(tried), key=_error)
+    hindrance = best[1] or ("the volatility box cannot be cut finer" if gap > tol / 2 else "")
+    return replace(best[0], error_estimate=_error(best) + gap), hindrance
+
+
+def _error(tried: tuple[Solution, str]) -> float:
+    return tried[0].error_estimate or 0.0
+
+
+def _is_american(claim: Claim) -> bool:
+    return any(leg.has_early_exercise for leg in claim.legs)
+
+
+def _needs_focus(ridge: Ridge | None) -> bool:
+    return ridge is not None and ridge.least < _LITTLE
+
+
+def _negated(solution: Solution) -> Solution:
+    """With no uncertainty the price of minus a claim is minus its price."""
+    binding = solution.binding
+    return replace(
+        solution,
+        y=-solution.y,
+        z=-solution.z,
+        hessian0=-solution.hessian0,
+        time_derivative0=-(solution.time_derivative0 or 0.0),
+        binding=None if binding is None else -binding,
+    )

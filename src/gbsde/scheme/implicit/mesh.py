@@ -9,14 +9,19 @@ import numpy as np
 
 from gbsde.model.errors import InputError
 from gbsde.model.system import FORCED, Kink, Payoff, System
-from gbsde.scheme.implicit.plane_mesh import place_straight_kinks, subdivide_smoothly
+from gbsde.scheme.implicit.plane_mesh import (
+    STRONG,
+    focused,
+    place_straight_kinks,
+    subdivide_smoothly,
+)
 from gbsde.scheme.implicit.reach import MAX_WIDTH
 from gbsde.scheme.meshes import subdivide
 
 # Nodes lie CORE·sinh(k·SPACING) standard deviations from x0: even near it, and sparse far out.
-CORE = 0.8
-SPACING = {1: 0.25, 2: 0.35}  # by dimension
-BASE_STEPS = {1: 12, 2: 6}
+CORE = {1: 0.8, 2: 1.2}  # by dimension
+SPACING = {1: 0.25, 2: 0.39}
+BASE_STEPS = {1: 12, 2: 4}
 MAX_KINK_NODES = 40  # with more kinks than this, payoffs are averaged around them instead
 _FEWEST_CELLS = 12
 
@@ -58,7 +63,7 @@ def make_mesh(system: System, width: float) -> Mesh:
 
     # The first payoff has the least time to spread, so it needs the finest cells.
     first = min((time for _, time in events if time), default=system.T)
-    core = CORE * min(1, 2 * sqrt(first / system.T))
+    core = CORE[system.dimension] * min(1, 2 * sqrt(first / system.T))
     sides = [axis.tolist() for axis in system.reach(np.array([-1.0, 0.0, 1.0]))]
     skew = max(abs(log((right - x0) / (x0 - left))) for left, x0, right in sides)
     drift, spread, least = _scales(system)
@@ -70,7 +75,9 @@ def make_mesh(system: System, width: float) -> Mesh:
     spacing = SPACING[system.dimension] / min(max(1, skew, travel), 4)
     axes = [_axis(system, i, width, core, spacing) for i in range(system.dimension)]
 
-    total = BASE_STEPS[system.dimension] * max(1, travel)
+    total = BASE_STEPS[system.dimension] * max(
+        1, travel, sqrt(core / system.focus[1]) if system.focus else 1
+    )
     steps = [max(4, ceil(total * sqrt((b - a) / system.T) - 1e-9)) for a, b in pairwise(dates)]
     if system.dimension == 1:
         axes[0], kinks, jumps = _place_kinks(system, axes[0], events)
@@ -115,6 +122,7 @@ def _scales(system: System) -> tuple[float, float, float]:
         a = operator.diffusion[..., 0]
         size = np.sqrt(np.einsum("sii->si", a).max(axis=0))
         least = sqrt(max(np.linalg.eigvalsh(np.nan_to_num(a / np.outer(size, size))).min(), 0))
+        least *= bool(np.all(a[:, 0, 1] ** 2 <= STRONG**2 * a[:, 0, 0] * a[:, 1, 1] * (1 + 1e-9)))
         scales = [(drift, spread, least * spread) for drift, spread, _ in scales]
     return max(scales, key=lambda scale: scale[0] / scale[1] if scale[1] else inf)
 
@@ -124,7 +132,11 @@ def _axis(system: System, index: int, width: float, core: float, spacing: float)
     start = system.x0[index]
     for _ in range(40):  # a domain may be far narrower than a standard deviation
         count = ceil(asinh(width / core) / spacing)
-        reach = system.reach(core * np.sinh(spacing * np.arange(-count, count + 1)))[index].tolist()
+        w = core * np.sinh(spacing * np.arange(-count, count + 1))
+        if system.focus and not index:
+            w = focused(*system.focus, width, spacing)
+            count = int(w.searchsorted(0))
+        reach = system.reach(w)[index].tolist()
         reach[count] = start
         nodes = sorted({x for x in reach if low < x < high})
         if len(nodes) > _FEWEST_CELLS:

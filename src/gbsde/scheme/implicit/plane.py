@@ -30,7 +30,7 @@ class Plane(Stepper):
         super().__init__(system, axes, origin)
         nodes, controls = len(self.points[0]), len(system.generator.covariances)
         # Summed over the steps, this stays far below what extrapolation leaves.
-        self.precision = max(1e-2 / nodes**1.5, 1e-11)
+        self.precision = max(0.1 / nodes**1.5, 1e-11)
         self._ends = np.empty(nodes * controls + 1, dtype=np.int64)
         self._neighbours = np.empty(nodes * controls * _ARMS, dtype=np.int64)
         self._weights = np.empty(nodes * controls * _ARMS)
@@ -43,10 +43,13 @@ class Plane(Stepper):
 
     @staticmethod
     def cost(system: System, nodes: int) -> Cost:
-        controls = len(system.generator.covariances)
-        sweeps = 3 + 2 * (controls > 1) + 2 * bool(system.switches)
-        per_node = sweeps * (20 + 8 * controls) + 4 * nodes**0.5
-        return Cost(1e-9 * per_node * nodes + 5e-4 * sweeps, 8 * nodes * (50 + 19 * controls))
+        generator = system.generator
+        controls = len(generator.covariances)
+        sweeps = 3 + 2 * (controls > 1) + bool(system.switches)
+        per_node = sweeps * (20 + 10 * controls) + 3 * nodes**0.5  # the policies, then BiCGStab
+        per_node *= 2 if system.focus else 1  # its small cells make the equations stiff
+        per_node += 200 * controls * (generator.uses_time or not generator.is_linear)  # stencils
+        return Cost(1e-9 * per_node * nodes + 3e-4 * sweeps, 8 * nodes * (50 + 19 * controls))
 
     def sample(self, payoff: Payoff, t: float, kinks: Sequence[Kink]) -> np.ndarray:
         return cell_averages(payoff, t, self.axes)

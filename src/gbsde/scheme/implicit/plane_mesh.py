@@ -11,6 +11,8 @@ from gbsde.model.formulas.formula import Scope
 from gbsde.model.kinks import find_kinks
 from gbsde.model.system import FORCED, Kink, Payoff, System
 
+STRONG = 0.99  # a correlation beyond this is resolved to the first order only
+
 _LINES = np.array([-2.6, -1.3, -0.55, 0.07, 0.65, 1.5, 2.9])  # in standard deviations from x0
 _RELAXED = 3  # a node that moves to a kink takes so many cells on each side along
 
@@ -34,6 +36,15 @@ def subdivide_smoothly(nodes: np.ndarray, parts: int) -> np.ndarray:
     slopes, s = np.array([first, *inner, last]), np.arange(parts)[:, None] / parts
     bulge = s * (1 - s) * ((slopes[:-1] - h) * (1 - s) - (slopes[1:] - h) * s)
     return np.append((nodes[:-1] + h * s + bulge).T, nodes[-1])
+
+
+def focused(centre: float, core: float, width: float, spacing: float) -> np.ndarray:
+    """Standard deviations from 0 to beyond ±width, which crowd both around 0 and `centre`."""
+    w = np.sinh(np.arange(-1600, 1601) / 200) * core
+    index = np.arcsinh(w / core) + np.arcsinh((w - centre) / core) + np.arcsinh(centre / core)
+    index /= 2 * spacing
+    first, last = np.interp([-width, width], w, index)
+    return np.interp(np.arange(np.floor(first), np.ceil(last) + 1), index, w)
 
 
 def place_straight_kinks(

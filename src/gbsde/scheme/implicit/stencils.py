@@ -12,11 +12,22 @@ import numpy as np
 
 from gbsde.model.system import FORCED, LOWER, UPPER
 from gbsde.scheme.implicit.kernels import inline
+from gbsde.scheme.implicit.plane_mesh import STRONG
 from gbsde.scheme.native.arrays import view
 
-# A singular diffusion would need endless stencils, so a correlation stays this much, over the
-# number of nodes, away from ±1.
-_GAP = 8.0
+
+@inline
+def _weakened(a: float, b: float, c: float, by: float) -> float:
+    """The covariance b, with a correlation near ±1 made weaker by that share.
+
+    A singular diffusion would need endless stencils. With a share of the order of the cells they
+    span its square root, and the error is of the first order, which extrapolation removes.
+    """
+    most = np.sqrt(a * c)
+    if abs(b) <= STRONG * most:
+        return b
+    b = min(max(b, -most), most)
+    return b * (1 - by * min(2 * (abs(b) / most - STRONG) / (1 - STRONG), 1.0)) if most else 0.0
 
 
 @inline
@@ -115,7 +126,7 @@ def build_stencils(
     """
     x, y = view(x_, (n,)), view(y_, (m,))
     operator, room = view(operator_, (5, controls, n * m if varies else 1)), view(room_, (11, 4))
-    terms, arms, most, filled = room[:3], room[3:], 1 - _GAP / (n * m), 0
+    terms, arms, weaker, filled = room[:3], room[3:], 2 / np.sqrt((n - 1) * (m - 1)), 0
     ends[0] = 0
     for node in range(n * m):
         i, j, at = node // m, node % m, node * varies
@@ -124,8 +135,7 @@ def build_stencils(
         for c in range(controls):
             a11 = max(operator[0, c, at], 0.0) / (h1 * h1) if 0 < i < n - 1 else 0.0
             a22 = max(operator[2, c, at], 0.0) / (h2 * h2) if 0 < j < m - 1 else 0.0
-            limit = most * np.sqrt(a11 * a22)
-            _selling(a11, min(max(operator[1, c, at] / (h1 * h2), -limit), limit), a22, terms)
+            _selling(a11, _weakened(a11, operator[1, c, at] / (h1 * h2), a22, weaker), a22, terms)
             count = _diffuse(x, y, i, j, terms, arms)
             b1, b2 = _tilt(operator[3, c, at], operator[4, c, at], h1, h2, arms, count)
             count = _upwind(x, i, b1, node, m, arms, count)

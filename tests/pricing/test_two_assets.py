@@ -1,0 +1,101 @@
+"""Two assets, where the implicit engine is needed."""
+
+import numpy as np
+import pytest
+from helpers import claim
+
+import gbsde
+from gbsde.pricing.two_assets.bounds import hedging_solution
+from gbsde.pricing.two_assets.shape import find_ridge, has_jump
+
+MARKET = {"spot": [100, 100], "volatility": [(0.1, 0.2)] * 2, "correlation": (0.5, 0.9)}
+
+
+def book(*legs, **market):
+    return gbsde.Claim(legs=legs, **MARKET | market)
+
+
+def binomial_put(volatility, rate, strike, steps=4000):
+    """An American put on 100 for a year, as the mean of two Cox–Ross–Rubinstein trees."""
+    prices = []
+    for n in (steps, steps + 1):
+        up, growth = np.exp(volatility / np.sqrt(n)), np.exp(rate / n)
+        p, paid = (growth - 1 / up) / (up - 1 / up), strike - 100 * up ** np.arange(-n, n + 1)
+        value = paid[::2].clip(0)
+        for k in reversed(range(n)):
+            value = (p * value[1:] + (1 - p) * value[:-1]) / growth
+            value = np.maximum(value, paid[n - k : n + k + 1 : 2])
+        prices.append(value[0])
+    return np.mean(prices)
+
+
+def test_benchops_spread_option():
+    market = {"spot": [100, 90], "volatility": [(0.15, 0.15)] * 2, "correlation": 0.5}
+    found = gbsde.bounds(claim("max(S1 - S2, 0)", rate=0.03, **market), 1e-4)
+    assert abs(found.upper - 12.021727426) <= found.error_estimate
+
+
+def test_an_american_exchange_is_a_put_in_units_of_one_asset():
+    """Its rate is that asset's yield, and its variance that of the ratio, from 0.014 to 0.052."""
+    leg = gbsde.Leg("max(S1 - S2, 0)", 1, exercise="american")
+    market = {"volatility": [(0.2, 0.2), (0.1, 0.1)], "correlation": (-0.05, 0.9)}
+    found = gbsde.bounds(book(leg, rate=0.02, dividend=[0.06, 0], **market), 1e-2)
+    expected = [binomial_put(np.sqrt(variance), 0.06, 100) for variance in (0.014, 0.052)]
+    assert [found.lower, found.upper] == pytest.approx(expected, abs=found.error_estimate + 2e-4)
+
+
+def test_a_short_american_leg_beside_european_ones():
+    """Legs on one asset alone cost the same as with no second asset."""
+
+    def legs(name):
+        return [
+            gbsde.Leg(f"max(105 - {name}, 0)", "9m", -1, exercise="american", exercise_from="3m"),
+            gbsde.Leg(f"max(95 - {name}, 0)", 1, 1.5),
+        ]
+
+    one = gbsde.bounds(gbsde.Claim(spot=100, volatility=(0.1, 0.2), rate=0.08, legs=legs("S")))
+    two = gbsde.bounds(book(*legs("S2"), rate=0.08, correlation=0), 2e-2)
+    within = one.error_estimate + two.error_estimate
+    assert [two.lower, two.upper] == pytest.approx([one.lower, one.upper], abs=within)
+    assert two.delta_upper == pytest.approx([0, one.delta_upper], abs=2e-3)
+    assert two.theta_upper == pytest.approx(one.theta_upper, rel=2e-2)
+
+
+def test_a_narrow_payoff_on_the_ratio_is_one_on_a_single_asset():
+    """In units of S2, the ratio has a variance from 0.004 to 0.028."""
+    market = {"spot": [103, 100], "volatility": [(0.2, 0.2)] * 2, "correlation": (0.65, 0.95)}
+    narrow = claim("max(0.04 * S2 - abs(S1 - S2), 0)", **market)
+    two = gbsde.bounds(narrow, 1e-2, window=0.5)
+    band = np.sqrt([0.004, 0.028])
+    one = gbsde.bounds(claim("max(4 - abs(S - 100), 0)", spot=103, volatility=band))
+    assert two.solutions[1].engine == "implicit"
+    within = one.error_estimate + two.error_estimate
+    assert [two.lower, two.upper] == pytest.approx([one.lower, one.upper], abs=within)
+    assert two.delta_upper[0] == pytest.approx(one.delta_upper, abs=2e-3)
+    assert two.gamma_upper[0, 0] == pytest.approx(one.gamma_upper, rel=5e-2)
+    fields = two.solutions[1]
+    paid = narrow.due(1, np.meshgrid(*fields.axes, indexing="ij"))
+    assert fields.y[-1] == pytest.approx(paid, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("payoff", "ridge", "jump"),
+    [
+        ("max(5 - abs(S1 - S2), 0)", True, False),
+        ("max(S1 - S2, 0)", False, False),
+        ("max(10 - abs(max(S1, S2) - 100), 0)", False, False),
+        ("S1 > S2", True, True),
+        ("7", False, False),
+    ],
+)
+def test_ridges_and_jumps_are_found(payoff, ridge, jump):
+    made = claim(payoff, **MARKET)
+    assert (find_ridge(made) is not None, has_jump(made)) == (ridge, jump)
+
+
+def test_the_fields_for_a_hedge_show_where_to_exercise():
+    put = book(gbsde.Leg("max(100 - S1, 0)", 1, exercise="american"), rate=0.1, correlation=0)
+    fields = hedging_solution(put, 1e-2, 16, threads=1, progress=None)
+    assert fields.y0 == pytest.approx(binomial_put(0.2, 0.1, 100, steps=500), abs=2e-2)
+    stops = fields.binding[0, :, fields.origin[2]] != 0
+    assert 84 < put.prices(0, fields.axes)[0][stops].max() < 89
