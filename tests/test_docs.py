@@ -33,7 +33,7 @@ def commands(page):
 
 
 def same_word(shown, found):
-    if re.fullmatch(r"-?\d+\.\d+(e-\d+)?", shown) and re.fullmatch(r"-?\d[\d.e-]*", found):
+    if re.fullmatch(r"[-+]?\d+\.\d+(e-\d+)?", shown) and re.fullmatch(r"[-+]?\d[\d.e-]*", found):
         return abs(float(shown) - float(found)) <= 0.6 * 10.0 ** Decimal(shown).as_tuple().exponent
     return shown == found
 

@@ -126,6 +126,7 @@ def test_a_book_hedged_with_its_own_legs_is_worth_its_market_price(scale, spot):
     [
         ([option("put", 100, 0.4, exercise="american")], {"cash_dividends": {0.2: 0.5}}),
         ([Leg("S > 104", 0.5, 10)], {"borrow_rate": 0.05}),
+        ([option("put", k, 0.5, exercise=[0.25]) for k in (95, 100, 105)], {}),
     ],
 )
 def test_the_bounds_are_those_of_the_positions(legs, market):

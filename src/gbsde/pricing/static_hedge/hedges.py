@@ -12,9 +12,10 @@ from gbsde.pricing.one_asset.legs import reduced
 from gbsde.pricing.one_asset.split import split
 from gbsde.pricing.static_hedge import arbitrage
 from gbsde.pricing.static_hedge.capital import HedgedBook, Prices, true_edges
-from gbsde.pricing.static_hedge.search import minimise, rounded
+from gbsde.pricing.static_hedge.search import Found, minimise, rounded
 from gbsde.pricing.static_hedge.selection import select
 from gbsde.pricing.terms.quotes import Quote
+from gbsde.scheme.engine import Progress
 
 _LIMIT = 1e5  # on the sum of |positions|, in options at the money as risky as the book
 
@@ -78,11 +79,9 @@ def _hedge(
         book, solution = HedgedBook(claim, group, sign, quotes), part.solutions[side]
         width = part.solutions[0].y0 + part.solutions[1].y0
         if width > tol:
-            at_the_money = 0.4 * book.market.spot * book.market.scale * sqrt(book.market.T)
-            unit, prices = width / at_the_money, book.prices_on_mesh(edges)
             # The mesh is too coarse for a search to gain from more digits than these.
-            goal = min(max(tol, 1e-6 * width), 1e-3 * width)
-            found = minimise(book, prices, unit, _LIMIT * unit, goal, seconds, options["progress"])
+            goal, prices = min(max(tol, 1e-6 * width), 1e-3 * width), book.prices_on_mesh(edges)
+            found = _search(book, prices, edges, width, goal, seconds, options["progress"])
             if not found.is_settled:
                 notes.append(
                     f"The search for the hedge of the {name} price was cut short. Its bound is "
@@ -110,3 +109,23 @@ def _hedge(
         if amount
     )
     return StaticHedge(capital, error, tuple(held), hindrance)
+
+
+def _search(
+    book: HedgedBook,
+    prices: Prices,
+    edges: np.ndarray,
+    width: float,
+    tol: float,
+    seconds: float,
+    progress: Progress | None,
+) -> Found:
+    """Many rights to exercise leave time for few solves, so the hedge without them comes first."""
+    market, start = book.market, None
+    unit = width / (0.4 * market.spot * market.scale * sqrt(market.T))  # options at the money
+    settings = unit, _LIMIT * unit, tol, seconds, progress
+    if sum(leg.has_early_exercise for leg in book.legs) > 2:
+        legs = [leg._replace(exercise_from=None, exercise_dates=()) for leg in book.legs]
+        european = HedgedBook(book.claim, legs, book.sign, book.quotes)
+        start = minimise(european, european.prices_on_mesh(edges), *settings).positions
+    return minimise(book, prices, *settings, start)

@@ -35,16 +35,18 @@ def minimise(
     tol: float,
     seconds: float,
     progress: Progress | None,
+    start: np.ndarray | None = None,
 ) -> Found:
-    """From no hedge, until moving each position by `unit` can gain no more than `tol`.
+    """From `start` or no hedge, until moving each position by `unit` can gain no more than `tol`.
 
     The sum of |positions| stays within `limit`. The `seconds` are modelled, so that the result does
     not depend on the machine.
     """
     count = len(book.quotes)
-    best, radius = np.zeros(count), unit
+    best, radius = (np.zeros(count), unit) if start is None else (start, unit / 10)
     solved = book.on_mesh(best)
-    capital, slopes, heights = solved.upper, -solved.values[None], np.array([solved.upper])
+    capital = solved.upper + prices.premium(best)
+    slopes, heights = -solved.values[None], np.array([solved.upper + solved.values @ best])
     idle, capitals = np.zeros(1), []
     each = 0.002 + 2e-4 * count + 1e-9 * solved.work * (8 + count / 4)
     solves = max(int(seconds / each), _FEWEST_SOLVES)
@@ -68,7 +70,7 @@ def minimise(
         if gain > promised / 2:
             radius = min(2 * radius, limit)
         elif gain < -promised:
-            radius = max(0.8 * radius, unit / 10)
+            radius = max(0.8 * radius, unit / (10 if start is None else 100))
         if progress:
             progress(done + 1, solves)
     return Found(best, capital, False)
