@@ -3,15 +3,18 @@
 import resource
 import sys
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import pairwise, product
 from math import exp, log, sqrt
 from statistics import NormalDist
+from typing import Any
 
 import gbsde
 from benchmarks.timing import header, row
 
-_MARKET = {"spot": 100, "rate": 0.03, "dividend": 0.01, "volatility": (0.15, 0.3)}
+_MARKET: dict[str, Any] = {"spot": 100, "rate": 0.03, "dividend": 0.01, "volatility": (0.15, 0.3)}
 _EXPIRIES = (0.1, 0.25, 0.5, 0.75, 1.0)
 _QUANTITIES = (1, -2, 3, -1, 2, -3, 1)
 
@@ -50,17 +53,17 @@ def hedged() -> gbsde.Claim:
     return gbsde.Claim(legs=legs, quotes=quotes, **_MARKET)
 
 
-# The function that makes each claim, its arguments, and the target in seconds.
-_BOOKS = {
-    "8 American legs": (american, [8], 10),
-    "50 American legs": (american, [50], 30),
-    "3 legs and 50 quotes": (hedged, [], 20),
+# What makes each claim, and the target in seconds.
+_BOOKS: dict[str, tuple[Callable[[], gbsde.Claim], int]] = {
+    "8 American legs": (partial(american, 8), 10),
+    "50 American legs": (partial(american, 50), 30),
+    "3 legs and 50 quotes": (hedged, 20),
 }
 
 
 def _measure(name: str) -> list[str]:
-    make, arguments, target = _BOOKS[name]
-    claim, reports = make(*arguments), [time.perf_counter()]
+    make, target = _BOOKS[name]
+    claim, reports = make(), [time.perf_counter()]
     found = gbsde.price(claim, progress=lambda *_: reports.append(time.perf_counter()))
     reports.append(time.perf_counter())
     silence = max(later - earlier for earlier, later in pairwise(reports))
