@@ -149,3 +149,11 @@ def test_the_capital_is_the_upper_price_to_the_tolerance_given(monkeypatch):
         gbsde.hedge(claim, tol=0.05, prices=rough)
     monkeypatch.delattr("gbsde.pricing.hedging.bounds")
     assert gbsde.hedge(claim, prices=rough, **quick).capital == rough.upper
+
+
+def test_an_american_leg_on_two_assets_is_exercised():
+    legs = [Leg("max(105 - (S1 + S2) / 2, 0)", 1, **AMERICAN), Leg("S1 / 4", 0.5)]
+    claim = book(*legs, spot=[100, 100], volatility=[(0.15, 0.2)] * 2)
+    worst = gbsde.hedge(claim, paths=800, rebalances=128, tol=0.05).surplus[2]
+    assert rms(worst[-1]) < rms(worst[0]) / 2.5  # exercise is looked at on the finest times alone
+    assert_mean_is_zero(worst[-1])
