@@ -131,3 +131,8 @@ def test_a_tolerance_out_of_reach_keeps_the_best_value():
     best = caught.value.best
     assert 1e-11 < best.error_estimate < 1e-3
     assert abs(best.y0 - example("forward").exact_y0) <= best.error_estimate
+
+
+def test_an_outward_drift_converges_regularly_under_a_growing_terminal_value():
+    solution = gbsde.solve(problem(a="3 * x", terminal="x^2"), tol=0.05, max_seconds=1)
+    assert abs(solution.y0 - (np.exp(6) - 1) / 6) <= solution.error_estimate <= 0.05

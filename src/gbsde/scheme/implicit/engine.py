@@ -1,6 +1,5 @@
 """Implicit finite differences as an `Engine`. It takes a System as well as a Problem."""
 
-from dataclasses import replace
 from math import prod
 
 import numpy as np
@@ -71,7 +70,7 @@ def solve(problem: Problem | System, settings: Settings, grid: Arrays) -> list[S
     frames = min(sum(steps), _frames(system, settings))
     kept = {k * sum(steps) // frames for k in range(1, frames + 1)}
     reported = tuple(x[(a <= x) & (x <= b)] for x, (a, b) in zip(axes, grid["window"], strict=True))
-    mesh = replace(base, axes=axes, steps=steps)
+    mesh = base._replace(axes=axes, steps=steps)
     return March(system, mesh, kept, settings.progress).run(reported, 1)
 
 

@@ -23,6 +23,7 @@ from gbsde.scheme.solution import Solution
 SMOOTH = Convergence(((), (2,), (2, 3)), (2, 1 / 4, 1 / 32), 2)
 REGULAR = Convergence(((), (2,), (2, 3)), (2.5, 1 / 2, 1 / 32), 2, caution=2)
 IRREGULAR = Convergence(((), (2,), (1,), (1, 2)), (3, 1, 1 / 4), 3)
+UPWIND = IRREGULAR._replace(expansions=((1,), (1, 2), (1, 2, 3)))
 
 _WIDER = 1.4
 _HOPELESS_STEPS = 1500  # a solve that fails with this many steps is taken to blow up
@@ -36,7 +37,7 @@ class ImplicitLevels(Levels):
 
     def __post_init__(self) -> None:
         self.base = make_mesh(self.system, self.width)
-        self.convergence = _convergence(self.system) if self.base.is_regular else IRREGULAR
+        self.convergence = _convergence(self.system, self.base)
         self.trusted = 3
         self._window = window_of(self.system, self.base.axes, self.settings.window)
         self._reported: dict[int, tuple[np.ndarray, ...]] = {}
@@ -51,7 +52,7 @@ class ImplicitLevels(Levels):
     def solve(self, level: int) -> list[Solution]:
         base, every_frame = self.base, self.settings.frames != 1
         axes = split(base.axes, 2**level)
-        mesh = Mesh(axes, base.dates, [n << level for n in base.steps], base.kinks, base.is_regular)
+        mesh = base._replace(axes=axes, steps=[n << level for n in base.steps])
         total = self.steps(level)
         every = 2 ** max(level - 3, 0) if every_frame else total
         # Fine levels report on the same nodes, so extrapolation needs no interpolation.
@@ -121,7 +122,9 @@ class ImplicitLevels(Levels):
         return best
 
 
-def _convergence(system: System) -> Convergence:
+def _convergence(system: System, mesh: Mesh) -> Convergence:
+    if not mesh.is_regular:
+        return UPWIND if mesh.is_upwind else IRREGULAR
     generator = system.generator
     constant = generator.is_linear and not generator.uses_time and len(generator.covariances) == 1
     plain = system.dimension == 1 and not system.switches and not system.jumps

@@ -57,6 +57,9 @@ class Line(Stepper):
         table = self._operator
         table[0], table[1] = operator.diffusion[:, 0, 0], operator.drift[:, 0]
         table[2], table[3] = operator.rate, operator.source
+        if self.is_upwind:  # which is a central difference, and this much more diffusion
+            cells, drift = np.diff(self.points[0]), table[1, :, 1:-1]
+            table[0, :, 1:-1] += np.maximum(drift * cells[1:], -drift * cells[:-1]) / 2
 
     def advance(
         self,

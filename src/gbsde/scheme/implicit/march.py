@@ -43,6 +43,7 @@ class March:
         for axis, start in zip(mesh.axes, system.x0, strict=True):
             origin = origin * len(axis) + bisect_left(axis, start)
         self._stepper = stepper_for(system.dimension)(system, mesh.axes, origin)
+        self._stepper.is_upwind = mesh.is_upwind
         self._horizons = np.array(system.horizons)
         self._done = 0
 

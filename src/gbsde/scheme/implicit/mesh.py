@@ -1,14 +1,14 @@
 """The coarsest mesh in space and time. Every finer one cuts its cells into parts."""
 
 from bisect import bisect_left, insort
-from dataclasses import dataclass
 from itertools import pairwise
 from math import asinh, ceil, inf, log, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from gbsde.model.errors import InputError
-from gbsde.model.system import FORCED, Kink, Payoff, System
+from gbsde.model.system import FORCED, Kink, Operator, Payoff, System
 from gbsde.scheme.implicit.plane_mesh import (
     STRONG,
     focused,
@@ -26,13 +26,13 @@ MAX_KINK_NODES = 40  # with more kinks than this, payoffs are averaged around th
 _FEWEST_CELLS = 12
 
 
-@dataclass(frozen=True, eq=False)
-class Mesh:
+class Mesh(NamedTuple):
     """`steps[i]` lie between `dates[i]` and `dates[i + 1]`.
 
     `kinks` holds, by payoff and date, those that the nodes alone do not capture. `is_regular` is
     false if a jump or too little diffusion may spoil the second order. `layer` is the length
     over which u leaves an obstacle that is open today, or 0 if none is or u may have a kink at x0.
+    With `is_upwind` the drift is differenced upwind at every node.
     """
 
     axes: tuple[np.ndarray, ...]
@@ -40,7 +40,8 @@ class Mesh:
     steps: list[int]
     kinks: dict[tuple[int, float], list[Kink]]
     is_regular: bool
-    layer: float = 0.0
+    is_upwind: bool
+    layer: float
 
 
 def make_mesh(system: System, width: float) -> Mesh:
@@ -85,7 +86,10 @@ def make_mesh(system: System, width: float) -> Mesh:
         axes, kinks, jumps = place_straight_kinks(system, axes)
     # Central differences are monotone for cells below least²/drift, which a few levels must reach.
     is_regular = not jumps and least**2 > max(drift * spread / 30, (spread / 20) ** 2)
-    return Mesh(tuple(map(np.array, axes)), dates, steps, kinks, is_regular, layer)
+    nodes = tuple(map(np.array, axes))
+    # A system that knows its width has chosen coordinates with little drift.
+    is_upwind = system.dimension == 1 and not system.width and _drift_dominates(system, nodes[0])
+    return Mesh(nodes, dates, steps, kinks, is_regular and not is_upwind, is_upwind, layer)
 
 
 def split(axes: tuple[np.ndarray, ...], parts: int) -> tuple[np.ndarray, ...]:
@@ -104,15 +108,33 @@ def _leaves_obstacle_smoothly(system: System) -> bool:
     return not any(p.kinks(0.0, x) and np.isfinite(p(0.0, [x])).all() for p in payoffs.values())
 
 
+def _operator(system: System, x: list[np.ndarray]) -> Operator:
+    """Halfway through the horizon, about the terminal value."""
+    y = 0.0
+    if not system.generator.is_linear:
+        y = sum(p.weight * p.payoff(p.time, x) for p in system.payments if p.time == system.T)
+    return system.generator(system.T / 2, x, y, np.zeros((len(x), 1)))
+
+
+def _drift_dominates(system: System, nodes: np.ndarray) -> bool:
+    """Whether, where the state is likely to go, even fine cells leave central differences with a
+    negative weight. Turning upwind only there would make the error change erratically with the
+    level. Upwind throughout, it has a regular expansion.
+    """
+    low, high = system.reach(np.array([-2.5, 2.5]))[0]
+    likely = (low <= nodes) & (nodes <= high)
+    operator = _operator(system, [nodes[likely]])
+    outward = operator.drift[:, 0] * np.sign(nodes[likely] - system.x0[0])
+    cells = np.gradient(nodes)[likely] / 32
+    return bool(np.any(outward * cells > 2 * operator.diffusion[:, 0, 0].max(axis=0)))
+
+
 def _scales(system: System) -> tuple[float, float, float]:
     """From x0 over the horizon: the greatest drift, and the greatest and least deviation.
 
     They are those of the axis on which the drift matters most.
     """
-    x, d, y = [np.array([start]) for start in system.x0], system.dimension, 0.0
-    if not system.generator.is_linear:
-        y = sum(p.weight * p.payoff(p.time, x) for p in system.payments if p.time == system.T)
-    operator = system.generator(system.T / 2, x, y, np.zeros((d, 1)))
+    d, operator = system.dimension, _operator(system, [np.array([start]) for start in system.x0])
     scales = []
     for axis in range(d):
         variances = (2 * system.T * operator.diffusion[:, axis, axis]).ravel().tolist()

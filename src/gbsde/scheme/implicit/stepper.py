@@ -26,6 +26,8 @@ class Stepper(ABC):
     precision = 1e-11
     guess: np.ndarray | None = None
 
+    is_upwind = False  # as in Mesh
+
     def __init__(self, system: System, axes: Sequence[np.ndarray], origin: int) -> None:
         self.system, self.axes, self.origin = system, axes, origin
         mesh = axes if len(axes) == 1 else np.meshgrid(*axes, indexing="ij")
