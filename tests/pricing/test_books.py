@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import gbsde
 from benchmarks.book_errors import check
 from benchmarks.random_books import YEAR, Book, Option
+from benchmarks.references import by_formula
 from gbsde.pricing.bounds import default_tol
 from gbsde.pricing.one_asset import split
 
@@ -125,6 +126,12 @@ def test_an_american_digital_is_a_knock_outs_rebate():
     touch = priced(Option("digital", 110, 365, american=0), tol=1e-5)
     rebate = priced(Option("put", 1e-9, 365, knock_out={"above": 110, "rebate": 1}), tol=1e-5)
     assert touch == pytest.approx(rebate, abs=2e-5)
+
+
+def test_huge_values_far_out_do_not_blur_the_choice_of_volatility():
+    book = Book([Option("call", 100, 10 * YEAR)], 100, (1, 3), 0.05)
+    found, value = gbsde.bounds(book.claim(), 0.05), by_formula(book._replace(volatility=(1, 1)))
+    assert abs(found.lower - value) <= found.error_estimate
 
 
 def test_a_payoff_may_be_a_callable():

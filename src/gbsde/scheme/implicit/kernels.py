@@ -178,9 +178,11 @@ def _iterate(gamma: float, rows: Any, bounded: bool, policy: Any, stopped: Any, 
     """From the guess in V to the solution. Returns the number of solves, or -1 for a cycle."""
     n, choice = len(policy), room[CHOICE]
     solves, both, noise = 0, True, 1e-100
-    for k in range(2, 7):  # where v is next to 0, the rounding of other nodes outweighs its own
+    for k in range(3, 6):  # where v is next to 0, the rounding of other nodes outweighs its own
         noise = max(noise, ROUNDING * abs(room[RHS, k * n // 8]))
     for sweep in range(4 * n + 50):
+        if sweep == TOGETHER:  # not sooner, since values far out may dwarf those near x0
+            noise = max(noise, ROUNDING * max(abs(room[RHS, n // 4]), abs(room[RHS, 3 * n // 4])))
         _choose_controls(rows, noise, policy, room)
         _assemble(gamma, room, n)
         changes = _choose_stops(both, noise, stopped, room) if bounded else 0
