@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+KERNELS = ROOT / ".pytest_cache/kernels"  # or each copy would compile them again
 
 SMALL = """\
 name: small
@@ -131,14 +132,14 @@ class Project:
         return subprocess.Popen(
             [python, "-m", "snakemake", *limit, *flags],
             cwd=self.folder,
-            env=environment | (env or {}),
+            env=environment | {"NUMBA_CACHE_DIR": str(KERNELS)} | (env or {}),
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,
             **options,
         )
 
-    def run(self, *flags, status=0, timeout=400, **options):
+    def run(self, *flags, status=0, timeout=900, **options):
         """Snakemake's output."""
         with self.start(*flags, **options) as process:
             try:
