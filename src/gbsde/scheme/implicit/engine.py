@@ -14,8 +14,9 @@ from gbsde.scheme.arguments import read_count, read_positive
 from gbsde.scheme.engine import DEFAULT_FRAMES, DEFAULT_WINDOW, Arrays, Cost, Settings
 from gbsde.scheme.implicit.levels import ImplicitLevels, estimate, window_of
 from gbsde.scheme.implicit.march import March
-from gbsde.scheme.implicit.mesh import choose_width, make_mesh, split
+from gbsde.scheme.implicit.mesh import make_mesh, split
 from gbsde.scheme.implicit.normal_form import to_system
+from gbsde.scheme.implicit.scales import choose_width
 from gbsde.scheme.meshes import subdivide
 from gbsde.scheme.solution import Solution, Variable, described
 

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from gbsde.model.system import FORCED, LOWER, UPPER
-from gbsde.scheme.implicit.kernels import inline
 from gbsde.scheme.implicit.plane_mesh import STRONG
-from gbsde.scheme.native.arrays import view
+from gbsde.scheme.native.arrays import inline, view
 
 
 @inline

@@ -1,10 +1,20 @@
-"""Arrays over a kernel's pointers."""
+"""What kernels are written with: arrays over their pointers, and functions inlined into them."""
 
 from typing import Any
 
 import numba
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+# For the functions that a kernel calls.
+inline = numba.njit(
+    forceinline=True,
+    no_cpython_wrapper=True,
+    no_cfunc_wrapper=True,
+    error_model="numpy",
+    fastmath={"contract"},
+    _nrt=False,
+)
 
 
 @intrinsic

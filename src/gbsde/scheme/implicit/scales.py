@@ -1,0 +1,90 @@
+"""What a mesh must know of the equation: its drift, its diffusion, and how its payoffs grow."""
+
+from math import inf, sqrt
+
+import numpy as np
+
+from gbsde.model.errors import InputError
+from gbsde.model.system import FORCED, Operator, System
+from gbsde.scheme.implicit.plane_mesh import (
+    STRONG,
+)
+from gbsde.scheme.implicit.reach import MAX_WIDTH
+
+
+def scales_at_start(system: System) -> tuple[float, float, float]:
+    """From x0 over the horizon: the greatest drift, and the greatest and least deviation.
+
+    They are those of the axis on which the drift matters most.
+    """
+    d, operator = system.dimension, _operator(system, [np.array([start]) for start in system.x0])
+    scales = []
+    for axis in range(d):
+        variances = (2 * system.T * operator.diffusion[:, axis, axis]).ravel().tolist()
+        drift = system.T * max(map(abs, operator.drift[:, axis].ravel().tolist()))
+        scales.append((drift, sqrt(max(variances)), sqrt(max(min(variances), 0))))
+    if d == 2:  # a strong correlation leaves little variance in some direction
+        a = operator.diffusion[..., 0]
+        size = np.sqrt(np.einsum("sii->si", a).max(axis=0))
+        least = sqrt(max(np.linalg.eigvalsh(np.nan_to_num(a / np.outer(size, size))).min(), 0))
+        least *= bool(np.all(a[:, 0, 1] ** 2 <= STRONG**2 * a[:, 0, 0] * a[:, 1, 1] * (1 + 1e-9)))
+        scales = [(drift, spread, least * spread) for drift, spread, _ in scales]
+    return max(scales, key=lambda scale: scale[0] / scale[1] if scale[1] else inf)
+
+
+def drift_dominates(system: System, nodes: np.ndarray) -> bool:
+    """Whether, where the state is likely to go, even fine cells leave central differences with a
+    negative weight. Turning upwind only there would make the error change erratically with the
+    level. Upwind throughout, it has a regular expansion.
+    """
+    low, high = system.reach(np.array([-2.5, 2.5]))[0]
+    likely = (low <= nodes) & (nodes <= high)
+    operator = _operator(system, [nodes[likely]])
+    outward = operator.drift[:, 0] * np.sign(nodes[likely] - system.x0[0])
+    cells = np.gradient(nodes)[likely] / 32
+    return bool(np.any(outward * cells > 2 * operator.diffusion[:, 0, 0].max(axis=0)))
+
+
+def leaves_obstacle_smoothly(system: System) -> bool:
+    """Whether an obstacle is open today in one dimension, and nothing paid at x0 has a kink."""
+    payoffs = {id(s.payoff): s.payoff for s in system.switches if s.kind != FORCED and not s.start}
+    if not payoffs or system.dimension > 1:
+        return False
+    payoffs |= {id(p.payoff): p.payoff for p in system.payments if not p.time}
+    (x,) = system.reach(np.array([-1e-6, 0.0, 1e-6]))
+    return not any(p.kinks(0.0, x) and np.isfinite(p(0.0, [x])).all() for p in payoffs.values())
+
+
+def choose_width(system: System, negligible: float) -> float:
+    """The w beyond which |payoff|·exp(-w²/2) stays below `negligible`, and at least 6."""
+    w = np.arange(0, MAX_WIDTH, 0.5)
+    lines = [axis.reshape(2, -1) for axis in system.reach(np.append(-w, w))]
+    if system.domain:
+        lines = [line.clip(*ends) for line, ends in zip(lines, system.domain, strict=True)]
+    corners = np.indices((2,) * len(lines)).reshape(len(lines), -1)
+    x = [line[corner] for line, corner in zip(lines, corners, strict=True)]
+    size = np.zeros(len(w))
+    for k in range(0, len(w), 8):  # outward, and no further than a payoff is finite
+        part = [axis[:, k : k + 8].ravel() for axis in x]
+        try:
+            paid = sum(np.abs(p.payoff(p.time, part)) for p in system.payments) + 0 * part[0]
+        except InputError:
+            break
+        size[k : k + 8] = paid.reshape(len(x[0]), -1).max(axis=0)
+        if k and (size * np.exp(-(w**2) / 2))[k : k + 8].max() < negligible:
+            break
+    weighted = size * np.exp(-(w**2) / 2)
+    if weighted.argmax() >= np.flatnonzero(size).max(initial=0) > 24:
+        raise InputError(
+            "the terminal value grows as fast as the density of the state falls, "
+            "so Y_0 is not finite"
+        )
+    return float(max(6, w[weighted > negligible].max(initial=0) + 0.5))
+
+
+def _operator(system: System, x: list[np.ndarray]) -> Operator:
+    """Halfway through the horizon, about the terminal value."""
+    y = 0.0
+    if not system.generator.is_linear:
+        y = sum(p.weight * p.payoff(p.time, x) for p in system.payments if p.time == system.T)
+    return system.generator(system.T / 2, x, y, np.zeros((len(x), 1)))
