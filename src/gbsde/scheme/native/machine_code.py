@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 _HERE = Path(__file__).parent
-_BUFFER = (ctypes.c_char * 0).from_buffer
+_BUFFER: Any = (ctypes.c_char * 0).from_buffer
 _POINTERS: dict[str, Any] = {
     "i": ctypes.POINTER(ctypes.c_int64),
     "f": ctypes.POINTER(ctypes.c_double),
