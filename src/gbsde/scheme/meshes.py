@@ -44,12 +44,14 @@ def lagrange(nodes: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def limited(cubic: np.ndarray, rows: np.ndarray, nodes: np.ndarray, x: np.ndarray) -> np.ndarray:
     """The rows' interpolants at x, bent at most twice as much as the straighter end of each cell.
 
-    Beside a jump a cubic overshoots, and on uneven cells by many times the jump.
+    Beside a jump a cubic overshoots, and on uneven cells by many times the jump. Complex values are
+    ordered by their real parts, so that a tiny imaginary part carries a derivative through.
     """
     i = (np.searchsorted(nodes, x) - 1).clip(0, len(nodes) - 2)
     slopes = np.diff(rows) / np.diff(nodes)
-    bends = np.abs(np.diff(slopes)) / (nodes[2:] - nodes[:-2])
+    bends = np.diff(slopes) / (nodes[2:] - nodes[:-2])
+    bends *= np.sign(bends.real)
     least = np.minimum(bends[:, (i - 1).clip(0)], bends[:, i.clip(0, len(nodes) - 3)])
     room = 2 * least * np.maximum((x - nodes[i]) * (nodes[i + 1] - x), 0)
     chord = rows[:, i] + slopes[:, i] * (x - nodes[i])
-    return cubic.clip(chord - room, chord + room)
+    return np.minimum(np.maximum(cubic, chord - room), chord + room)

@@ -111,9 +111,14 @@ class March:
             excess = (landing[out] - x[end]) / (x[end] - x[inner])
             weights[end, out] += excess
             weights[inner, out] -= excess
-        cubic = np.einsum("rki,ki->ri", stepper.history[0][:, indices], weights)
-        stepper.history[0] = limited(cubic, stepper.history[0], x, landing)
-        stepper.tangents[0] = np.einsum("rkip,ki->rip", stepper.tangents[0][:, indices], weights)
+
+        def landed(u: np.ndarray) -> np.ndarray:
+            return limited(np.einsum("rki,ki->ri", u[:, indices], weights), u, x, landing)
+
+        if self._system.probes:  # their derivatives, by a complex step
+            for u, tangents in zip(stepper.history[0, :-1], stepper.tangents[0, :-1], strict=True):
+                tangents[...] = 1e50 * landed(u + 1e-50j * tangents.T).imag.T
+        stepper.history[0] = landed(stepper.history[0])
         self._switch(t, active, lambda payoff: payoff(t, [x]))
 
     def _cross(self, start: float, end: float, count: int, active: list[bool]) -> None:
