@@ -54,8 +54,8 @@ def test_a_short_american_leg_beside_european_ones():
         ]
 
     one = gbsde.bounds(gbsde.Claim(spot=100, volatility=(0.1, 0.2), rate=0.08, legs=legs("S")))
-    two = gbsde.bounds(book(*legs("S2"), rate=0.08, correlation=0), 2e-2)
-    within = one.error_estimate + two.error_estimate
+    two = gbsde.bounds(book(*legs("S2"), rate=0.08, correlation=0), 0.2)
+    within = min(one.error_estimate + two.error_estimate, 1e-2)
     assert [two.lower, two.upper] == pytest.approx([one.lower, one.upper], abs=within)
     assert two.delta_upper == pytest.approx([0, one.delta_upper], abs=2e-3)
     assert two.theta_upper == pytest.approx(one.theta_upper, rel=2e-2)

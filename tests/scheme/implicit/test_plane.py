@@ -60,7 +60,9 @@ def test_long_stencils_have_the_covariance_to_the_second_order():
 
     def error(parts):
         found = stencils(parts, (1, 0.1), 0.9, (0.3, -0.1))
-        return np.mean([abs(d * w @ d.T - 2 * a).max() for x, w, d, a in found if max(abs(x)) < 0.6])
+        return np.mean(
+            [abs(d * w @ d.T - 2 * a).max() for x, w, d, a in found if max(abs(x)) < 0.6]
+        )
 
     assert error(8) < error(4) / 3 < 0.02
 

@@ -26,6 +26,7 @@ IRREGULAR = Convergence(((), (2,), (1,), (1, 2)), (3, 1, 1 / 4), 3)
 UPWIND = IRREGULAR._replace(expansions=((1,), (1, 2), (1, 2, 3)))
 
 _WIDER = 1.4
+_NEXT_SECONDS = 2.2e-8  # of a level in two dimensions, for each unit of work on the one before
 _HOPELESS_STEPS = 1500  # a solve that fails with this many steps is taken to blow up
 
 
@@ -41,13 +42,18 @@ class ImplicitLevels(Levels):
         self.trusted = 3
         self._window = window_of(self.system, self.base.axes, self.settings.window)
         self._reported: dict[int, tuple[np.ndarray, ...]] = {}
+        self._work: dict[int, int] = {}  # by level
 
     def steps(self, level: int) -> int:
         return sum(self.base.steps) << level
 
     def cost(self, level: int) -> Cost:
         nodes = prod(((len(axis) - 1) << level) + 1 for axis in self.base.axes)
-        return estimate(self.system, nodes, self.steps(level), 0)
+        cost = estimate(self.system, nodes, self.steps(level), 0)
+        if self.system.dimension == 1:
+            return cost
+        # Only a solve shows how many iterations the sparse systems take.
+        return Cost(max(cost.seconds, _NEXT_SECONDS * self._work.get(level - 1, 0)), cost.memory)
 
     def solve(self, level: int) -> list[Solution]:
         base, every_frame = self.base, self.settings.frames != 1
@@ -63,7 +69,9 @@ class ImplicitLevels(Levels):
                 for x, ends in zip(axes, self._window, strict=True)
             )
         march = March(self.system, mesh, range(every, total + 1, every), self.settings.progress)
-        return march.run(self._reported[shown], 2 ** (level - shown))
+        solutions = march.run(self._reported[shown], 2 ** (level - shown))
+        self._work[level] = solutions[0].work
+        return solutions
 
     def only(self, wanted: Sequence[int]) -> Levels:
         system, fewer = self.system, copy(self)

@@ -62,6 +62,8 @@ def make_mesh(system: System, width: float) -> Mesh:
         layer = least**2 / drift if drift else inf
         core = min(core, max(4 * layer / spread, 0.01))
     travel = min(drift / (2 * spread), 6) if spread else 6 * (drift > 0)
+    if system.dimension == 2:  # a finer start would put the first error estimate out of reach
+        skew, travel = min(skew, 1.5), min(travel, 1.5)
     spacing = SPACING[system.dimension] / min(max(1, skew, travel), 4)
     axes = [make_axis(system, i, width, core, spacing) for i in range(system.dimension)]
 

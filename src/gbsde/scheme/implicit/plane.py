@@ -165,7 +165,11 @@ class Plane(Stepper):
         found, failed = bicgstab(
             matrix, residual / scale, rtol=left, maxiter=_KRYLOV_STEPS, callback=record
         )
-        return splu(matrix.tocsc()).solve(residual) if failed else found * scale
+        if not failed:
+            return found * scale
+        factors = splu(matrix.tocsc())
+        self.work += 30 * factors.nnz  # about what the factorisation takes
+        return factors.solve(residual)
 
 
 def _density(system: System, axes: Sequence[np.ndarray]) -> np.ndarray:

@@ -27,7 +27,7 @@ def trace_reach(problem: Problem) -> Callable[[np.ndarray], list[np.ndarray]]:
     """From signed numbers of standard deviations to positions on each axis."""
     tables = []
     for axis, start in enumerate(problem.x0):
-        speeds = [partial(_speed, problem, axis, side) for side in (-1, 1)]
+        speeds = _speeds(problem, axis)
         at_start = np.nan_to_num([speed(np.array([start]))[0] for speed in speeds])
         # A side that the state cannot enter still needs a few nodes, for derivatives.
         least = 1e-2 * (at_start.max() or max(abs(start), 1))
@@ -54,7 +54,7 @@ def walls(problem: Problem) -> list[list[float]]:
 
     def end(axis: int, start: float, side: int) -> float:
         beyond = start + side * 1e-9 * (abs(start) or 1)
-        here, there = _speed(problem, axis, side, np.array([start, beyond]))
+        here, there = _speed(problem, axis, side, problem.x0, np.array([start, beyond]))
         return start if here == 0 and np.isnan(there) else side * np.inf
 
     return [[end(axis, start, side) for side in (-1, 1)] for axis, start in enumerate(problem.x0)]
@@ -114,9 +114,33 @@ def _closed(
     return w, x
 
 
-def _speed(problem: Problem, axis: int, side: int, positions: np.ndarray) -> np.ndarray:
-    """Along one axis through x0: the greatest standard deviation at T, plus the outward drift."""
-    x = [np.full_like(positions, start) for start in problem.x0]
+def _speeds(problem: Problem, axis: int) -> list[Speed]:
+    """To the left and to the right, along the line through x0.
+
+    An axis that the other one drives, as B drives ∫ B dt, may move far faster beside that line.
+    Then the faster line counts, of the two that lie one standard deviation away.
+    """
+
+    def on(axis: int, lines: list[Any]) -> list[Speed]:
+        def speed(side: int, x: np.ndarray) -> np.ndarray:
+            return np.fmax.reduce([_speed(problem, axis, side, line, x) for line in lines])
+
+        return [partial(speed, side) for side in (-1, 1)]
+
+    def at_start(axis: int, speeds: list[Speed]) -> float:
+        return np.nan_to_num([speed(np.array([problem.x0[axis]])) for speed in speeds]).max()
+
+    own = on(axis, [problem.x0])
+    if problem.dimension == 1:
+        return own
+    shift = np.eye(2)[1 - axis] * at_start(1 - axis, on(1 - axis, [problem.x0]))
+    beside = on(axis, [problem.x0 - shift, problem.x0 + shift])
+    return beside if at_start(axis, beside) > 2 * at_start(axis, own) else own
+
+
+def _speed(problem: Problem, axis: int, side: int, line: Any, positions: np.ndarray) -> np.ndarray:
+    """Along an axis through a point: the greatest deviation at T, plus the outward drift."""
+    x = [np.full_like(positions, start) for start in line]
     x[axis], d, forward = positions, len(x), problem.forward
     timed = any("t" in function.uses for function in problem.coefficients)
     y = np.nan_to_num(problem.terminal.unchecked(problem.T, [np.array([v]) for v in problem.x0]))
