@@ -141,7 +141,7 @@ class Plane(Stepper):
             size = np.abs(v) + np.abs(residual)
             size += self._density @ size + 1e-200
             excess = np.abs(residual) / (size * np.maximum(self.precision / diagonal, _ROUNDING))
-            if not np.isfinite(worst := excess.max()):
+            if not np.isfinite(worst := float(excess.max())):
                 raise ConvergenceError("the solution blows up: it overflows")
             if worst > 1:
                 residual[excess < 0.03] = 0  # or huge values far out would drown the others
