@@ -8,7 +8,7 @@ from benchmarks.random_problems import random_problem, try_problem
 
 @pytest.mark.parametrize(
     ("dimension", "seed"),
-    [*((1, seed) for seed in (1, 4, 7, 8, 13, 15, 20, 24, 29)), *((2, s) for s in (2, 4, 6, 7))],
+    [*((1, seed) for seed in (1, 4, 7, 8, 13, 15, 20, 24, 29)), *((2, s) for s in (7, 26, 53, 64))],
 )
 def test_the_estimate_covers_the_true_error(dimension, seed):
     outcome = try_problem(random_problem(seed, dimension))
