@@ -1,6 +1,7 @@
 """The subhedging and superhedging prices of a claim, with their Greeks."""
 
 from dataclasses import dataclass, field, fields
+from functools import partial
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -162,12 +163,12 @@ def _solve_one_asset(
     parts, hindrance, progress = [], "", options.pop("progress")
     for index, (group, size) in enumerate(zip(groups, sizes, strict=True)):
         share = tol * (size / sum(sizes) + 1 / len(sizes)) / 2
-        own = progress if len(groups) == 1 else None
+        own = progress
+        if progress and len(groups) > 1:  # count groups, and keep the clock running within one
+            own = partial(lambda done, *_: progress(done, len(groups)), index)
         market, (pair,), reason = solve_books(claim, [group], tol=share, progress=own, **options)
         parts.append(Part((in_logarithms(pair[0], market), in_logarithms(pair[1], market)), market))
         hindrance = hindrance or reason
-        if progress and not own:
-            progress(index + 1, len(groups))
     return parts, hindrance
 
 

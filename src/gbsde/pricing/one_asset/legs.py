@@ -60,10 +60,9 @@ def _never_exercised(claim: Claim, leg: CheckedLeg) -> bool:
     if not kinks or len(kinks) > 1 or kinks[0] <= 0 or leg.knock_out or claim.borrow_curve:
         return False
     values = leg.payoff.unchecked(0.0, [kinks[0] * np.array([0, 0.5, 1, 1.5, 2])])
+    shape = (values / (abs(values).max() or inf)).round(12).tolist()
     rates, dividend = claim.curve.forwards, claim.dividend[0]
-    if np.allclose(values / (values[-1] or inf), [0, 0, 0, 0.5, 1], 0, 1e-12) and values[-1] > 0:
+    if shape == [0, 0, 0, 0.5, 1]:
         paying = dividend > 0 or any(t <= leg.maturity for t in claim.cash_dividends)
         return min(rates) >= 0 and not paying
-    if np.allclose(values / (values[0] or inf), [1, 0.5, 0, 0, 0], 0, 1e-12) and values[0] > 0:
-        return max(rates) <= 0 <= dividend
-    return False
+    return shape == [1, 0.5, 0, 0, 0] and max(rates) <= 0 <= dividend

@@ -14,21 +14,28 @@ from gbsde.pricing.terms.legs import CheckedLeg
 _BESIDE = 1e-9  # relative, and more than the error in the place of a jump
 
 
-class LegsPayoff(NamedTuple):
+class LegsPayoff:
     """The sum of the legs' payoffs, each times its quantity."""
 
-    market: Market
-    legs: Sequence[CheckedLeg]
+    def __init__(self, market: Market, legs: Sequence[CheckedLeg]) -> None:
+        self.market, self.legs = market, legs
+        self._last: tuple[Any, Any] = None, None  # a still market asks often for the same nodes
 
     def __call__(self, t: Any, x: Points) -> Any:
-        prices = [np.maximum(x[0] * self.market.growth(t), 1e-300)]  # log(S) has no value at 0
+        return self.market.discount(t) * self.undiscounted(t, x[0])
+
+    def undiscounted(self, t: Any, x: np.ndarray) -> Any:
+        if self.market.is_still and self._last[0] is x:
+            return self._last[1]
+        prices = [np.maximum(x * self.market.growth(t), 1e-300)]  # log(S) has no value at 0
         total: Any = 0.0
         for payoff, maturity, quantity in self.legs:
             total = total + quantity * payoff.unchecked(maturity, prices)
         if not np.isfinite(total).all():
             for payoff, maturity, _ in self.legs:
                 payoff(maturity, prices)  # names the leg and the price
-        return self.market.discount(t) * total
+        self._last = (x, total) if self.market.is_still else self._last
+        return total
 
     def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
         growth = float(self.market.growth(t))
@@ -49,12 +56,13 @@ class Exercise(NamedTuple):
     jumps: bool
 
     def __call__(self, t: Any, x: Points) -> Any:
-        values, quantity = self.paid(t, x), self.paid.legs[0].quantity
+        values, quantity = self.paid.undiscounted(t, x[0]), self.paid.legs[0].quantity
         if self.jumps:
-            sides = (self.paid(t, [x[0] * (1 + side * _BESIDE)]) for side in (-1, 1))
+            sides = (self.paid.undiscounted(t, x[0] * (1 + side * _BESIDE)) for side in (-1, 1))
             values = (np.maximum if quantity > 0 else np.minimum)(*sides)
-        signed = values * quantity
-        return values if np.min(signed) < 0 else np.where(signed > 0, values, np.nan)
+        signed = np.asarray(values * quantity)
+        values = values if signed.min() < 0 else np.where(signed > 0, values, np.nan)
+        return self.paid.market.discount(t) * values
 
     def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
         return self.paid.kinks(t, sample)

@@ -17,8 +17,8 @@ from gbsde.scheme.implicit.scales import drift_dominates, leaves_obstacle_smooth
 from gbsde.scheme.meshes import subdivide
 
 # Nodes lie CORE·sinh(k·SPACING) standard deviations from x0: even near it, and sparse far out.
-CORE = {1: 0.8, 2: 1.2}  # by dimension
-SPACING = {1: 0.25, 2: 0.39}
+CORE = {1: 0.6, 2: 1.2}  # by dimension
+SPACING = {1: 0.28, 2: 0.39}
 BASE_STEPS = {1: 12, 2: 4}
 
 
