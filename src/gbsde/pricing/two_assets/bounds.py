@@ -70,7 +70,7 @@ def solve_bounds(
     They are in today's money, over the x of `Claim.prices`. With no `window` they hold only t = 0
     and T, near the origin.
     """
-    options = {"window": window, "max_seconds": max_seconds, "threads": threads}
+    options: dict[str, Any] = {"window": window, "max_seconds": max_seconds, "threads": threads}
     ridge = find_ridge(claim)
     side = partial(_upper_solution, claim, ridge, tol, progress=progress, **options)
     try:

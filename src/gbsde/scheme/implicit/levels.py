@@ -88,6 +88,11 @@ class ImplicitLevels(Levels):
         return fewer
 
     def hidden_error(self, y0: float, solved: Mapping[int, Solution]) -> float:
+        level = max(solved)
+        unseen = sum(size for wider, size in self.base.close_kinks if wider > 2**level / 2)
+        return unseen + self._false_kink(solved)
+
+    def _false_kink(self, solved: Mapping[int, Solution]) -> float:
         """Within half a cell of a free boundary, x0 can rest on the obstacle on every level.
 
         Y_0 then looks settled, but u has a false kink there, which shows in the second derivative.

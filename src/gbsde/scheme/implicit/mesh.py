@@ -13,7 +13,12 @@ from gbsde.scheme.implicit.plane_mesh import (
     place_straight_kinks,
     subdivide_smoothly,
 )
-from gbsde.scheme.implicit.scales import drift_dominates, leaves_obstacle_smoothly, scales_at_start
+from gbsde.scheme.implicit.scales import (
+    close_kinks,
+    drift_dominates,
+    leaves_obstacle_smoothly,
+    scales_at_start,
+)
 from gbsde.scheme.meshes import subdivide
 
 # Nodes lie CORE·sinh(k·SPACING) standard deviations from x0: even near it, and sparse far out.
@@ -28,7 +33,8 @@ class Mesh(NamedTuple):
     `kinks` holds, by payoff and date, those that the nodes alone do not capture. `is_regular` is
     false if a jump or too little diffusion may spoil the second order. `layer` is the length
     over which u leaves an obstacle that is open today, or 0 if none is or u may have a kink at x0.
-    With `is_upwind` the drift is differenced upwind at every node.
+    With `is_upwind` the drift is differenced upwind at every node. `close_kinks` is as in
+    `scales`.
     """
 
     axes: tuple[np.ndarray, ...]
@@ -38,6 +44,7 @@ class Mesh(NamedTuple):
     is_regular: bool
     is_upwind: bool
     layer: float
+    close_kinks: list[tuple[float, float]]
 
 
 def make_mesh(system: System, width: float) -> Mesh:
@@ -70,8 +77,13 @@ def make_mesh(system: System, width: float) -> Mesh:
     crowding = sqrt(core / system.focus[1]) if system.focus else 1
     total = BASE_STEPS[system.dimension] * max(1, travel, crowding)
     steps = [max(4, ceil(total * sqrt((b - a) / system.T) - 1e-9)) for a, b in pairwise(dates)]
+    unseen: list[tuple[float, float]] = []
     if system.dimension == 1:
         axes[0], kinks, jumps = place_kinks(system, axes[0], events)
+        unseen = close_kinks(system, kinks, axes[0], spread) if spread else []
+        placed = set(axes[0])
+        for key, listed in kinks.items():
+            kinks[key] = [kink for kink in listed if kink.jump or kink.position not in placed]
     else:
         axes, kinks, jumps = place_straight_kinks(system, axes)
     # Central differences are monotone for cells below least²/drift, which a few levels must reach.
@@ -79,7 +91,7 @@ def make_mesh(system: System, width: float) -> Mesh:
     nodes = tuple(map(np.array, axes))
     # A system that knows its width has chosen coordinates with little drift.
     is_upwind = system.dimension == 1 and not system.width and drift_dominates(system, nodes[0])
-    return Mesh(nodes, dates, steps, kinks, is_regular and not is_upwind, is_upwind, layer)
+    return Mesh(nodes, dates, steps, kinks, is_regular and not is_upwind, is_upwind, layer, unseen)
 
 
 def split(axes: tuple[np.ndarray, ...], parts: int) -> tuple[np.ndarray, ...]:

@@ -1,11 +1,13 @@
 """What a mesh must know of the equation: its drift, its diffusion, and how its payoffs grow."""
 
+from bisect import bisect_left
+from itertools import pairwise
 from math import inf, sqrt
 
 import numpy as np
 
 from gbsde.model.errors import InputError
-from gbsde.model.system import FORCED, Operator, System
+from gbsde.model.system import FORCED, Kink, Operator, System
 from gbsde.scheme.implicit.plane_mesh import (
     STRONG,
 )
@@ -53,6 +55,30 @@ def leaves_obstacle_smoothly(system: System) -> bool:
     payoffs |= {id(p.payoff): p.payoff for p in system.payments if not p.time}
     (x,) = system.reach(np.array([-1e-6, 0.0, 1e-6]))
     return not any(p.kinks(0.0, x) and np.isfinite(p(0.0, [x])).all() for p in payoffs.values())
+
+
+def close_kinks(
+    system: System, kinks: dict[tuple[int, float], list[Kink]], nodes: list[float], spread: float
+) -> list[tuple[float, float]]:
+    """For opposite kinks within a small part of a cell: how many times wider the cells around them
+    are than their gap, and about the most that they add to Y_0.
+
+    Wider cells see one kink, and miss the short time in which each has a control of its own.
+    """
+    found = []
+    for payment in system.payments if len(system.generator.covariances) > 1 else ():
+        places = sorted({kink.position for kink in kinks[id(payment.payoff), payment.time]})
+        for a, b in pairwise(places if payment.time else ()):
+            i, gap = bisect_left(nodes, a), b - a
+            cell = max(right - left for left, right in pairwise(nodes[max(i - 2, 0) : i + 4]))
+            if 1e-6 * cell < gap < cell / 8:
+                x = a + gap * np.array([-0.2, -0.1, 0.1, 0.9, 1.1, 1.2])
+                slopes = (np.diff(payment.payoff(payment.time, [x])) / np.diff(x))[::2]
+                first, second = np.diff(slopes) * payment.weight
+                density = 0.6 / (spread * sqrt(payment.time / system.T))
+                if first * second < 0:
+                    found.append((cell / gap, min(abs(first), abs(second)) * gap**2 * density))
+    return found
 
 
 def choose_width(system: System, negligible: float) -> float:
