@@ -20,9 +20,9 @@ from gbsde.scheme.api import make_grid, solve, solve_system
 from gbsde.scheme.engine import Progress
 from gbsde.scheme.solution import Solution
 
-# The default tolerance over the size of the claim, by whether convergence is slow: for a jump, a
-# volatility of 0, or a narrow ridge with little variance across it.
-RELATIVE_TOL = {False: 3e-4, True: 1e-2}
+# The default tolerance over the size of the claim. A jump or a volatility of 0 is irregular, and
+# a ridge counts if it has little variance across it.
+RELATIVE_TOL = {"regular": 3e-4, "irregular": 1e-2, "ridge": 2e-2}
 
 _LITTLE = 0.4  # a standard deviation across a ridge, over the greatest
 _TRY_SECONDS = 2.0  # modelled, for the lattice's longest solve
@@ -52,8 +52,9 @@ def default_tol(claim: Claim) -> float:
         1e-9 * min(1, claim.spot.min()),
     )
     singular = np.linalg.eigvalsh(covariances(claim, 1)).min() < 1e-12
-    is_hard = singular or _needs_focus(find_ridge(claim)) or has_jump(claim)
-    return float(size * RELATIVE_TOL[bool(is_hard)])
+    if singular or has_jump(claim):
+        return float(size * RELATIVE_TOL["irregular"])
+    return float(size * RELATIVE_TOL["ridge" if _needs_focus(find_ridge(claim)) else "regular"])
 
 
 def solve_bounds(

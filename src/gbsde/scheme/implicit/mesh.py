@@ -24,7 +24,7 @@ from gbsde.scheme.meshes import subdivide
 # Nodes lie CORE·sinh(k·SPACING) standard deviations from x0: even near it, and sparse far out.
 CORE = {1: 0.6, 2: 1.2}  # by dimension
 SPACING = {1: 0.28, 2: 0.39}
-BASE_STEPS = {1: 12, 2: 4}
+BASE_STEPS = {1: 12, 2: 5}
 
 
 class Mesh(NamedTuple):
@@ -74,7 +74,7 @@ def make_mesh(system: System, width: float) -> Mesh:
     spacing = SPACING[system.dimension] / min(max(1, skew, travel), 4)
     axes = [make_axis(system, i, width, core, spacing) for i in range(system.dimension)]
 
-    crowding = sqrt(core / system.focus[1]) if system.focus else 1
+    crowding = 0.8 * sqrt(core / system.focus[1]) if system.focus else 1
     total = BASE_STEPS[system.dimension] * max(1, travel, crowding)
     steps = [max(4, ceil(total * sqrt((b - a) / system.T) - 1e-9)) for a, b in pairwise(dates)]
     unseen: list[tuple[float, float]] = []
