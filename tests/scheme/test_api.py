@@ -124,3 +124,10 @@ def test_xarray_has_named_fields():
     data = gbsde.solve(example("example3"), steps=4).to_xarray()
     assert data.Y.dims == data.Z1.dims == data.scenario.dims == ("t", "x1", "x2")
     assert data.Y.sel(t=0, x1=0, x2=0) == data.attrs["y0"]
+
+
+def test_a_tolerance_keeps_one_frame_or_chooses_its_own():
+    convex = problem(terminal="x^2")
+    assert gbsde.solve(convex, tol=1e-2, frames=1).times.tolist() == [0, 1]
+    with pytest.raises(gbsde.InputError, match="frames: goes with steps"):
+        gbsde.solve(convex, tol=1e-2, frames=4)

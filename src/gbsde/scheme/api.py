@@ -56,7 +56,7 @@ def solve(
             growth of the terminal value.
         grid: the variables of a stored grid, in place of `dx`, `width` and `window`.
         frames: keep at most this many times besides t = 0. The default is 256, 128 or 16. With a
-            tolerance, 1 keeps only T, and any other number leaves the choice to the solver.
+            tolerance, the solver chooses them, or 1 keeps only T.
         window: report the fields within this many standard deviations of x0.
         max_seconds: with `tol`, stop before a solve that is modelled to take longer (default 30).
         threads: how many threads share a large lattice grid. The result does not depend on it.
@@ -155,6 +155,8 @@ def _solve(
 
     given = {key: getattr(settings, key) for key in ("theta", "substeps", "dx", "width")}
     _refuse(given | {"grid": grid}, "goes with steps; a tolerance chooses it by itself")
+    if settings.frames not in (None, 1):
+        raise InputError("goes with steps; with a tolerance it can only be 1", "frames")
     d, window = problem.dimension, settings.window
     tol = read_positive(DEFAULT_TOL[d] if tol is None else tol, "tol")
     max_seconds = read_positive(MAX_SECONDS if max_seconds is None else max_seconds, "max_seconds")
