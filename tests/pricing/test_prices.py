@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import QuantLib as ql
@@ -184,3 +186,12 @@ def test_the_default_tolerance_stays_tight_over_decades_of_high_volatility():
 def test_a_calls_delta_stays_within_0_and_1_at_a_kink_that_is_never_smoothed(strike):
     found = gbsde.bounds(claim((CALL(strike), 0.02), volatility=(0, 0.44)), 0.02)
     assert -1e-3 <= found.delta_lower <= 1 + 1e-3
+
+
+@pytest.mark.parametrize("payoff", ["abs(S - 100)", lambda S: np.abs(S - 100)])
+def test_prices_can_be_sent_back_from_another_process(payoff):
+    found = gbsde.price(gbsde.Claim(spot=100, volatility=(0.1, 0.2), legs=[(payoff, 1)]), 1e-2)
+    sent = pickle.loads(pickle.dumps(found))
+    assert sent.summary() == found.summary()
+    assert sent.solutions[1].y0 == found.upper
+    assert hasattr(sent, "claim") == isinstance(payoff, str)

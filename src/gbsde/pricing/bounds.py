@@ -1,5 +1,6 @@
 """The subhedging and superhedging prices of a claim, with their Greeks."""
 
+import pickle
 from dataclasses import dataclass, field, fields
 from functools import partial
 from os import PathLike
@@ -65,6 +66,14 @@ class Bounds:
     notes: tuple[str, ...]
     claim: Claim = field(repr=False)
     window: float | None = field(repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A lambda cannot be pickled. The prices of a claim with one can, less claim and parts."""
+        try:
+            pickle.dumps(vars(self).get("claim"))
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return {k: v for k, v in vars(self).items() if k not in ("claim", "parts")}
+        return vars(self)
 
     def summary(self) -> dict[str, Any]:
         """The numbers and notes, ready for JSON."""
