@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import CONFIG
@@ -135,7 +137,28 @@ def test_a_book_too_large_to_follow_is_refused():
     claim = book(*(put(90 + k, exercise=list(dates - k / 1000 % 0.004)) for k in range(8)))
     prices = gbsde.bounds(book(put(100)))  # pricing the book itself would take long
     with pytest.raises(gbsde.InputError, match="256 sets of live legs over 997 dates"):
-        gbsde.hedge(claim, prices=prices)
+        gbsde.hedge(claim, prices=replace(prices, claim=claim))
+
+
+def test_the_prices_given_must_be_the_claims_own():
+    prices, quick = gbsde.bounds(book(put(100)), tol=0.05), {"paths": 5, "rebalances": 8}
+    assert gbsde.hedge(book(put(100)), prices=prices, **quick).capital == prices.upper
+    others = book(put(101)), book(put(100, **AMERICAN)), book(put(100), volatility=(0.1, 0.5))
+    for other in others:
+        with pytest.raises(gbsde.InputError, match="prices: are those of another claim"):
+            gbsde.hedge(other, prices=prices, **quick)
+
+
+@pytest.mark.parametrize("name", ["high", "borrow_rate", "cash_dividends"])
+def test_two_readings_of_one_claim_share_their_prices(name):
+    market = {
+        "high": {"volatility": (0.1, "0.2 + t / 10")},
+        "borrow_rate": {"borrow_rate": {0.5: 0.2, 1: 0.21}},
+        "cash_dividends": {"cash_dividends": {0.5: 1}},
+    }[name]
+    first, second = (book(put(100, knock_out={"below": 70}), **market) for _ in range(2))
+    prices = gbsde.bounds(first, tol=0.05)
+    assert gbsde.hedge(second, prices=prices, paths=5, rebalances=8).capital == prices.upper
 
 
 def test_the_capital_is_the_upper_price_to_the_tolerance_given(monkeypatch):

@@ -94,6 +94,8 @@ def hedge(
         prices = bounds(claim, tol, max_seconds=max_seconds, **options)
     elif not isinstance(prices, Bounds):
         raise InputError("expected what gbsde.price or gbsde.bounds returned", "prices")
+    elif _terms(getattr(prices, "claim", claim)) != _terms(claim):
+        raise InputError("are those of another claim", "prices")
     elif tol is not None:
         raise InputError("cannot be combined with prices, which have their own; give one", "tol")
     trial = claim, prices.upper, schedule, paths, np.random.default_rng(seed)
@@ -104,3 +106,16 @@ def hedge(
 
         surplus = two_assets.simulate(*trial, prices.tol, **options)
     return Hedge(prices.upper, schedule.rebalances, surplus)
+
+
+def _terms(claim: Claim) -> list[Any]:
+    """All that the prices depend on. It is equal for two readings of one claim file."""
+    functions = [*(claim.band or ()), *claim.cash_dividends.values()]
+    curves = [curve for curve in (claim.curve, claim.borrow_curve) if curve]
+    return [
+        [array.tolist() for array in (claim.spot, claim.volatility, claim.dividend)],
+        [claim.correlation, *claim.cash_dividends],
+        [getattr(function, "identity", function) for function in functions],
+        [(list(curve.knots), list(curve.forwards)) for curve in curves],
+        [(leg.payoff.identity, leg.maturity, leg.quantity, vars(leg)) for leg in claim.legs],
+    ]
