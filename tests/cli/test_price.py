@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from gbsde.cli import terminal
 from gbsde.cli.main import main
 from gbsde.pricing.one_asset import split
 
@@ -39,3 +40,8 @@ def test_a_plot_is_drawn_and_its_name_checked_first(tmp_path, capsys):
     assert not capsys.readouterr().out
     assert main([*CALL.split(), "--tol", "1e-2", "--plot", str(tmp_path / "call.svg")]) == 0
     assert "<svg" in (tmp_path / "call.svg").read_text("utf-8")
+
+
+def test_an_error_that_could_not_be_estimated_is_null_in_json(capsys):
+    terminal.print_json({"delta_error": float("inf"), "gamma_error": float("nan"), "tol": 0.3})
+    assert capsys.readouterr().out == '{"delta_error": null, "gamma_error": null, "tol": 0.3}\n'

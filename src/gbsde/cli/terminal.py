@@ -34,9 +34,9 @@ def progress() -> Iterator[Callable[[int, int], None] | None]:
 
 
 def print_json(values: Mapping[str, Any]) -> None:
-    """JSON has no infinity, so an error that could not be estimated is null."""
-    finite = {key: None if value == math.inf else value for key, value in values.items()}
-    print(json.dumps(finite, allow_nan=False))
+    """JSON has no infinity or NaN, so an error that could not be estimated is null."""
+    unknown = [k for k, v in values.items() if isinstance(v, float) and not math.isfinite(v)]
+    print(json.dumps({**values, **dict.fromkeys(unknown)}, allow_nan=False))
 
 
 def numbers(value: Any, form: str) -> str:

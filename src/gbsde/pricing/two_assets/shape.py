@@ -40,6 +40,12 @@ class Ridge(NamedTuple):
         def moved(field: np.ndarray, order: int) -> np.ndarray:
             return np.array([map_coordinates(f, cells, order=order, mode="nearest") for f in field])
 
+        with np.errstate(invalid="ignore"):  # an unknown error is infinite, and an entry may be 0
+            errors = (
+                solution.z0_error @ np.abs(axes),
+                np.abs(axes).T @ solution.hessian0_error @ np.abs(axes),
+            )
+        z0_error, hessian0_error = (np.where(np.isnan(error), np.inf, error) for error in errors)
         return replace(
             solution,
             axes=(side, side),
@@ -48,8 +54,8 @@ class Ridge(NamedTuple):
             scenario=moved(solution.scenario, 0),
             binding=None if solution.binding is None else moved(solution.binding, 0),
             hessian0=axes.T @ solution.hessian0 @ axes,
-            z0_error=solution.z0_error @ np.abs(axes),
-            hessian0_error=np.abs(axes).T @ solution.hessian0_error @ np.abs(axes),
+            z0_error=z0_error,
+            hessian0_error=hessian0_error,
         )
 
 
