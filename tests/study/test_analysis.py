@@ -72,8 +72,8 @@ def test_bad_printed_values_are_refused(write, rows, message):
         published.read_published(write(HEADER + rows, "printed.csv"))
 
 
-def test_a_sheet_reads_back_exactly_and_holds_no_formula(tmp_path):
+def test_a_csv_file_reads_back_exactly_and_holds_no_formula(tmp_path):
     frame = pd.DataFrame({"problem": ["=1+1", "'a", "007", "NA", 'b,"c"'], "y0": np.arange(5) / 3})
-    write_csv(tmp_path / "sheet.csv", frame)
-    assert "\n'=1+1," in (tmp_path / "sheet.csv").read_text()
-    pd.testing.assert_frame_equal(read_csv(tmp_path / "sheet.csv"), frame, check_exact=True)
+    write_csv(tmp_path / "table.csv", frame)
+    assert "\n'=1+1," in (tmp_path / "table.csv").read_text()
+    pd.testing.assert_frame_equal(read_csv(tmp_path / "table.csv"), frame, check_exact=True)

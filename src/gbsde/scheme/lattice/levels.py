@@ -57,7 +57,7 @@ class LatticeLevels(Levels):
     settings: Settings
     width: float
     jump_times: Sequence[float] = ()  # of the coefficients
-    irregularities: int | None = None  # counted if not given
+    irregularities: int | None = None  # counted once, and handed on by `replace`
     theta: tuple[float, float] = (0.0, 0.0)
 
     def __post_init__(self) -> None:
