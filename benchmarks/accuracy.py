@@ -5,6 +5,7 @@ import subprocess
 import sys
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 import gbsde
 from benchmarks.known import KNOWN
@@ -23,19 +24,18 @@ HARDEST = {
 
 
 def estimates() -> None:
-    """the estimate against the true error, in one process"""
-    header("problem", "kind", "tolerance", "estimate", "true error", "steps", "seconds")
-    for name, kind, tol, problem in KNOWN:
-        seconds, solution = timed(partial(gbsde.solve, problem, tol=tol))
-        errors = solution.error_estimate, abs(solution.y0 - problem.exact_y0)
-        row(
-            name,
-            kind,
-            f"{tol:.0e}",
-            *(f"{e:.1e}" for e in errors),
-            solution.steps,
-            f"{seconds:.2f}",
-        )
+    """the true error over its estimate, on problems with known answers"""
+    header("engine", "problems", "misses", "median", "greatest", "median seconds", "most seconds")
+    for engine, dimensions in (("lattice", 3), ("implicit", 1)):
+        ratios, times = [], []
+        for known in (known for known in KNOWN if known.problem.dimension <= dimensions):
+            seconds, found = timed(
+                partial(gbsde.solve, known.problem, tol=known.tol, engine=engine)
+            )
+            ratios.append(abs(found.y0 - known.problem.exact_y0) / found.error_estimate)
+            times.append(seconds)
+        figures = median(ratios), max(ratios), median(times), max(times)
+        row(engine, len(ratios), sum(r > 1 for r in ratios), *(f"{x:.2f}" for x in figures))
 
 
 def prices() -> None:

@@ -59,6 +59,8 @@ def paper() -> None:
         before = _snakemake(folder, *plain)
         ours = _snakemake(folder)
         floor = (before + _snakemake(folder, *plain, "--forceall")) / 2
+        as_ours = "--scheduler", "greedy", "--max-jobs-per-timespan", "10000/1s", "--forceall"
+        lower_floor = _snakemake(folder, *plain, *as_ours)
         size = sum(path.stat().st_size for path in folder.glob("results/**/*") if path.is_file())
         peak, again = _peak(*folder.glob("results/**/*.log")), _snakemake(folder)
         with (folder / "src/gbsde/report/style.py").open("a") as file:
@@ -69,6 +71,8 @@ def paper() -> None:
     times = f"{ours:.1f} s", f"{floor:.1f} s", f"{ours / floor:.2f}×"
     later = f"{again:.1f} s", f"{redrawn:.1f} s", f"{redrawn / floor:.2f}×"
     row(*times, f"{peak} MiB", f"{size / 1e6:.0f} MB", *later)
+    ratio = f"{ours / lower_floor:.2f}×"
+    print(f"\nWith our scheduler settings the floor is {lower_floor:.1f} s, and the ratio {ratio}.")
 
 
 def planning() -> None:
