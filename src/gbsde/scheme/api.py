@@ -162,7 +162,8 @@ def _solve(
     max_seconds = read_positive(MAX_SECONDS if max_seconds is None else max_seconds, "max_seconds")
     window = _WINDOW_WITH_TOL[d] if window is None else read_positive(window, "window")
     engine = _engine_for(problem, name or choose_engine(cast(Problem, problem), tol, max_seconds))
-    return refine(engine.levels(problem, settings._replace(window=window), tol), tol, max_seconds)
+    settings = settings._replace(window=window, max_seconds=max_seconds)
+    return refine(engine.levels(problem, settings, tol), tol, max_seconds)
 
 
 def _engine(name: str) -> Engine:

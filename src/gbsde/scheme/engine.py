@@ -5,6 +5,7 @@ Each engine is a package whose module `engine` fulfils `Engine`. Nothing else of
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from math import inf
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -57,6 +58,7 @@ class Settings(NamedTuple):
     window: Any = None
     threads: int = 1
     progress: Progress | None = None
+    max_seconds: float = inf
 
 
 class Convergence(NamedTuple):

@@ -136,3 +136,11 @@ def test_a_tolerance_out_of_reach_keeps_the_best_value():
 def test_an_outward_drift_converges_regularly_under_a_growing_terminal_value():
     solution = gbsde.solve(problem(a="3 * x", terminal="x^2"), tol=0.05, max_seconds=1)
     assert abs(solution.y0 - (np.exp(6) - 1) / 6) <= solution.error_estimate <= 0.05
+
+
+def test_a_solve_that_iterates_far_beyond_its_model_is_given_up(monkeypatch):
+    monkeypatch.setattr("gbsde.scheme.implicit.levels._MOST_WORK", 1e4)
+    with pytest.raises(gbsde.ToleranceError, match="far beyond max_seconds") as caught:
+        gbsde.solve(problem(terminal="abs(x)"), tol=1e-9, engine="implicit")
+    best = caught.value.best
+    assert abs(best.y0 - 2 * expected_call(0)) <= best.error_estimate < 1e-3

@@ -27,6 +27,7 @@ UPWIND = IRREGULAR._replace(expansions=((1,), (1, 2), (1, 2, 3)))
 
 _WIDER = 1.4
 _NEXT_SECONDS = 2.2e-8  # of a level in two dimensions, for each unit of work on the one before
+_MOST_WORK = 1e9  # for each of max_seconds: over twice what a second gets through
 _HOPELESS_STEPS = 1500  # a solve that fails with this many steps is taken to blow up
 
 
@@ -68,8 +69,9 @@ class ImplicitLevels(Levels):
                 x[bisect_left(x, ends[0]) : bisect_right(x, ends[-1]) : 2 ** (level - shown)]
                 for x, ends in zip(axes, self._window, strict=True)
             )
+        most_work = _MOST_WORK * self.settings.max_seconds
         march = March(self.system, mesh, range(every, total + 1, every), self.settings.progress)
-        solutions = march.run(self._reported[shown], 2 ** (level - shown))
+        solutions = march.run(self._reported[shown], 2 ** (level - shown), most_work)
         self._work[level] = solutions[0].work
         return solutions
 

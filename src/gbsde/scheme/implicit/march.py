@@ -4,11 +4,12 @@ from bisect import bisect_left
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from itertools import pairwise
+from math import inf
 from typing import Any
 
 import numpy as np
 
-from gbsde.model.errors import ConvergenceError
+from gbsde.model.errors import ConvergenceError, LimitError
 from gbsde.model.system import Payoff, Switch, System
 from gbsde.scheme.engine import Progress
 from gbsde.scheme.implicit.frames import Frames
@@ -47,8 +48,11 @@ class March:
         self._horizons = np.array(system.horizons)
         self._done = 0
 
-    def run(self, reported: tuple[np.ndarray, ...], stride: int) -> list[Solution]:
-        """Report on those nodes, which are every `stride`-th."""
+    def run(
+        self, reported: tuple[np.ndarray, ...], stride: int, most_work: float = inf
+    ) -> list[Solution]:
+        """Report on those nodes, which are every `stride`-th. Give up after `most_work`."""
+        self._most_work = most_work
         self._frames = frames = Frames(self._stepper, reported, stride)
         intervals = zip(pairwise(self._mesh.dates), self._mesh.steps, strict=True)
         for (start, end), count in reversed(list(intervals)):
@@ -130,6 +134,7 @@ class March:
         nodes = len(stepper.points[0])
         fixed = generator.is_linear and not generator.uses_time
         longest = max(1, _RUN // (nodes * max(len(payoffs), len(self._live)))) if fixed else 1
+        longest = longest if len(self._mesh.axes) == 1 else 1  # a sparse step is long enough alone
         frames = (k - self._done for k in self._kept if 0 < k - self._done < count)
         for first, last in pairwise(sorted({*range(0, count, longest), *frames, count})):
             values = np.empty((last - first, len(payoffs), nodes))
@@ -145,6 +150,9 @@ class March:
                     stepper.set_operator(operator)
                 stepper.advance(*run)
             self._done += last - first
+            if stepper.work > self._most_work:
+                steps = f"{sum(self._mesh.steps):,}"
+                raise LimitError(f"a solve with {steps} steps iterates far beyond max_seconds")
             if self._done in self._kept:
                 self._frames.store(float(times[last - 1]))
             if self._progress:

@@ -21,7 +21,7 @@ from gbsde.scheme.native.machine_code import call
 _ARMS = 8  # of a stencil, at most: three pairs for the diffusion, and two upwind
 _ROUNDING = 2e-14
 _ROUGHLY = 1e-2  # what one linear solve leaves of the residual
-_ROUGH_SWEEPS = 20  # after so many, solves are accurate and the minimiser waits his turn
+_ROUGH_SWEEPS = 20  # after so many, solves are accurate and the minimiser waits
 _KRYLOV_STEPS = 400  # after so many, a factorisation is cheaper
 
 

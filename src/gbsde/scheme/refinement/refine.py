@@ -77,14 +77,13 @@ def _refine_on(levels: Levels, tol: float, max_seconds: float, work: list[int]) 
     while True:
         try:
             check_limits(active, level, max_seconds)
+            solutions = _solve(active, level, work)
+            if solutions[0].warnings:
+                raise ConvergenceError(solutions[0].warnings[0])
         except LimitError as limit:
             if not every:
                 raise failure or limit from None
             return _Attempt(levels, every, limit.message)
-        try:
-            solutions = _solve(active, level, work)
-            if solutions[0].warnings:
-                raise ConvergenceError(solutions[0].warnings[0])
         except ConvergenceError as caught:
             levels, level = levels.after_failure(level, caught)
             every, active, failure = [], levels, caught
