@@ -257,7 +257,7 @@ class Outcome(NamedTuple):
     seconds: float
 
 
-def try_problem(drawn: Drawn, max_seconds: float = 10) -> Outcome:
+def try_problem(drawn: Drawn, max_seconds: float = 4) -> Outcome:
     problem, start, reached = drawn.problem, time.process_time(), True
     try:
         found = gbsde.solve(
@@ -270,7 +270,7 @@ def try_problem(drawn: Drawn, max_seconds: float = 10) -> Outcome:
     return Outcome(abs(found.y0 - problem.exact_y0), found.error_estimate, reached, seconds)
 
 
-def estimates(count: int = 120) -> None:
+def estimates(count: int = 100) -> None:
     """the implicit engine's true error over its estimate, on seeded random problems"""
     header("d", "problems", "misses", "median", "90%", "greatest", "short of tol", "median seconds")
     features: Counter[str] = Counter()

@@ -120,4 +120,5 @@ def test_the_schemas_follow_the_models_and_accept_the_ready_files(name, files):
     stored = json.loads((CONFIG / f"schemas/{name}.json").read_text("utf-8"))
     assert stored == schemas()[name], "run: python -m gbsde.pipeline.schemas"
     for path in CONFIG.glob(files):
-        jsonschema.validate(yaml.safe_load(path.read_text("utf-8")), stored)
+        data = yaml.safe_load(path.read_text("utf-8"))
+        jsonschema.validate(json.loads(json.dumps(data, default=str)), stored)  # dates as text

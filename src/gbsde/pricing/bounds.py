@@ -1,8 +1,9 @@
 """The subhedging and superhedging prices of a claim, with their Greeks."""
 
 import pickle
-from dataclasses import dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import partial
+from math import inf
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -40,7 +41,7 @@ class Bounds:
         error_estimate, delta_error, gamma_error: each holds for both prices.
         theta_lower, theta_upper: the change of each price in a year, at today's rate of change.
         solutions: those of minus the claim and of the claim, in today's money; if the book was
-            priced in several parts, those of the first.
+            priced in several parts, those of the first. Their axes need not be evenly spaced.
         parts: all of them.
         is_split: whether the book was too large to price whole. `lower` and `upper` are then safe,
             but may lie further apart than the true prices.
@@ -57,15 +58,16 @@ class Bounds:
     gamma_lower: Any
     gamma_upper: Any
     solutions: tuple[Solution, Solution] = field(repr=False)
-    delta_error: float
-    gamma_error: float
-    theta_lower: float
-    theta_upper: float
-    parts: tuple[Part, ...] = field(repr=False)
-    is_split: bool
-    notes: tuple[str, ...]
-    claim: Claim = field(repr=False)
-    window: float | None = field(repr=False)
+    _: KW_ONLY
+    delta_error: float = inf
+    gamma_error: float = inf
+    theta_lower: float | None = None
+    theta_upper: float | None = None
+    parts: tuple[Part, ...] = field(default=(), repr=False)
+    is_split: bool = False
+    notes: tuple[str, ...] = ()
+    claim: Claim = field(default=None, repr=False)  # type: ignore[assignment]
+    window: float | None = field(default=None, repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
         """A lambda cannot be pickled. The prices of a claim with one can, less claim and parts."""

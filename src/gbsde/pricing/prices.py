@@ -1,6 +1,6 @@
 """A claim's bounds, with all that a reader wants beside them."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -45,8 +45,9 @@ class Price(Bounds):
     saving_upper: float
     black_scholes: float
     comparison_error: float
-    vega_lower: np.ndarray
-    vega_upper: np.ndarray
+    _: KW_ONLY
+    vega_lower: np.ndarray | None = None
+    vega_upper: np.ndarray | None = None
     inner_lower: float | None = None
     inner_upper: float | None = None
     hedged_lower: float | None = None

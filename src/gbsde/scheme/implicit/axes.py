@@ -39,8 +39,8 @@ def make_axis(system: System, index: int, width: float, core: float, spacing: fl
 
 def place_kinks(
     system: System, nodes: list[float], events: list[tuple[Payoff, float]]
-) -> tuple[list[float], dict[tuple[int, float], list[Kink]], bool]:
-    """Nodes on the kinks, the kinks by payoff and date, and whether any is a jump."""
+) -> tuple[list[float], dict[tuple[int, float], list[Kink]], set[float], bool]:
+    """The new nodes, the kinks by payoff and date, those on a node, and whether any is a jump."""
     sample = np.array(nodes)
     found = {(id(payoff), time): payoff for payoff, time in events}
     kinks = {key: payoff.kinks(key[1], sample) for key, payoff in found.items()}
@@ -58,4 +58,4 @@ def place_kinks(
         elif abs(nodes[near] - x) > 1e-7 * (nodes[i] - nodes[i - 1]) * (x not in exact):
             nodes.insert(i, x)
         fixed.add(x)
-    return nodes, kinks, any(kink.jump for kink in every)
+    return nodes, kinks, fixed, any(kink.jump for kink in every)

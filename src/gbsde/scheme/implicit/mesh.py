@@ -79,9 +79,8 @@ def make_mesh(system: System, width: float) -> Mesh:
     steps = [max(4, ceil(total * sqrt((b - a) / system.T) - 1e-9)) for a, b in pairwise(dates)]
     unseen: list[tuple[float, float]] = []
     if system.dimension == 1:
-        axes[0], kinks, jumps = place_kinks(system, axes[0], events)
+        axes[0], kinks, placed, jumps = place_kinks(system, axes[0], events)
         unseen = close_kinks(system, kinks, axes[0], spread) if spread else []
-        placed = set(axes[0])
         for key, listed in kinks.items():
             kinks[key] = [kink for kink in listed if kink.jump or kink.position not in placed]
     else:
