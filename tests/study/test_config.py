@@ -114,7 +114,7 @@ def test_a_bad_config_is_refused_before_any_job(write, text, message):
 
 
 @pytest.mark.parametrize(
-    ("name", "files"), [("config", "*.yaml"), ("problem", "problems/*"), ("claim", "claims/*")]
+    ("name", "files"), [("config", "*.yaml"), ("problem", "problems/*"), ("claim", "claims/*.yaml")]
 )
 def test_the_schemas_follow_the_models_and_accept_the_ready_files(name, files):
     stored = json.loads((CONFIG / f"schemas/{name}.json").read_text("utf-8"))
