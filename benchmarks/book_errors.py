@@ -41,7 +41,7 @@ def check(seed: int, max_seconds: float = 10, finer_by: float = FINER) -> Check:
         truth = np.array(references.greeks_by_formula(book))[:, None]
     else:
         finer = _best(
-            claim, min(found.tol, found.error_estimate or found.tol) / finer_by, min(max_seconds, 4)
+            claim, min(found.tol, found.error_estimate or found.tol) / finer_by, max_seconds
         )
         source, truth, doubts = "finer solve", _values(finer), _estimates(finer)
     # Below rounding there is nothing to compare: a book may be worth just its payoff today.

@@ -21,7 +21,7 @@ from gbsde.scheme.solution import Solution
 # leaves may be erratic, and of order 2 still. With neither, it falls steadily at order 3 or more.
 # Jumps and upwind differences bring in the order 1.
 SMOOTH = Convergence(((), (2,), (2, 3)), (2, 1 / 4, 1 / 32), 2)
-REGULAR = Convergence(((), (2,), (2, 3)), (2.5, 1 / 2, 1 / 16), 2, caution=2)
+REGULAR = Convergence(((), (2,), (2, 3)), (4, 1 / 2, 1 / 16), 2, caution=2)
 IRREGULAR = Convergence(((), (2,), (1,), (1, 2)), (3, 1, 1 / 4), 3)
 UPWIND = IRREGULAR._replace(expansions=((1,), (1, 2), (1, 2, 3)))
 
