@@ -194,4 +194,4 @@ def test_prices_can_be_sent_back_from_another_process(payoff):
     sent = pickle.loads(pickle.dumps(found))
     assert sent.summary() == found.summary()
     assert sent.solutions[1].y0 == found.upper
-    assert hasattr(sent, "claim") == isinstance(payoff, str)
+    assert (sent.claim is not None) == isinstance(payoff, str)

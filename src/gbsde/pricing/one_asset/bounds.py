@@ -10,6 +10,7 @@ from gbsde.model.errors import InputError, LimitError, ToleranceError
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.one_asset.book import Legs, make_book, to_system
 from gbsde.pricing.one_asset.market import Market, is_uncertain
+from gbsde.pricing.opposite import negated
 from gbsde.scheme.api import solve_system
 from gbsde.scheme.solution import Solution
 
@@ -54,20 +55,8 @@ def solve_books(
         message = "the payoffs overflow, or grow too fast to have a price, far from the spot"
         raise InputError(message, "legs") from None  # the user never saw the equation
     if len(signs) == 1:
-        return Solved(market, [(_negated(long), long) for long in solutions], hindrance)
+        return Solved(market, [(negated(long), long) for long in solutions], hindrance)
     return Solved(market, list(zip(solutions[::2], solutions[1::2], strict=True)), hindrance)
-
-
-def _negated(solution: Solution) -> Solution:
-    binding = solution.binding
-    return replace(
-        solution,
-        y=-solution.y,
-        z=-solution.z,
-        hessian0=-solution.hessian0,
-        time_derivative0=-(solution.time_derivative0 or 0.0),
-        binding=None if binding is None else np.where(abs(binding) == 1, -binding, binding),
-    )
 
 
 def in_logarithms(solution: Solution, market: Market) -> Solution:

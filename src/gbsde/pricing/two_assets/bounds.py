@@ -13,6 +13,7 @@ import numpy as np
 
 from gbsde.model.errors import InputError, LimitError
 from gbsde.pricing.claim import Claim
+from gbsde.pricing.opposite import negated
 from gbsde.pricing.two_assets import on_lattice, on_mesh
 from gbsde.pricing.two_assets.scenarios import choose_scenarios, covariances
 from gbsde.pricing.two_assets.shape import Ridge, find_ridge, has_jump
@@ -84,7 +85,7 @@ def solve_bounds(
     except InputError:  # it speaks of the equation, which the user never saw
         message = "the payoffs overflow, or grow too fast to have a price, far from the spot"
         raise InputError(message, "legs") from None
-    return [_negated(upper), upper], hindrance
+    return [negated(upper), upper], hindrance
 
 
 def rough_prices(claim: Claim, like: Claim) -> np.ndarray:
@@ -149,16 +150,3 @@ def _is_american(claim: Claim) -> bool:
 
 def _needs_focus(ridge: Ridge | None) -> bool:
     return ridge is not None and ridge.least < _LITTLE
-
-
-def _negated(solution: Solution) -> Solution:
-    """With no uncertainty the price of minus a claim is minus its price."""
-    binding = solution.binding
-    return replace(
-        solution,
-        y=-solution.y,
-        z=-solution.z,
-        hessian0=-solution.hessian0,
-        time_derivative0=-(solution.time_derivative0 or 0.0),
-        binding=None if binding is None else -binding,
-    )
