@@ -2,20 +2,13 @@
 
 from typing import Any
 
-from gbsde.scheme.implicit.policy import (
-    DIAGONAL,
-    GAIN,
-    LEFT,
-    RHS,
-    RIGHT,
-    STIFFNESS,
-    V,
-    iterate,
-    make_rows,
-    solve,
-)
+from gbsde.scheme.implicit.controls import make_rows
+from gbsde.scheme.implicit.policy import iterate
+from gbsde.scheme.implicit.room import DIAGONAL, LEFT, RATIO, RHS, RIGHT, ROWS, STIFFNESS, V
 from gbsde.scheme.implicit.switches import decide, obstacles, target_of
 from gbsde.scheme.native.arrays import inline, view
+
+_ROWS = len(ROWS)
 
 
 def advance(
@@ -32,6 +25,7 @@ def advance(
     ends: Any,
     links_: Any,
     choices_: Any,
+    edges_: Any,
     solves: Any,
     x: Any,
     operator_: Any,
@@ -52,7 +46,8 @@ def advance(
     payoffs, coefficients = view(payoffs_, (steps, tables, n)), view(coefficients_, (steps, 3))
     history = view(history_, (2, regimes + 1, n))
     tangents = view(tangents_, (2, regimes + 1, n, probes))
-    rows, room = view(rows_, (4, controls, n)), view(room_, (STIFFNESS + 1, (n + 9) // 8 * 8))
+    room = view(room_, (_ROWS, n + 2))
+    rows, edges = view(rows_, (controls, 4, n)), view(edges_, (n + 1,))
     make_rows(view(x, (n,)), view(operator_, (4, controls, n)), rows, room[STIFFNESS])
     u, old, rhs, new = history[0], history[1], room[RHS], room[V]
     for step in range(steps):
@@ -63,12 +58,15 @@ def advance(
             v, before, stopped, own = u[r], old[r], choices[1, r], links[ends[r] : ends[r + 1]]
             bounded = obstacles(own, table, weight, payoffs[step], u, room)
             if gamma > 0:
+                for i in range(0 if bounded or step else n):
+                    stopped[i] = 0
                 for i in range(n):
-                    change = v[i] - before[i]
-                    rhs[i], new[i + 1] = v[i] + memory * change, v[i] + trend * change
-                count = iterate(gamma, rows, bounded, choices[0, r], stopped, room)
+                    here, change = v[i], v[i] - before[i]
+                    rhs[i], new[i + 1] = here + memory * change, here + trend * change
+                    before[i] = here
+                count = iterate(gamma, rows, edges, bounded, choices[0, r], stopped, room)
                 for i in range(n):
-                    before[i], v[i] = v[i], new[i + 1]
+                    v[i] = new[i + 1]
                 if count < 0:
                     solves[0] = -1
                     return
@@ -89,14 +87,13 @@ def _follow(
     links, table, weight, payoffs, u = switching
     now, then = tangents[0, r], tangents[1, r]
     n, probes = now.shape
-    if gamma > 0:
-        solve(room, n)  # for its pivots
     for i in range(n):
         share = (stopped[i] != 0) * 1.0 if gamma > 0 else room[RHS, i]
         target = target_of(links, table, weight, payoffs, u, i, u[r, i]) if share else r
         ours, older, theirs = now[i], then[i], tangents[0, target, i]
         if gamma > 0:
-            left, scale = now[max(i - 1, 0)], room[GAIN, i]
+            left, scale = now[max(i - 1, 0)], 1 / (1 - room[LEFT, i] * room[RATIO, max(i - 1, 0)])
+            room[RATIO, i] = room[RIGHT, i] * scale
             lower, diagonal = room[LEFT, i] * scale, room[DIAGONAL, i] * scale
             for k in range(probes):
                 known = ours[k] + memory * (ours[k] - older[k])
@@ -105,6 +102,6 @@ def _follow(
             for k in range(probes):
                 ours[k] += share * (theirs[k] - ours[k])
     for i in range(n - 2 if gamma > 0 else -1, -1, -1):
-        ours, right, upper = now[i], now[i + 1], room[RIGHT, i] * room[GAIN, i]
+        ours, right, upper = now[i], now[i + 1], room[RATIO, i]
         for k in range(probes):
             ours[k] += upper * right[k]

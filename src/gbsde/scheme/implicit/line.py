@@ -8,6 +8,7 @@ import numpy as np
 from gbsde.model.errors import ConvergenceError
 from gbsde.model.system import Kink, Operator, Payoff, System
 from gbsde.scheme.engine import Cost
+from gbsde.scheme.implicit.room import ROWS
 from gbsde.scheme.implicit.stepper import Stepper
 from gbsde.scheme.native.machine_code import call
 
@@ -19,7 +20,8 @@ class Line(Stepper):
         super().__init__(system, axes, origin)
         nodes, controls = len(axes[0]), len(system.generator.covariances)
         self._operator = np.zeros((4, controls, nodes))
-        self._room = np.empty((4, controls, nodes)), np.zeros((13, nodes + 9))
+        self._room = np.empty((controls, 4, nodes)), np.zeros((len(ROWS), nodes + 2))
+        self._edges = np.empty(nodes + 1, dtype=np.int64)
         self._ends, self._links, self._weights = _links(system)
         self._solves = np.zeros(1, dtype=np.int64)
 
@@ -75,7 +77,7 @@ class Line(Stepper):
         call(
             "gbsde.scheme.implicit.kernels.advance",
             [*sizes, len(self.system.probes), self.origin, average],
-            [live, table, self._ends, self._links, self.choices, self._solves],
+            [live, table, self._ends, self._links, self.choices, self._edges, self._solves],
             [self.points[0], self._operator, self._weights, payoffs, coefficients, *state],
         )
         if self._solves[0] < 0:

@@ -7,14 +7,8 @@ from typing import Any
 import numpy as np
 
 from gbsde.model.system import FORCED, LOWER, UPPER
-from gbsde.scheme.implicit.policy import (
-    FIXED,
-    GAIN,
-    HIGH,
-    LOW,
-    RHS,
-)
-from gbsde.scheme.native.arrays import inline
+from gbsde.scheme.implicit.room import FIXED, HIGH, LOW, RATIO, RHS
+from gbsde.scheme.native.arrays import inline, select
 
 
 @inline
@@ -33,15 +27,15 @@ def obstacles(links: Any, table: Any, weight: Any, payoffs: Any, u: Any, room: A
         if kind == LOWER:
             for i in range(u.shape[1]):
                 value = target[i] + w * payoff[i]
-                low[i] = value if value > low[i] else low[i]
+                low[i] = select(value > low[i], value, low[i])
         elif kind == UPPER:
             for i in range(u.shape[1]):
                 value = target[i] + w * payoff[i]
-                high[i] = value if value < high[i] else high[i]
+                high[i] = select(value < high[i], value, high[i])
         else:
             for i in range(u.shape[1]):
                 value = target[i] + w * payoff[i]
-                forced[i] = value if value == value else forced[i]
+                forced[i] = select(value == value, value, forced[i])
     return found
 
 
@@ -52,7 +46,7 @@ def decide(v: Any, stopped: Any, room: Any, average: bool) -> None:
     The choice makes a kink between two nodes. With `average`, the nearer one takes the mean over
     its cell, so that the error does not depend on where the kink falls.
     """
-    low, high, forced, share, mean = room[LOW], room[HIGH], room[FIXED], room[RHS], room[GAIN]
+    low, high, forced, share, mean = room[LOW], room[HIGH], room[FIXED], room[RHS], room[RATIO]
     for i in range(len(v)):
         stopped[i] = LOWER if v[i] < low[i] else UPPER if v[i] > high[i] else 0
         stopped[i] = FORCED if forced[i] == forced[i] else stopped[i]

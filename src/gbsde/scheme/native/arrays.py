@@ -37,3 +37,20 @@ def _view(_: Any, pointer: Any, shape: Any) -> Any:
 
 
 view = numba.carray if numba.config.DISABLE_JIT else _view
+
+
+@intrinsic
+def _select(typing: Any, condition: Any, first: Any, second: Any) -> Any:
+    """`first if condition else second`, but with no branch, which would make stores conditional."""
+    kind = typing.unify_types(numba.types.unliteral(first), numba.types.unliteral(second))
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if not isinstance(kind, numba.types.BaseTuple):
+            return builder.select(*values)
+        pairs = zip(*(cgutils.unpack_tuple(builder, value) for value in values[1:]), strict=True)
+        return context.make_tuple(builder, kind, [builder.select(values[0], *p) for p in pairs])
+
+    return kind(numba.boolean, kind, kind), emit
+
+
+select = (lambda *given: given[1 if given[0] else 2]) if numba.config.DISABLE_JIT else _select
