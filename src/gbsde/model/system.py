@@ -9,6 +9,7 @@ and they are coupled by *switches* from one regime to another, as in optimal mul
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -120,6 +121,6 @@ class System:
     focus: tuple[float, float] | None = None
     probes: Sequence[tuple[float, Payoff]] = ()
 
-    @property
+    @cached_property
     def dimension(self) -> int:
         return len(self.x0)

@@ -1,7 +1,5 @@
 """With no uncertainty, the solution for minus a claim is minus that for the claim."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from gbsde.scheme.solution import Solution
@@ -9,8 +7,7 @@ from gbsde.scheme.solution import Solution
 
 def negated(solution: Solution) -> Solution:
     binding = solution.binding
-    return replace(
-        solution,
+    return solution.replaced(
         y=-solution.y,
         z=-solution.z,
         hessian0=-solution.hessian0,

@@ -3,7 +3,6 @@
 from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -70,16 +69,22 @@ class Solution:
     time_derivative0: float | None = field(default=None, repr=False)
     sensitivities: np.ndarray | None = field(default=None, repr=False)
 
+    def replaced(self, **changes: Any) -> "Solution":
+        """As `dataclasses.replace`, which is too slow for a price that takes a millisecond."""
+        new = object.__new__(Solution)
+        vars(new).update(vars(self), **changes)
+        return new
+
     @property
     def origin(self) -> tuple[int, ...]:
         """The index of (0, x0) in the fields."""
         x0 = self.x0 or (0.0,) * len(self.axes)
         return (0, *map(bisect_left, self.axes, x0))
 
-    @cached_property
+    @property
     def y0(self) -> float:
         """Y_0 = u(0, x0)."""
-        return float(self.y[self.origin])
+        return float(self.y.item(self.origin))
 
     @property
     def z0(self) -> Any:

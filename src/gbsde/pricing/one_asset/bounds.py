@@ -1,7 +1,6 @@
 """Solve for the two prices of legs on one asset."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -63,8 +62,7 @@ def in_logarithms(solution: Solution, market: Market) -> Solution:
     """Over log(x / spot) / scale, as for two assets. Z is already the derivative in that."""
     unit, z0 = market.scale * market.spot, solution.z[solution.origin]
     error = solution.hessian0_error
-    return replace(
-        solution,
+    return solution.replaced(
         axes=(np.log(solution.axes[0] / market.spot) / market.scale,),
         x0=(0.0,),
         hessian0=unit**2 * solution.hessian0 + market.scale * z0,

@@ -11,7 +11,7 @@ stays on its node.
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 from math import log, sqrt
 from typing import Any
 
@@ -78,6 +78,8 @@ class Market:
 
     def paid_today(self) -> tuple[float, float]:
         """The value and the delta of the legs that are due today, such as stock."""
+        if all(leg.maturity for leg in self._legs):
+            return 0.0, 0.0
         prices = [self.spot * np.array([1 - 1e-6, 1, 1 + 1e-6])]
         due = [leg.quantity * leg.payoff(0.0, prices) for leg in self._legs if not leg.maturity]
         down, value, up = sum(due, np.zeros(3)).tolist()
@@ -104,7 +106,8 @@ class Market:
     def __call__(self, t: float, x: Points, y: Any, gradient: Any) -> Operator:
         claim, (points,) = self.claim, x
         prices = points * self.growth(t) if claim.band else points
-        diffusion = ((self.band(t, prices) * points) ** 2 / 2)[:, None, None]
+        deviation = (self.band(t, prices) * points)[:, None, None]
+        diffusion = 0.5 * deviation * deviation
         rate = claim.curve.forward(t)
         drift = (rate - self._yield if self.is_still else 0.0) * points[None, None]
         if not claim.borrow_curve:
@@ -167,7 +170,16 @@ class Market:
 
     def reach(self, w: np.ndarray) -> list[np.ndarray]:
         """The first two standard deviations also cover the drift and the dividends."""
+        down, up, takes_all = self._shifts
         logs = self.scale * sqrt(self.T) * w
+        if down or up:
+            logs += np.interp(w, (-2, 0, 2), (-down, 0, up))
+        x = self.spot * np.exp(np.minimum(logs, 300))
+        return [np.where(w > -_TAIL, x, 0) if takes_all else x]
+
+    @cached_property
+    def _shifts(self) -> tuple[float, float, bool]:
+        """How far drift and dividends move log x down and up, and whether a price can reach 0."""
         claim, carry = self.claim, self._carry * self.is_still
         down, up = max(-carry, 0), max(carry, 0)
         if claim.borrow_curve:
@@ -175,12 +187,8 @@ class Market:
         left = claim.spot * np.array([1, 1e-9])
         for _, jump in sorted(self.jumps.items()):
             left = jump(left)
-        down -= log(max(left[0] / self.spot, 0.05))
-        if down or up:
-            logs += np.interp(w, (-2, 0, 2), (-down, 0, up))
-        x = self.spot * np.exp(np.minimum(logs, 300))
-        takes_all = not left[1] or left[0] < 0.05 * self.spot  # of a low price, or of any
-        return [np.where(w > -_TAIL, x, 0) if takes_all else x]
+        share = left[0] / self.spot
+        return down - log(max(share, 0.05)), up, not left[1] or share < 0.05
 
 
 def typical_volatility(claim: Claim, T: float) -> float:

@@ -5,7 +5,6 @@ implicit engine takes over from it, and alone takes American legs and narrow rid
 """
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -137,7 +136,7 @@ def _upper_solution(
             tried.append(lattice(max_seconds=max_seconds))
     best = min(reversed(tried), key=_error)
     hindrance = best[1] or ("the volatility box cannot be cut finer" if gap > tol / 2 else "")
-    return replace(best[0], error_estimate=_error(best) + gap), hindrance
+    return best[0].replaced(error_estimate=_error(best) + gap), hindrance
 
 
 def _error(tried: tuple[Solution, str]) -> float:

@@ -4,7 +4,6 @@ With S_t = S_0 exp((r - dividend) t + σ_high x) for each asset, x is B with b^i
 axis i, and f = -r y. Solving for exp(-r t) Y removes f, so the payoffs are discounted instead.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -73,4 +72,4 @@ def upper_solution(
         found, hindrance = error.best, error.reason
     bend = found.hessian0 - np.diag(claim.volatility[:, 1] * found.z0)
     slope = -float(np.einsum("sij,ij->s", scenarios, bend).max()) / 2  # by the equation
-    return replace(found, time_derivative0=slope), hindrance
+    return found.replaced(time_derivative0=slope), hindrance

@@ -1,6 +1,5 @@
 """What makes payoffs hard to price: a jump, or a narrow ridge such as a butterfly on the spread."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -46,8 +45,7 @@ class Ridge(NamedTuple):
                 np.abs(axes).T @ solution.hessian0_error @ np.abs(axes),
             )
         z0_error, hessian0_error = (np.where(np.isnan(error), np.inf, error) for error in errors)
-        return replace(
-            solution,
+        return solution.replaced(
             axes=(side, side),
             y=moved(solution.y, 1),
             z=np.stack([moved(solution.z[..., k], 1) for k in (0, 1)], axis=-1) @ axes,

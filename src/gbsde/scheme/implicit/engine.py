@@ -17,6 +17,7 @@ from gbsde.scheme.implicit.march import March
 from gbsde.scheme.implicit.mesh import make_mesh, split
 from gbsde.scheme.implicit.normal_form import to_system
 from gbsde.scheme.implicit.scales import choose_width
+from gbsde.scheme.implicit.schedule import make_schedule
 from gbsde.scheme.meshes import subdivide
 from gbsde.scheme.solution import Solution, Variable, described
 
@@ -72,7 +73,8 @@ def solve(problem: Problem | System, settings: Settings, grid: Arrays) -> list[S
     kept = {k * sum(steps) // frames for k in range(1, frames + 1)}
     reported = tuple(x[(a <= x) & (x <= b)] for x, (a, b) in zip(axes, grid["window"], strict=True))
     mesh = base._replace(axes=axes, steps=steps)
-    return March(system, mesh, kept, settings.progress).run(reported, 1)
+    march = March(system, mesh, kept, settings.progress)
+    return march.run(make_schedule(system, mesh.dates), reported, 1)
 
 
 @np.errstate(all="ignore")

@@ -1,4 +1,4 @@
-"""The loop of `line` over steps and regimes, for Numba."""
+"""The loop of `line` over steps and regimes, and that of `derivatives`, for Numba."""
 
 from typing import Any
 
@@ -105,3 +105,17 @@ def _follow(
         ours, right, upper = now[i], now[i + 1], room[RATIO, i]
         for k in range(probes):
             ours[k] += upper * right[k]
+
+
+def differentiate(before: int, n: int, after: int, x: Any, u_: Any, found_: Any) -> None:
+    """Along the middle axis of u. An end shares the parabola of the node beside it."""
+    u, found = view(u_, (before, n, after)), view(found_, (2, before, n, after))
+    for i in range(n):
+        c = min(max(i, 1), n - 2)
+        below, above = x[c] - x[c - 1], x[c + 1] - x[c]
+        offset = (x[i] - x[c - 1]) + (x[i] - x[c])
+        for j in range(before):
+            for k in range(after):
+                chord = (u[j, c, k] - u[j, c - 1, k]) / below
+                half = ((u[j, c + 1, k] - u[j, c, k]) / above - chord) / (below + above)
+                found[0, j, i, k], found[1, j, i, k] = chord + offset * half, 2 * half

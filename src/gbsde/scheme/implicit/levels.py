@@ -15,6 +15,7 @@ from gbsde.scheme.engine import Convergence, Cost, Levels, Settings
 from gbsde.scheme.implicit.march import March, stepper_for
 from gbsde.scheme.implicit.mesh import Mesh, make_mesh, split
 from gbsde.scheme.implicit.reach import MAX_WIDTH
+from gbsde.scheme.implicit.schedule import make_schedule
 from gbsde.scheme.solution import Solution
 
 # A change of control or a free boundary falls anywhere between two nodes, so what extrapolation
@@ -41,6 +42,7 @@ class ImplicitLevels(Levels):
         self.base = make_mesh(self.system, self.width)
         self.convergence = _convergence(self.system, self.base)
         self.trusted = 3
+        self._schedule = make_schedule(self.system, self.base.dates)
         self._window = window_of(self.system, self.base.axes, self.settings.window)
         self._reported: dict[int, tuple[np.ndarray, ...]] = {}
         self._work: dict[int, int] = {}  # by level
@@ -64,14 +66,15 @@ class ImplicitLevels(Levels):
         every = 2 ** max(level - 3, 0) if every_frame else total
         # Fine levels report on the same nodes, so extrapolation needs no interpolation.
         shown = min(level, 5 - self.system.dimension if every_frame else 1)
+        stride = 2 ** (level - shown)
         if shown not in self._reported:
             self._reported[shown] = tuple(
-                x[bisect_left(x, ends[0]) : bisect_right(x, ends[-1]) : 2 ** (level - shown)]
+                x[bisect_left(x, ends[0]) : bisect_right(x, ends[-1]) : stride]
                 for x, ends in zip(axes, self._window, strict=True)
             )
         most_work = _MOST_WORK * self.settings.max_seconds
         march = March(self.system, mesh, range(every, total + 1, every), self.settings.progress)
-        solutions = march.run(self._reported[shown], 2 ** (level - shown), most_work)
+        solutions = march.run(self._schedule, self._reported[shown], stride, most_work)
         self._work[level] = solutions[0].work
         return solutions
 
@@ -87,6 +90,7 @@ class ImplicitLevels(Levels):
             needed |= targets[regime] if regime in needed else set()
         horizons = [time if k in needed else -1.0 for k, time in enumerate(system.horizons)]
         fewer.system = replace(system, starts=starts, horizons=horizons)
+        fewer._schedule = make_schedule(fewer.system, self.base.dates)
         return fewer
 
     def hidden_error(self, y0: float, solved: Mapping[int, Solution]) -> float:

@@ -6,7 +6,8 @@ import numpy as np
 
 from gbsde.model.errors import ConvergenceError, InputError
 from gbsde.model.system import Operator
-from gbsde.scheme.implicit.stepper import Stepper, gradient
+from gbsde.scheme.implicit.derivatives import gradient
+from gbsde.scheme.implicit.stepper import Stepper
 
 MAX_ITERATIONS = 60
 _FREE_SLOPES = 8  # after so many iterations ∂F/∂z is held, since at a kink it can flip for ever
@@ -49,7 +50,8 @@ def newton_step(stepper: Stepper, t: float, step: np.ndarray, solve: Callable[[]
 
 
 def check_growth(operator: Operator, gamma: float, t: float) -> None:
-    if (growth := gamma * np.asarray(operator.rate).max()) > 0.5:
+    rate = operator.rate
+    if (growth := gamma * (rate if isinstance(rate, float) else np.max(rate))) > 0.5:
         raise ConvergenceError(
             f"near t = {t:.4g} the solution grows faster than the steps resolve (Δt·∂f/∂y = "
             f"{growth:.3g}): it blows up, the driver is not Lipschitz, or it needs more steps"

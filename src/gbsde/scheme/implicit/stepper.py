@@ -30,8 +30,9 @@ class Stepper(ABC):
 
     def __init__(self, system: System, axes: Sequence[np.ndarray], origin: int) -> None:
         self.system, self.axes, self.origin = system, axes, origin
-        mesh = axes if len(axes) == 1 else np.meshgrid(*axes, indexing="ij")
-        self.points = [axis.ravel() for axis in mesh]
+        self.points = list(axes)
+        if len(axes) > 1:
+            self.points = [axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")]
         regimes, nodes = len(system.horizons), len(self.points[0])
         self.history = np.zeros((2, regimes + 1, nodes))
         self.tangents = np.zeros((2, regimes + 1, nodes, len(system.probes)))
@@ -71,18 +72,3 @@ class Stepper(ABC):
             payoffs: (steps, tables, nodes).
             average: whether a kink that a switch makes with γ = 0 may be averaged over its cell.
         """
-
-
-def gradient(u: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
-    """Central differences over the last axes of u, with the direction as a new first axis."""
-    found = np.empty((len(axes), *u.shape))
-    for k, x in enumerate(axes):
-        values, out = (array.swapaxes(k - len(axes), -1) for array in (u, found[k]))
-        h = x[1:] - x[:-1]
-        slopes = (values[..., 1:] - values[..., :-1]) / h
-        share = h[:-1] / (h[:-1] + h[1:])
-        bend = slopes[..., 1:] - slopes[..., :-1]
-        out[..., 1:-1] = slopes[..., :-1] + share * bend
-        out[..., 0] = slopes[..., 0] - share[0] * bend[..., 0]
-        out[..., -1] = slopes[..., -1] + (1 - share[-1]) * bend[..., -1]
-    return found

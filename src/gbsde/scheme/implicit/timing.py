@@ -18,12 +18,16 @@ def _unit_steps(count: int, euler_steps: int) -> tuple[np.ndarray, np.ndarray]:
     ratio = np.append(0, dt[1:] / dt[:-1])
     ratio[:euler_steps] = 0
     gamma, memory = dt * (1 + ratio) / (1 + 2 * ratio), ratio**2 / (1 + 2 * ratio)
+    elapsed[-1] -= 1e-9
     return elapsed[1:], np.column_stack([gamma, memory, ratio])
 
 
 def time_steps(start: float, end: float, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The times that the steps from `end` back to `start` arrive at, and their (γ, μ, ω)."""
+    """The times that the steps from `end` back to `start` arrive at, and their (γ, μ, ω).
+
+    The last time is a moment after `start`, since a coefficient may jump there.
+    """
     elapsed, coefficients = _unit_steps(count, EULER_STEPS)
-    times = end - (end - start) * elapsed
-    times[-1] = start
-    return times, coefficients * (end - start, 1, 1)
+    coefficients = coefficients.copy()
+    coefficients[:, 0] *= end - start
+    return end - (end - start) * elapsed, coefficients

@@ -169,7 +169,7 @@ class LatticeLevels(Levels):
                 best.y[index] = self.equation.obstacles.impose(
                     t, open_mesh(best.axes), best.y[index], best.binding[index]
                 )
-        return replace(best, steps=self.steps(max(solved)), substeps=1)
+        return best.replaced(steps=self.steps(max(solved)), substeps=1)
 
     def _kink_spread(self, solved: Mapping[int, Solution]) -> float | None:
         """If Y^0 keeps a kink next to x0, over how many cells the least variance spreads it."""

@@ -20,7 +20,10 @@ from typing import Any
 import numpy as np
 
 _HERE = Path(__file__).parent
-_BUFFER: Any = (ctypes.c_char * 0).from_buffer
+# In NumPy's C interface, the pointer to an array's data follows the object's header. Reading it
+# there is ten times as fast as `array.ctypes`, which would be much of the time of a small price.
+_DATA, _POINTER_AT = object.__basicsize__, ctypes.c_void_p.from_address
+_INTEGER, _FLOAT = np.dtype(np.int64), np.dtype(np.float64)
 _POINTERS: dict[str, Any] = {
     "i": ctypes.POINTER(ctypes.c_int64),
     "f": ctypes.POINTER(ctypes.c_double),
@@ -39,18 +42,13 @@ def call(
     kernel: str, sizes: Sequence[int], indices: Sequence[np.ndarray], values: Sequence[np.ndarray]
 ) -> None:
     """Run a kernel, given by its dotted name. An array that it writes to must be contiguous."""
-    arrays = [np.ascontiguousarray(array, np.int64) for array in indices]
-    arrays += [np.ascontiguousarray(array, np.float64) for array in values]
     with _lock:
         if kernel not in _loaded:
             arguments = "n" * len(sizes) + "i" * len(indices) + "f" * len(values)
             _loaded[kernel] = (_interpret if is_disabled() else _load)(kernel, arguments)
-    _loaded[kernel][0](*sizes, *map(_address, arrays))
-
-
-def _address(array: np.ndarray) -> int:
-    """`array.ctypes.data`, which would be a tenth of the time of a small price."""
-    return ctypes.addressof(_BUFFER(array)) if array.flags.writeable else array.ctypes.data
+    kinds = [_INTEGER] * len(indices) + [_FLOAT] * len(values)
+    arrays = list(map(np.ascontiguousarray, [*indices, *values], kinds))
+    _loaded[kernel][0](*sizes, *[_POINTER_AT(id(array) + _DATA) for array in arrays])
 
 
 def _source(kernel: str) -> Any:
@@ -59,7 +57,7 @@ def _source(kernel: str) -> Any:
 
 
 def _interpret(kernel: str, arguments: str) -> tuple[Callable[..., None], None]:
-    def function(*values: int) -> None:
+    def function(*values: Any) -> None:
         pairs = zip(values, arguments, strict=True)
         _source(kernel)(*(v if k == "n" else ctypes.cast(v, _POINTERS[k]) for v, k in pairs))
 

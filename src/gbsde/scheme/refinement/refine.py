@@ -1,6 +1,6 @@
 """Solve to a tolerance on Y_0: refine, extrapolate, and estimate the error that is left."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple
 
@@ -136,8 +136,7 @@ def _truncations(attempt: _Attempt, wider: Levels | None, work: list[int]) -> li
 def _extrapolated(levels: Levels, series: _Series, truncation: float, work: int) -> Solution:
     solutions, orders = list(series.solved.values()), series.orders
     gradients, hessians = [s.z[s.origin] for s in solutions], [s.hessian0 for s in solutions]
-    best = replace(
-        solutions[-1],
+    best = solutions[-1].replaced(
         **extrapolation.combine(solutions, orders),
         work=work,
         error_estimate=series.error + truncation,
