@@ -16,12 +16,13 @@ ONE, TWO = uint64(1), uint64(2)
 
 
 @inline
-def make_rows(x: Any, operator: Any, rows: Any, stiffness: Any) -> None:
+def make_rows(x: Any, operator: Any, rows: Any, stiffness: Any) -> Any:
     """Differences are central, with as much diffusion added as keeps the weights non-negative.
 
-    An open end keeps only a drift that points inward.
+    An open end keeps only a drift that points inward. Returns the `controls` that other functions
+    take: the rows, and whether any c or d is other than 0.
     """
-    n = len(x)
+    n, has_terms = len(x), False
     for i in range(n):
         below = x[i] - x[max(i - 1, 0)]
         above = x[min(i + 1, n - 1)] - x[i]
@@ -38,6 +39,8 @@ def make_rows(x: Any, operator: Any, rows: Any, stiffness: Any) -> None:
             rows[k, 0, i], rows[k, 1, i] = left, right
             rows[k, 2, i], rows[k, 3, i] = operator[2, k, i], operator[3, k, i]
             stiffness[i] = max(stiffness[i] if k else 0.0, left + right + abs(rows[k, 2, i]))
+            has_terms |= rows[k, 2, i] != 0 or rows[k, 3, i] != 0
+    return rows, has_terms
 
 
 @inline
@@ -53,25 +56,35 @@ def find_stretches(policy: Any, edges: Any) -> int:
 
 
 @inline
-def improve(rows: Any, noise: float, policy: Any, edges: Any, room: Any) -> int:
-    """In each stretch, the first control that is clearly better somewhere takes those nodes.
-
-    Returns how many nodes change. Every node is written, since a masked store is slow.
-    """
-    v, stiffness, changes = room[V], room[STIFFNESS], 0
+def improve(controls: Any, noise: float, near: int, policy: Any, edges: Any, room: Any) -> bool:
+    """Take better controls, within `near` nodes of an edge. Returns whether there were any."""
+    changed = False
     for stretch in range(len(edges) - 1):
-        first, last = uint64(edges[stretch]), uint64(edges[stretch + 1])
-        present, before = policy[first], changes
-        for k in range(len(rows)):
-            if k == present or changes > before:
-                continue
-            a, b = rows[present], rows[k]
-            for i in range(first, last):
-                here = v[i + ONE]
-                down, up = v[i] - here, v[i + TWO] - here
-                lead = (b[0, i] - a[0, i]) * down + (b[1, i] - a[1, i]) * up
-                lead += (b[2, i] - a[2, i]) * here + (b[3, i] - a[3, i])
-                better = lead > (ROUNDING * abs(here) + noise) * stiffness[i]
-                policy[i] = select(better, k, present)
-                changes += better
+        first, last = edges[stretch], edges[stretch + 1]
+        is_long, now = last - first > 2 * near, policy[first]
+        for side in range(1 + is_long):
+            start = last - near if side else first
+            nodes = range(uint64(start), uint64(start + near if is_long else last))
+            for k in range(len(controls[0])):
+                if k != now and _challenge(controls, now, k, noise, nodes, policy, room):
+                    changed = True
+                    break
+    return changed
+
+
+@inline
+def _challenge(
+    controls: Any, now: int, k: int, noise: float, nodes: Any, policy: Any, room: Any
+) -> int:
+    """Control k takes those nodes at which it is clearly better than `now`. Returns how many."""
+    rows, has_terms = controls
+    v, stiffness, a, b, changes = room[V], room[STIFFNESS], rows[now], rows[k], 0
+    for i in nodes:
+        here = v[i + ONE]
+        lead = (b[0, i] - a[0, i]) * (v[i] - here) + (b[1, i] - a[1, i]) * (v[i + TWO] - here)
+        if has_terms:
+            lead += (b[2, i] - a[2, i]) * here + (b[3, i] - a[3, i])
+        better = lead > (ROUNDING * abs(here) + noise) * stiffness[i]
+        policy[i] = select(better, k, now)  # at every node, since a masked store is slow
+        changes += better
     return changes

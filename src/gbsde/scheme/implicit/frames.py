@@ -19,18 +19,18 @@ class Frames:
         self._near: list[np.ndarray] = []  # with one more node on each side, for derivatives
         self._inner: Any = (...,)  # the reported nodes among those
         self._origin: Any = (0, slice(None))  # (0, x0) among those
-        shape: list[int] = []
-        outer: list[Any] = []
+        near: Any = (...,)
+        shape = []
         for nodes, reported, start in zip(stepper.axes, axes, system.x0, strict=True):
             first = bisect_left(nodes, reported[0])
             last, low = first + stride * (len(reported) - 1), max(first - 1, 0)
             shape.append(len(nodes))
-            outer.append(slice(low, last + 2))
-            self._near.append(nodes[outer[-1]])
+            near += (slice(low, last + 2),)
+            self._near.append(nodes[near[-1]])
             self._inner += (slice(first - low, last - low + 1, stride),)
             self._origin += (bisect_left(self._near[-1], start),)
-        self._u = stepper.history.reshape(2, -1, *shape)[0, :, *outer]  # views of the state
-        self._made = stepper.choices.reshape(2, -1, *shape)[:, :, *outer][self._inner]
+        self._u = stepper.history.reshape(2, -1, *shape)[near][0]  # views of the state
+        self._made = stepper.choices.reshape(2, -1, *shape)[near][self._inner]
         self._times: list[float] = []
         self._y: list[np.ndarray] = []
         self._held: list[np.ndarray] = []

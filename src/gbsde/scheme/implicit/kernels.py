@@ -4,7 +4,7 @@ from typing import Any
 
 from gbsde.scheme.implicit.controls import make_rows
 from gbsde.scheme.implicit.policy import iterate
-from gbsde.scheme.implicit.room import DIAGONAL, LEFT, RATIO, RHS, RIGHT, ROWS, STIFFNESS, V
+from gbsde.scheme.implicit.room import LEFT, RATIO, RHS, RIGHT, ROWS, STIFFNESS, V
 from gbsde.scheme.implicit.switches import decide, obstacles, target_of
 from gbsde.scheme.native.arrays import inline, view
 
@@ -13,7 +13,7 @@ _ROWS = len(ROWS)
 
 def advance(
     n: int,
-    controls: int,
+    n_controls: int,
     regimes: int,
     tables: int,
     steps: int,
@@ -47,8 +47,8 @@ def advance(
     history = view(history_, (2, regimes + 1, n))
     tangents = view(tangents_, (2, regimes + 1, n, probes))
     room = view(room_, (_ROWS, n + 2))
-    rows, edges = view(rows_, (controls, 4, n)), view(edges_, (n + 1,))
-    make_rows(view(x, (n,)), view(operator_, (4, controls, n)), rows, room[STIFFNESS])
+    rows, edges = view(rows_, (n_controls, 4, n)), view(edges_, (n + 1,))
+    controls = make_rows(view(x, (n,)), view(operator_, (4, n_controls, n)), rows, room[STIFFNESS])
     u, old, rhs, new = history[0], history[1], room[RHS], room[V]
     for step in range(steps):
         gamma, memory, trend = coefficients[step, 0], coefficients[step, 1], coefficients[step, 2]
@@ -61,12 +61,11 @@ def advance(
                 for i in range(0 if bounded or step else n):
                     stopped[i] = 0
                 for i in range(n):
-                    here, change = v[i], v[i] - before[i]
-                    rhs[i], new[i + 1] = here + memory * change, here + trend * change
-                    before[i] = here
-                count = iterate(gamma, rows, edges, bounded, choices[0, r], stopped, room)
+                    change = v[i] - before[i]
+                    rhs[i], new[i + 1] = v[i] + memory * change, v[i] + trend * change
+                count = iterate(gamma, controls, edges, bounded, choices[0, r], stopped, room)
                 for i in range(n):
-                    v[i] = new[i + 1]
+                    before[i], v[i] = v[i], new[i + 1]
                 if count < 0:
                     solves[0] = -1
                     return
@@ -76,15 +75,16 @@ def advance(
                 decide(v, stopped, room, average != 0)
             if probes and (bounded or gamma > 0):
                 switching = own, table, weight, payoffs[step], u
-                _follow(gamma, memory, r, stopped, switching, tangents, room)
+                _follow(coefficients[step], r, rows, choices, switching, tangents, room)
 
 
 @inline
 def _follow(
-    gamma: float, memory: float, r: int, stopped: Any, switching: Any, tangents: Any, room: Any
+    step: Any, r: int, rows: Any, choices: Any, switching: Any, tangents: Any, room: Any
 ) -> None:
     """The derivatives in the probes' weights solve the step's own system, with its policy held."""
     links, table, weight, payoffs, u = switching
+    gamma, memory, policy, stopped = step[0], step[1], choices[0, r], choices[1, r]
     now, then = tangents[0, r], tangents[1, r]
     n, probes = now.shape
     for i in range(n):
@@ -94,7 +94,8 @@ def _follow(
         if gamma > 0:
             left, scale = now[max(i - 1, 0)], 1 / (1 - room[LEFT, i] * room[RATIO, max(i - 1, 0)])
             room[RATIO, i] = room[RIGHT, i] * scale
-            lower, diagonal = room[LEFT, i] * scale, room[DIAGONAL, i] * scale
+            row, lower = rows[policy[i]], room[LEFT, i] * scale
+            diagonal = scale / (1 + gamma * (row[0, i] + row[1, i] - row[2, i]))
             for k in range(probes):
                 known = ours[k] + memory * (ours[k] - older[k])
                 older[k], ours[k] = ours[k], diagonal * known + lower * left[k]

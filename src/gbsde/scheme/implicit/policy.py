@@ -11,7 +11,6 @@ from numba import uint64
 from gbsde.model.system import FORCED, LOWER, UPPER
 from gbsde.scheme.implicit.controls import ONE, TWO, find_stretches, improve
 from gbsde.scheme.implicit.room import (
-    DIAGONAL,
     FIXED,
     HIGH,
     LEFT,
@@ -30,9 +29,10 @@ TOGETHER = 12  # sweeps in which both players may move. After that the minimiser
 
 @inline
 def iterate(
-    gamma: float, rows: Any, edges: Any, bounded: bool, policy: Any, stopped: Any, room: Any
+    gamma: float, controls: Any, edges: Any, bounded: bool, policy: Any, stopped: Any, room: Any
 ) -> int:
     """From the guess in V to the solution. Returns the number of solves, or -1 for a cycle."""
+    rows = controls[0]
     n, solves, both, noise = len(policy), 0, True, 1e-100
     for k in range(3, 6):  # where v is next to 0, the rounding of other nodes outweighs its own
         noise = max(noise, ROUNDING * abs(room[RHS, k * n // 8]))
@@ -41,14 +41,15 @@ def iterate(
     for sweep in range(4 * n + 50):
         if sweep == TOGETHER:  # not sooner, since values far out may dwarf those near x0
             noise = max(noise, ROUNDING * max(abs(room[RHS, n // 4]), abs(room[RHS, 3 * n // 4])))
-        changes = 0
+        # The first sweep only guesses. It is bolder, but looks just beside the edges of stretches.
+        changes, least, near = (0, noise, n) if sweep else (0, noise / 100, 2)
         for _ in range(len(rows) - 1):
-            if not improve(rows, noise, policy, edges[: count + 1], room):
+            if not improve(controls, least, near, policy, edges[: count + 1], room):
                 break
             changes, count = 1, find_stretches(policy, edges)
         if sweep and not changes and not bounded:
             return solves
-        _assemble(gamma, rows, policy, edges[: count + 1], room)
+        _assemble(gamma, controls, policy, edges[: count + 1], room)
         changes += _choose_stops(both, noise, stopped, room) if bounded else 0
         if changes or not sweep:
             solve(room, n)
@@ -60,19 +61,19 @@ def iterate(
 
 
 @inline
-def _assemble(gamma: float, rows: Any, policy: Any, edges: Any, room: Any) -> None:
+def _assemble(gamma: float, controls: Any, policy: Any, edges: Any, room: Any) -> None:
     """Write the system for the correction to v, with a unit diagonal."""
-    v = room[V]
+    v, (rows, has_terms) = room[V], controls
     for stretch in range(len(edges) - 1):
         first, last = uint64(edges[stretch]), uint64(edges[stretch + 1])
         row = rows[policy[first]]
         for i in range(first, last):
-            left, right, rate, here = row[0, i], row[1, i], row[2, i], v[i + ONE]
+            left, right, here = row[0, i], row[1, i], v[i + ONE]
+            rate, source = (row[2, i], row[3, i]) if has_terms else (0.0, 0.0)
             inverse = 1 / (1 + gamma * (left + right - rate))
-            gain = left * (v[i] - here) + right * (v[i + TWO] - here) + rate * here + row[3, i]
+            gain = left * (v[i] - here) + right * (v[i + TWO] - here) + rate * here + source
             room[RESIDUAL, i] = (room[RHS, i] - here + gamma * gain) * inverse
             room[LEFT, i], room[RIGHT, i] = gamma * inverse * left, gamma * inverse * right
-            room[DIAGONAL, i] = inverse
 
 
 @inline
