@@ -2,4 +2,4 @@
 
 # Points are swept LANES at a time, as one vector: a node's sum then stays in registers, and two
 # levels of the lattice stay in cache. Plain loops over the lanes are over twice as slow.
-LANES = 32
+LANES = 16
