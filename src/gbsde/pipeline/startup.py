@@ -1,5 +1,6 @@
 """What the Snakefile does before its first rule: read the config, check it, and guard the run."""
 
+import gc
 import os
 import shlex
 import sys
@@ -41,6 +42,7 @@ def refusing() -> Iterator[None]:
 @refusing()
 def set_up(workflow: Any, given: Mapping[str, Any]) -> Setup:
     """From Snakemake's `workflow` and `config`."""
+    gc.freeze()  # or collecting goes through all that Snakemake imported, for half a second in all
     hook = Hook(workflow)
     files, overrides = _sources(hook, given)
     config, document = read_config(files, overrides)

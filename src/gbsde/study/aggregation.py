@@ -11,7 +11,7 @@ from gbsde.study import published, store
 from gbsde.study.cases import price_path
 from gbsde.study.config import ClaimEntry, Config
 from gbsde.study.csv_files import read_csv, write_csv
-from gbsde.study.errors import measure
+from gbsde.study.errors import Check, measure
 from gbsde.study.rates import fit_rates
 
 PRICE_COLUMNS = [
@@ -25,9 +25,10 @@ _FURTHER_COLUMNS = [  # empty where a claim has none
 _POSITION_COLUMNS = ["claim", "bound", "type", "strike", "maturity", "quantity", "price", "label"]
 
 
-def aggregate(folder: Path, config: Config) -> None:
+def aggregate(folder: Path, config: Config, check: Check = lambda *_: None) -> None:
+    """`check` sees each field before it counts."""
     if config.studies:
-        errors = pd.DataFrame([row for study in config.studies for row in measure(folder, study)])
+        errors = pd.DataFrame([row for s in config.studies for row in measure(folder, s, check)])
         _write(folder, "errors", [errors])
         _write(folder, "rates", [fit_rates(errors)])
     # Read whole, so that damage shows here, though only the attributes are kept.

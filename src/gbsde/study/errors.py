@@ -1,6 +1,6 @@
 """The errors of stored fields. One field is in memory at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,9 @@ from gbsde.scheme.solution import Solution
 from gbsde.study.cases import Case, cases, field_path, reference_path
 from gbsde.study.config import Study
 from gbsde.study.grids import stored_problem
-from gbsde.study.store import read_solution
+from gbsde.study.store import read, read_solution
+
+Check = Callable[[Path, dict[str, Any]], None]  # of a file's attributes; it raises to refuse it
 
 
 class Truth:
@@ -63,11 +65,14 @@ def theorem_order(problem: Problem, theta: tuple[float, float] | None) -> float:
     return 0.5 if (theta[1] and problem.g) or "x" in problem.drift_uses else 1.0
 
 
-def measure(folder: Path, study: Study) -> Iterator[dict[str, Any]]:
+def measure(folder: Path, study: Study, check: Check) -> Iterator[dict[str, Any]]:
     """The rows of errors.csv."""
     truths: dict[float | None, Truth] = {}
     for case in cases(study):
-        solution, attributes = read_solution(folder / field_path(study, case))
+        path = folder / field_path(study, case)
+        data, attributes = read(path)
+        check(path, attributes)
+        solution = Solution.from_variables(data, attributes)
         if case.sigma2 not in truths:
             truths[case.sigma2] = Truth(folder, study, case, stored_problem(attributes))
         truth = truths[case.sigma2]

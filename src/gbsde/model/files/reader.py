@@ -77,7 +77,7 @@ Whole = Annotated[int, BeforeValidator(_whole)]
 class Model(BaseModel):
     """Keys match in any letter case, and an unknown one is refused with the nearest valid key."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -2,16 +2,16 @@
 
 import argparse
 import json
-from pathlib import PurePosixPath
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 from gbsde.model.errors import GbsdeError
 from gbsde.pipeline.jobs.summaries import declare_summary, summarizing
 from gbsde.pipeline.stored import recorded_fingerprint
 from gbsde.study import store
 from gbsde.study.aggregation import aggregate
-from gbsde.study.cases import cases, field_path
 from gbsde.study.fingerprints import digest
-from gbsde.study.results import Results
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -26,16 +26,18 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     with summarizing(arguments, "analysis") as results:
-        _refuse_stale(results, arguments.expect)
-        aggregate(results.folder, results.config)
+        check = partial(_refuse_stale, results.folder, arguments.expect)
+        for name in arguments.expect:
+            if name.endswith(".nc"):
+                check(results.folder / name, store.read_attributes(results.folder / name))
+        aggregate(results.folder, results.config, check)
 
 
-def _refuse_stale(results: Results, expected: dict[str, str]) -> None:
+def _refuse_stale(
+    folder: Path, expected: dict[str, str], path: Path, attributes: dict[str, Any]
+) -> None:
     """Snakemake may have been told to skip a solve, or a file replaced since it looked."""
-    fields = [field_path(study, case) for study in results.config.studies for case in cases(study)]
-    hashes = {name: expected.get(str(PurePosixPath(name).parent)) for name in fields}
-    for name, wanted in (hashes | expected).items():
-        if wanted and name.endswith(".nc"):
-            path = results.folder / name
-            if digest([recorded_fingerprint(store.read_attributes(path), path)]) != wanted:
-                raise GbsdeError(f"{path} is damaged or out of date; run the workflow again")
+    name = path.relative_to(folder)
+    wanted = expected.get(str(name), expected.get(str(name.parent)))
+    if wanted and digest([recorded_fingerprint(attributes, path)]) != wanted:
+        raise GbsdeError(f"{path} is damaged or out of date; run the workflow again")
