@@ -116,7 +116,11 @@ def bounds(
                 f"limited number of barriers, so the book was split into {len(parts)} groups. Its "
                 "bounds are safe, but may be wider than the true ones."
             )
-    short, long = (_Side.total([_greeks(claim, part, k) for part in parts]) for k in (0, 1))
+    long = _Side.total([_greeks(claim, part, 1) for part in parts])
+    if claim.assets == 1 and is_linear(claim):
+        short = _Side(-long.price, -long.delta, -long.gamma, -long.theta, *long[4:])
+    else:
+        short = _Side.total([_greeks(claim, part, 0) for part in parts])
     one = (lambda array: array.item()) if claim.assets == 1 else (lambda array: array)
     result = Bounds(
         lower=min(0.0 - short.price, long.price),  # within their errors the two can cross

@@ -85,6 +85,7 @@ class Levels(ABC):
     convergence: Convergence
     first: int = 0  # coarser levels make no sense
     trusted: int  # coarser levels can agree by missing the same feature
+    affordable: int = -1  # this level and the coarser ones are known to be within the limits
 
     @abstractmethod
     def steps(self, level: int) -> int: ...

@@ -26,6 +26,7 @@ from gbsde.scheme.time_jumps import find_jumps
 
 _TAIL = 7.5  # standard deviations beyond which a payoff of straight pieces adds below 1e-13
 _LEAST_SCALE = 0.01  # the mesh's volatility if the band is [0, 0]
+_NO_DRIFT = np.zeros((1, 1, 1))
 
 
 class Market:
@@ -109,7 +110,7 @@ class Market:
         deviation = (self.band(t, prices) * points)[:, None, None]
         diffusion = 0.5 * deviation * deviation
         rate = claim.curve.forward(t)
-        drift = (rate - self._yield if self.is_still else 0.0) * points[None, None]
+        drift = (rate - self._yield) * points[None, None] if self.is_still else _NO_DRIFT
         if not claim.borrow_curve:
             return Operator(diffusion, drift, 0.0, 0.0)
         spread = np.repeat([0, claim.borrow_curve.forward(t) - rate], self._ends)[:, None]

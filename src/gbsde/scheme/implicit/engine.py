@@ -70,7 +70,7 @@ def solve(problem: Problem | System, settings: Settings, grid: Arrays) -> list[S
     steps = np.maximum(np.diff(ends), 1).astype(int).tolist()
     axes = tuple(grid[name] for name in axis_names(system.dimension))
     frames = min(sum(steps), _frames(system, settings))
-    kept = {k * sum(steps) // frames for k in range(1, frames + 1)}
+    kept = [k * sum(steps) // frames for k in range(1, frames + 1)]
     reported = tuple(x[(a <= x) & (x <= b)] for x, (a, b) in zip(axes, grid["window"], strict=True))
     mesh = base._replace(axes=axes, steps=steps)
     march = March(system, mesh, kept, settings.progress)

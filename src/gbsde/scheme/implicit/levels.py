@@ -3,18 +3,20 @@
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
 
-from gbsde.model.errors import ConvergenceError
+from gbsde.model.errors import ConvergenceError, LimitError
 from gbsde.model.system import LOWER, UPPER, System
 from gbsde.scheme.engine import Convergence, Cost, Levels, Settings
 from gbsde.scheme.implicit.march import March, stepper_for
 from gbsde.scheme.implicit.mesh import Mesh, make_mesh, split
 from gbsde.scheme.implicit.reach import MAX_WIDTH
+from gbsde.scheme.implicit.samples import Samples
 from gbsde.scheme.implicit.schedule import make_schedule
 from gbsde.scheme.solution import Solution
 
@@ -27,6 +29,7 @@ IRREGULAR = Convergence(((), (2,), (1,), (1, 2)), (3, 1, 1 / 4), 3)
 UPWIND = IRREGULAR._replace(expansions=((1,), (1, 2), (1, 2, 3)))
 
 _WIDER = 1.4
+_SMALL_SECONDS = 0.1  # of a level
 _NEXT_SECONDS = 2.2e-8  # of a level in two dimensions, for each unit of work on the one before
 _MOST_WORK = 1e9  # for each of max_seconds: over twice what a second gets through
 _HOPELESS_STEPS = 1500  # a solve that fails with this many steps is taken to blow up
@@ -46,6 +49,12 @@ class ImplicitLevels(Levels):
         self._window = window_of(self.system, self.base.axes, self.settings.window)
         self._reported: dict[int, tuple[np.ndarray, ...]] = {}
         self._work: dict[int, int] = {}  # by level
+        self._samples = None
+        with suppress(LimitError):  # on a line, small levels share their set-up
+            seconds = min(_SMALL_SECONDS, self.settings.max_seconds)
+            if self.system.dimension == 1 and self.cost(self.trusted).seconds < seconds:
+                self._samples = Samples(*split(self.base.axes, 2**self.trusted))
+                self.affordable = self.trusted
 
     def steps(self, level: int) -> int:
         return sum(self.base.steps) << level
@@ -60,7 +69,11 @@ class ImplicitLevels(Levels):
 
     def solve(self, level: int) -> list[Solution]:
         base, every_frame = self.base, self.settings.frames != 1
-        axes = split(base.axes, 2**level)
+        samples = self._samples if level <= self.trusted else None
+        if samples:
+            axes: tuple[np.ndarray, ...] = (samples.x[:: 2 ** (self.trusted - level)].copy(),)
+        else:
+            axes = split(base.axes, 2**level)
         mesh = base._replace(axes=axes, steps=[n << level for n in base.steps])
         total = self.steps(level)
         every = 2 ** max(level - 3, 0) if every_frame else total
@@ -73,7 +86,9 @@ class ImplicitLevels(Levels):
                 for x, ends in zip(axes, self._window, strict=True)
             )
         most_work = _MOST_WORK * self.settings.max_seconds
-        march = March(self.system, mesh, range(every, total + 1, every), self.settings.progress)
+        march = March(
+            self.system, mesh, range(every, total + 1, every), self.settings.progress, samples
+        )
         solutions = march.run(self._schedule, self._reported[shown], stride, most_work)
         self._work[level] = solutions[0].work
         return solutions

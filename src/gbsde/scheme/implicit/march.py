@@ -1,7 +1,7 @@
 """One solve: from the last date back to t = 0."""
 
-from bisect import bisect_left
-from collections.abc import Callable, Collection, Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
 from math import inf
@@ -16,7 +16,8 @@ from gbsde.scheme.implicit.frames import Frames
 from gbsde.scheme.implicit.line import Line
 from gbsde.scheme.implicit.mesh import Mesh
 from gbsde.scheme.implicit.newton import check_growth, newton_step
-from gbsde.scheme.implicit.schedule import Date, OpenSwitches
+from gbsde.scheme.implicit.samples import Samples
+from gbsde.scheme.implicit.schedule import Date
 from gbsde.scheme.implicit.stepper import Stepper
 from gbsde.scheme.implicit.timing import time_steps
 from gbsde.scheme.meshes import lagrange, limited
@@ -35,13 +36,21 @@ def stepper_for(dimension: int) -> type[Stepper]:
 
 
 class March:
-    """`mesh` is the one to solve on, and `kept` holds the steps after which a frame is stored."""
+    """`mesh` is the one to solve on, and `kept` lists the steps after which a frame is stored.
+
+    They rise, and end with the last step.
+    """
 
     def __init__(
-        self, system: System, mesh: Mesh, kept: Collection[int], progress: Progress | None
+        self,
+        system: System,
+        mesh: Mesh,
+        kept: Sequence[int],
+        progress: Progress | None,
+        samples: Samples | None = None,
     ) -> None:
         self._system, self._mesh, self._kept, self._progress = system, mesh, kept, progress
-        origin = 0
+        self._samples, origin = samples, 0
         for axis, start in zip(mesh.axes, system.x0, strict=True):
             origin = origin * len(axis) + bisect_left(axis, start)
         self._stepper = stepper_for(system.dimension)(system, mesh.axes, origin)
@@ -65,41 +74,37 @@ class March:
             if date.time in self._system.jumps:
                 self._jump(date)
             self._cross(earlier.time, date, count)
-        if self._settle(schedule[-1]):
+        if schedule[-1].payoffs:
+            self._settle(schedule[-1])
             frames.store(0.0)
         return frames.solutions(self._done)
 
-    def _settle(self, date: Date) -> bool:
-        """Make the payments and switches of a date. Returns whether there are any."""
+    def _settle(self, date: Date) -> None:
+        """Make the payments and switches of a date."""
         stepper, t = self._stepper, date.time
-        sampled: dict[int, np.ndarray] = {}
-
-        def sample(payoff: Payoff) -> np.ndarray:
-            key = id(payoff)
-            if key not in sampled:
-                kinks = self._mesh.kinks.get((key, t))
-                if kinks is None or not t:  # an obstacle holds at points, and so does today's value
-                    sampled[key] = payoff(t, stepper.points)
-                else:
-                    sampled[key] = stepper.sample(payoff, t, kinks)
-            return sampled[key]
-
+        sampled = {key: self._sample(payoff, t) for key, payoff in date.payoffs.items()}
         for payment in date.payments:
-            amount = payment.weight * sample(payment.payoff)
+            amount = payment.weight * sampled[id(payment.payoff)]
             for regime in payment.regimes:
                 if self._system.horizons[regime] >= t:
                     stepper.history[0, regime] += amount
         for index, payoff in date.probes.items():
-            stepper.tangents[0, :-1, :, index] += date.live[:, None] * sample(payoff)
-        self._switch(date, date.on, sample)
-        return bool(sampled)
+            stepper.tangents[0, :-1, :, index] += date.live[:, None] * sampled[id(payoff)]
+        if date.on.payoffs:
+            self._switch(date, date.on.table, [sampled[id(p)] for p in date.on.payoffs])
 
-    def _switch(self, date: Date, switches: OpenSwitches, sample: Callable[[Payoff], Any]) -> None:
-        if switches.payoffs:
-            values = np.empty((1, len(switches.payoffs), len(self._stepper.points[0])))
-            for index, payoff in enumerate(switches.payoffs):
-                values[0, index] = sample(payoff)
-            self._stepper.advance(_INSTANT, date.live, switches.table, values, date.time > 0)
+    def _sample(self, payoff: Payoff, t: float) -> Any:
+        # An obstacle holds at points, and so does today's value.
+        stepper, kinks = self._stepper, self._mesh.kinks.get((id(payoff), t)) if t else None
+        if self._samples and not kinks:
+            return self._samples(payoff, t, len(stepper.points[0]))
+        return payoff(t, stepper.points) if kinks is None else stepper.sample(payoff, t, kinks)
+
+    def _switch(self, date: Date, table: np.ndarray, payoffs: list[Any]) -> None:
+        values = np.empty((1, len(payoffs), len(self._stepper.points[0])))
+        for index, payoff in enumerate(payoffs):
+            values[0, index] = payoff
+        self._stepper.advance(_INSTANT, date.live, table, values, average=date.time > 0)
 
     def _jump(self, date: Date) -> None:
         """u(t-, x) = u(t, jump(x)), after which the switches open before t may be made."""
@@ -119,7 +124,8 @@ class March:
             for u, tangents in zip(stepper.history[0, :-1], stepper.tangents[0, :-1], strict=True):
                 tangents[...] = 1e50 * landed(u + 1e-50j * tangents.T).imag.T
         stepper.history[0] = landed(stepper.history[0])
-        self._switch(date, date.before, lambda payoff: payoff(t, [x]))
+        if date.before.payoffs:
+            self._switch(date, date.before.table, [p(t, [x]) for p in date.before.payoffs])
 
     def _cross(self, start: float, date: Date, count: int) -> None:
         """The steps between two dates, in runs that end at each frame."""
@@ -130,8 +136,10 @@ class March:
         fixed = generator.is_linear and not generator.uses_time
         longest = max(1, _RUN // (nodes * max(len(payoffs), len(date.live)))) if fixed else 1
         longest = longest if len(self._mesh.axes) == 1 else 1  # a sparse step is long enough alone
-        frames = (k - self._done for k in self._kept if 0 < k - self._done < count)
-        for first, last in pairwise(sorted({*range(0, count, longest), *frames, count})):
+        last = 0
+        while (first := last) < count:
+            frame = self._kept[bisect_right(self._kept, self._done)]
+            last = min(count, first + min(longest, frame - self._done))
             values = np.empty((last - first, len(payoffs), nodes))
             for index, payoff in enumerate(payoffs):
                 values[:, index] = payoff(times[first:last, None], stepper.points)
@@ -148,7 +156,7 @@ class March:
             if stepper.work > self._most_work:
                 steps = f"{sum(self._mesh.steps):,}"
                 raise LimitError(f"a solve with {steps} steps iterates far beyond max_seconds")
-            if self._done in self._kept:
+            if self._done == frame:
                 self._frames.store(start if last == count else times.item(last - 1))
             if self._progress:
                 self._progress(self._done, sum(self._mesh.steps))

@@ -95,7 +95,5 @@ def make_mesh(system: System, width: float) -> Mesh:
 
 def split(axes: tuple[np.ndarray, ...], parts: int) -> tuple[np.ndarray, ...]:
     """Cut every cell into that many parts along each axis."""
-    if parts == 1:
-        return axes
     cut = subdivide if len(axes) == 1 else subdivide_smoothly
     return tuple(cut(axis, parts) for axis in axes)

@@ -21,12 +21,14 @@ class Date(NamedTuple):
     """`live` is 1 for each regime that is of concern at `time`. `probes` are by their index.
 
     The switches `on` may be made at `time`, and those `before` it from the previous date on.
+    `payoffs` are all that are needed at `time`, by their id.
     """
 
     time: float
     live: np.ndarray
     payments: list[Payment]
     probes: dict[int, Payoff]
+    payoffs: dict[int, Payoff]
     on: OpenSwitches
     before: OpenSwitches
 
@@ -43,7 +45,9 @@ def make_schedule(system: System, times: Sequence[float]) -> list[Date]:
     dates = []
     for k, (start, t) in enumerate(pairwise([times[0], *times])):
         on, before = _open(system.switches, t, t), _open(system.switches, start, t)
-        dates.append(Date(t, live[k], payments[t], probes[t], on, before))
+        due = [*[payment.payoff for payment in payments[t]], *probes[t].values(), *on.payoffs]
+        payoffs = {id(payoff): payoff for payoff in due}
+        dates.append(Date(t, live[k], payments[t], probes[t], payoffs, on, before))
     return dates[::-1]
 
 

@@ -42,13 +42,17 @@ def call(
     kernel: str, sizes: Sequence[int], indices: Sequence[np.ndarray], values: Sequence[np.ndarray]
 ) -> None:
     """Run a kernel, given by its dotted name. An array that it writes to must be contiguous."""
-    with _lock:
-        if kernel not in _loaded:
-            arguments = "n" * len(sizes) + "i" * len(indices) + "f" * len(values)
-            _loaded[kernel] = (_interpret if is_disabled() else _load)(kernel, arguments)
+    if kernel not in _loaded:
+        _provide(kernel, "n" * len(sizes) + "i" * len(indices) + "f" * len(values))
     kinds = [_INTEGER] * len(indices) + [_FLOAT] * len(values)
     arrays = list(map(np.ascontiguousarray, [*indices, *values], kinds))
     _loaded[kernel][0](*sizes, *[_POINTER_AT(id(array) + _DATA) for array in arrays])
+
+
+def _provide(kernel: str, arguments: str) -> None:
+    with _lock:
+        if kernel not in _loaded:
+            _loaded[kernel] = (_interpret if is_disabled() else _load)(kernel, arguments)
 
 
 def _source(kernel: str) -> Any:

@@ -76,7 +76,8 @@ def _refine_on(levels: Levels, tol: float, max_seconds: float, work: list[int]) 
     unfinished, active, level, failure = every, levels, levels.first, None
     while True:
         try:
-            check_limits(active, level, max_seconds)
+            if level > active.affordable:
+                check_limits(active, level, max_seconds)
             solutions = _solve(active, level, work)
             if solutions[0].warnings:
                 raise ConvergenceError(solutions[0].warnings[0])
