@@ -15,6 +15,7 @@ from benchmarks import (
     ratios,
     release,
     scaling,
+    stages,
     workflow,
 )
 
@@ -27,6 +28,7 @@ SECTIONS = {
     "quantlib": quantlib.ratios,
     "figure": quantlib.figure,
     "release": release.prices,
+    "stages": stages.stages,
     "scaling": scaling.scaling,
     "planning": workflow.planning,
     "accuracy": accuracy.estimates,

@@ -23,7 +23,7 @@ def example3() -> None:
     (ours, solution), (theirs, y0) = side_by_side(
         lambda: gbsde.solve(problem, steps=128, theta=(1, 1), substeps=6, **grid),
         lambda: baselines.example3(x, 128, 6),
-        rounds=1,
+        rounds=3,
     )
     header("gbsde", "NumPy", "faster by", "Y^0", "NumPy's Y^0")
     row(

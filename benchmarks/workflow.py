@@ -4,12 +4,13 @@ import re
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.timing import ROOT, header, row, timed
+from benchmarks.timing import ROOT, header, row, side_by_side, timed
 
 _FLOOR = """
 import sys
@@ -47,32 +48,46 @@ def _snakemake(folder: Path, *flags: str) -> float:
     return timed(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True))[0]
 
 
-def _peak(*logs: Path) -> int:
-    return max(int(re.findall(r"peak_mib: (\d+)", log.read_text())[-1]) for log in logs)
+def _logged(key: str, logs: Iterable[Path]) -> list[float]:
+    return [float(re.findall(rf"{key}: ([\d.]+)", log.read_text())[-1]) for log in logs]
 
 
 def paper() -> None:
     """from nothing on two cores, beside 210 jobs that only import NumPy and netCDF4"""
     with _checkout() as folder:
         (folder / "floor.smk").write_text(_FLOOR)
-        plain = "--snakefile", "floor.smk", "--workflow-profile", "none"  # Snakemake's defaults
-        before = _snakemake(folder, *plain)
-        ours = _snakemake(folder)
-        floor = (before + _snakemake(folder, *plain, "--forceall")) / 2
-        as_ours = "--scheduler", "greedy", "--max-jobs-per-timespan", "10000/1s", "--forceall"
-        lower_floor = _snakemake(folder, *plain, *as_ours)
-        size = sum(path.stat().st_size for path in folder.glob("results/**/*") if path.is_file())
-        peak, again = _peak(*folder.glob("results/**/*.log")), _snakemake(folder)
-        with (folder / "src/gbsde/report/style.py").open("a") as file:
-            file.write("# edited\n")
-        redrawn = _snakemake(folder)
-    names = "paper", "floor", "ratio", "largest job", "results", "second run"
-    header(*names, "after a figure edit", "its ratio")
-    times = f"{ours:.1f} s", f"{floor:.1f} s", f"{ours / floor:.2f}×"
-    later = f"{again:.1f} s", f"{redrawn:.1f} s", f"{redrawn / floor:.2f}×"
-    row(*times, f"{peak} MiB", f"{size / 1e6:.0f} MB", *later)
-    ratio = f"{ours / lower_floor:.2f}×"
-    print(f"\nWith our scheduler settings the floor is {lower_floor:.1f} s, and the ratio {ratio}.")
+        results, logs = folder / "results", folder / "results/paper/logs"
+        plain = "--snakefile", "floor.smk", "--workflow-profile", "none", "--forceall"
+        greedy = "--scheduler", "greedy", "--max-jobs-per-timespan", "10000/1s"
+
+        def from_nothing() -> float:
+            for old in (results, folder / ".snakemake"):
+                shutil.rmtree(old, ignore_errors=True)
+            return _snakemake(folder)
+
+        def after_an_edit() -> float:
+            with (folder / "src/gbsde/report/style.py").open("a") as file:
+                file.write("# edited\n")
+            return _snakemake(folder)
+
+        runs: dict[str, Callable[[], float]] = {
+            "the floor, with Snakemake's defaults": partial(_snakemake, folder, *plain),
+            "the paper from nothing": from_nothing,
+            "a second run": partial(_snakemake, folder),
+            "after an edit to the figure code": after_an_edit,
+            "the floor, with our scheduler settings": partial(_snakemake, folder, *plain, *greedy),
+        }
+        times = [seconds for seconds, _ in side_by_side(*runs.values(), rounds=3)]
+        header("run", "time", "over the floor")
+        for title, seconds in zip(runs, times, strict=True):
+            row(title, f"{seconds:.1f} s", f"{seconds / times[0]:.2f}×")
+        size = sum(path.stat().st_size for path in results.rglob("*") if path.is_file())
+        peak = max(_logged("peak_mib", logs.rglob("*.log")))
+        print(f"\nThe largest job takes {peak:.0f} MiB, and the results {size / 1e6:.0f} MB.\n")
+        header("jobs", "how many", "seconds in all")
+        for part in sorted([*logs.glob("fields/*"), *logs.glob("[!f]*"), logs / "figures"]):
+            each = _logged("seconds", part.glob("*.log") if part.is_dir() else [part])
+            row(part.stem, len(each), f"{sum(each):.1f}")
 
 
 def planning() -> None:
@@ -84,5 +99,5 @@ def planning() -> None:
             (folder / "large.yaml").write_text(_LARGE.format(sigma2=sigma2))
             flags = "--configfile", "large.yaml"
             times = [_snakemake(folder, *more, *flags) for more in (["-n"], [], ["-n"])]
-            peak = _peak(folder / "results/large/logs/aggregate.log")
-        row(30 * count, *(f"{seconds:.1f} s" for seconds in times), f"{peak} MiB")
+            (peak,) = _logged("peak_mib", [folder / "results/large/logs/aggregate.log"])
+        row(30 * count, *(f"{seconds:.1f} s" for seconds in times), f"{peak:.0f} MiB")
