@@ -24,8 +24,11 @@ class Resources(NamedTuple):
 
     @property
     def priority(self) -> int:
-        """The longest first, so that no core is left with a long job at the end."""
-        return round(10 * self.seconds)
+        """The longest first, so that no core is left with a long job at the end.
+
+        Figures have priority 0, which leaves them for the cores that are idle during aggregation.
+        """
+        return 1 + round(10 * self.seconds)
 
     @property
     def group(self) -> str | None:

@@ -27,7 +27,7 @@ from gbsde.scheme.meshes import open_mesh
 from gbsde.scheme.native.machine_code import is_disabled
 from gbsde.scheme.solution import Solution
 
-LOAD_SECONDS = 0.05  # to load the cached machine code
+LOAD_SECONDS = 0.03  # to load the cached machine code, on the core that the costs model
 _LEVELS_TO_COME = 12  # a level shares that load with the next two, of 3 and 8 times its work
 _CHECKS = 16  # of stability, spread over the steps
 _HUGE = 1e290  # below this the sweep's sums cannot overflow
