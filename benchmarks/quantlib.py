@@ -79,7 +79,7 @@ def ratios() -> None:
             (ours, found), *theirs = side_by_side(
                 partial(gbsde.bounds, option.claim, tol),
                 *(partial(option.differences, *grid) for grid in (usual, best)),
-                rounds=21,
+                rounds=21 if usual[1] > 1000 else 201,
             )
             error = abs(found.upper - option.value)
             for (seconds, _), grid in zip(theirs, (usual, best), strict=True):

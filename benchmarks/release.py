@@ -61,7 +61,7 @@ def prices() -> None:
             _python(source, "-m", "compileall", "-q", str(source))
         for title, (claim, work, rounds) in _WORK.items():
             program = _PROGRAM.format(claim, work, rounds=rounds)
-            runs = [json.loads(_python(source, "-c", program)) for source in sources * 3]
+            runs = [json.loads(_python(source, "-c", program)) for source in sources * rounds]
             now, then = (median(t for run in runs[k::2] for t in run[0]) for k in (0, 1))
             gap = max(abs(runs[0][k] - runs[1][k]) for k in (1, 2))
             row(title, f"{now:.4f} s", f"{then:.3f} s", f"{then / now:.1f}×", f"{gap:.0e}")

@@ -131,3 +131,11 @@ def test_a_tolerance_keeps_one_frame_or_chooses_its_own():
     assert gbsde.solve(convex, tol=1e-2, frames=1).times.tolist() == [0, 1]
     with pytest.raises(gbsde.InputError, match="frames: goes with steps"):
         gbsde.solve(convex, tol=1e-2, frames=4)
+
+
+def test_a_solution_is_replaced_as_a_dataclass_is():
+    solution = gbsde.solve(problem(terminal="x^2"), steps=4)
+    doubled = solution.replaced(y=2 * solution.y)
+    assert (doubled.y0, doubled.steps) == (2 * solution.y0, 4)
+    with pytest.raises(TypeError, match="no field Y"):
+        solution.replaced(Y=0)

@@ -117,7 +117,7 @@ def bounds(
                 "bounds are safe, but may be wider than the true ones."
             )
     long = _Side.total([_greeks(claim, part, 1) for part in parts])
-    if claim.assets == 1 and is_linear(claim):
+    if claim.assets == 1 and is_linear(claim):  # one price, with the same errors on both sides
         short = _Side(-long.price, -long.delta, -long.gamma, -long.theta, *long[4:])
     else:
         short = _Side.total([_greeks(claim, part, 0) for part in parts])

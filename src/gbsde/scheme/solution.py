@@ -71,6 +71,8 @@ class Solution:
 
     def replaced(self, **changes: Any) -> "Solution":
         """As `dataclasses.replace`, which is too slow for a price that takes a millisecond."""
+        if unknown := changes.keys() - self.__dataclass_fields__.keys():
+            raise TypeError(f"a Solution has no field {min(unknown)}")
         new = object.__new__(Solution)
         vars(new).update(vars(self), **changes)
         return new

@@ -6,9 +6,7 @@ from math import asinh, ceil, inf
 import numpy as np
 
 from gbsde.model.system import FORCED, Kink, Payoff, System
-from gbsde.scheme.implicit.plane_mesh import (
-    focused,
-)
+from gbsde.scheme.implicit.plane_mesh import focused
 
 MAX_KINK_NODES = 40  # with more kinks than this, payoffs are averaged around them instead
 _FEWEST_CELLS = 12

@@ -49,7 +49,7 @@ class ImplicitLevels(Levels):
         self._window = window_of(self.system, self.base.axes, self.settings.window)
         self._reported: dict[int, tuple[np.ndarray, ...]] = {}
         self._work: dict[int, int] = {}  # by level
-        self._samples = None
+        self._samples: Samples | None = None
         with suppress(LimitError):  # on a line, small levels share their set-up
             seconds = min(_SMALL_SECONDS, self.settings.max_seconds)
             if self.system.dimension == 1 and self.cost(self.trusted).seconds < seconds:
@@ -86,9 +86,8 @@ class ImplicitLevels(Levels):
                 for x, ends in zip(axes, self._window, strict=True)
             )
         most_work = _MOST_WORK * self.settings.max_seconds
-        march = March(
-            self.system, mesh, range(every, total + 1, every), self.settings.progress, samples
-        )
+        kept = range(every, total + 1, every)
+        march = March(self.system, mesh, kept, self.settings.progress, samples)
         solutions = march.run(self._schedule, self._reported[shown], stride, most_work)
         self._work[level] = solutions[0].work
         return solutions

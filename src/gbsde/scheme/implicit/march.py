@@ -38,7 +38,7 @@ def stepper_for(dimension: int) -> type[Stepper]:
 class March:
     """`mesh` is the one to solve on, and `kept` lists the steps after which a frame is stored.
 
-    They rise, and end with the last step.
+    They rise, and end with the last step. Payoffs at points come from `samples`, if it is given.
     """
 
     def __init__(

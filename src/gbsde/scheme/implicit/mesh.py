@@ -9,10 +9,7 @@ import numpy as np
 
 from gbsde.model.system import Kink, System
 from gbsde.scheme.implicit.axes import make_axis, place_kinks
-from gbsde.scheme.implicit.plane_mesh import (
-    place_straight_kinks,
-    subdivide_smoothly,
-)
+from gbsde.scheme.implicit.plane_mesh import place_straight_kinks, subdivide_smoothly
 from gbsde.scheme.implicit.scales import (
     close_kinks,
     drift_dominates,

@@ -10,17 +10,7 @@ from numba import uint64
 
 from gbsde.model.system import FORCED, LOWER, UPPER
 from gbsde.scheme.implicit.controls import ONE, TWO, find_stretches, improve
-from gbsde.scheme.implicit.room import (
-    FIXED,
-    HIGH,
-    LEFT,
-    LOW,
-    RESIDUAL,
-    RHS,
-    RIGHT,
-    ROUNDING,
-    V,
-)
+from gbsde.scheme.implicit.room import FIXED, HIGH, LEFT, LOW, RESIDUAL, RHS, RIGHT, ROUNDING, V
 from gbsde.scheme.implicit.tridiagonal import solve
 from gbsde.scheme.native.arrays import inline, select
 

@@ -8,9 +8,7 @@ import numpy as np
 
 from gbsde.model.errors import InputError
 from gbsde.model.system import FORCED, Kink, Operator, System
-from gbsde.scheme.implicit.plane_mesh import (
-    STRONG,
-)
+from gbsde.scheme.implicit.plane_mesh import STRONG
 from gbsde.scheme.implicit.reach import MAX_WIDTH
 
 
