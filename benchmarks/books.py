@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import pairwise, product
 from math import exp, log, sqrt
+from multiprocessing import get_context
 from statistics import NormalDist
 from typing import Any
 
@@ -90,5 +91,6 @@ def large() -> None:
     gbsde.price(american(1))  # so that the kernels are compiled
     header("book", "bounds", "also", "estimate", "time", "target", "peak memory", "longest wait")
     for name in _BOOKS:
-        with ProcessPoolExecutor(1) as pool:
+        # A child of this process would start from the memory that earlier sections took.
+        with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
             row(name, *pool.submit(_measure, name).result())
