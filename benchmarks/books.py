@@ -1,7 +1,5 @@
 """Large books through `gbsde.price`, each in a process of its own. All data are made up."""
 
-import resource
-import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -14,6 +12,7 @@ from typing import Any
 
 import gbsde
 from benchmarks.timing import header, row
+from gbsde.pipeline.jobs import peak_bytes
 
 _MARKET: dict[str, Any] = {"spot": 100, "rate": 0.03, "dividend": 0.01, "volatility": (0.15, 0.3)}
 _EXPIRIES = (0.1, 0.25, 0.5, 0.75, 1.0)
@@ -68,8 +67,6 @@ def _measure(name: str) -> list[str]:
     found = gbsde.price(claim, progress=lambda *_: reports.append(time.perf_counter()))
     reports.append(time.perf_counter())
     silence = max(later - earlier for earlier, later in pairwise(reports))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    mib = peak / (2**20 if sys.platform == "darwin" else 2**10)
     narrower = "", ""
     if found.is_split:
         narrower = "inner", f"{found.inner_lower:.4f} to {found.inner_upper:.4f}"
@@ -81,7 +78,7 @@ def _measure(name: str) -> list[str]:
         f"{max(found.error_estimate, found.hedged_error or 0):.1e}",
         f"{reports[-1] - reports[0]:.1f} s",
         f"{target} s",
-        f"{mib:.0f} MiB",
+        f"{peak_bytes() / 2**20:.0f} MiB",
         f"{silence:.1f} s",
     ]
 
@@ -91,6 +88,6 @@ def large() -> None:
     gbsde.price(american(1))  # so that the kernels are compiled
     header("book", "bounds", "also", "estimate", "time", "target", "peak memory", "longest wait")
     for name in _BOOKS:
-        # A child of this process would start from the memory that earlier sections took.
-        with ProcessPoolExecutor(1, get_context("forkserver")) as pool:
+        # A forked child would start from the memory that earlier sections took.
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             row(name, *pool.submit(_measure, name).result())

@@ -6,7 +6,6 @@ Start-up outweighs most solves, so a job imports its own module and little else.
 import argparse
 import gc
 import os
-import resource
 import sys
 import time
 from contextlib import suppress
@@ -14,7 +13,7 @@ from importlib import import_module
 from pathlib import Path
 
 from gbsde.model.errors import GbsdeError
-from gbsde.pipeline.jobs import FAILED, JOBS, USAGE
+from gbsde.pipeline.jobs import FAILED, JOBS, USAGE, peak_bytes
 
 
 def main(name: str, words: list[str]) -> int:
@@ -40,17 +39,11 @@ def main(name: str, words: list[str]) -> int:
         print(f"\ngbsde: {outcome}\n", file=sys.stderr)
     # Snakemake's `benchmark:` samples a job as it starts and then every half second. Most of
     # ours have ended by then, so it would report the memory of the shell that started them.
-    usage = f"{USAGE}{time.perf_counter() - start:.2f}\npeak_mib: {_peak_bytes() / 2**20:.0f}"
+    usage = f"{USAGE}{time.perf_counter() - start:.2f}\npeak_mib: {peak_bytes() / 2**20:.0f}"
     if arguments.log:
         with suppress(OSError):  # a full disk must not undo a finished result
             arguments.log.write_text(f"{outcome}{usage}\n", encoding="utf-8")
     return bool(failure)
-
-
-def _peak_bytes() -> int:
-    with suppress(OSError, IndexError):  # on Linux, ru_maxrss starts from the parent's size
-        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 if __name__ == "__main__":

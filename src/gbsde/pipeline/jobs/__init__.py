@@ -1,5 +1,9 @@
 """One module for each rule, with `declare(parser)` and `run(arguments)`, and what they share."""
 
+import resource
+from contextlib import suppress
+from pathlib import Path
+
 from gbsde.model.errors import GbsdeError
 from gbsde.study.fingerprints import code_hash, parts
 
@@ -15,3 +19,9 @@ def check_part(fingerprint: str, part: str, found: str, what: object) -> None:
 
 def check_code(fingerprint: str, stage: str) -> None:
     check_part(fingerprint, "code", code_hash(stage), "the source code")
+
+
+def peak_bytes() -> int:
+    with suppress(OSError, IndexError):  # on Linux, ru_maxrss starts from the parent's size
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
