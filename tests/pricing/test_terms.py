@@ -35,7 +35,7 @@ def leg(*legs, market=(), **terms):
     [
         *["2027-09-17", "17/09/2027", "9/17/27", "17.09.2027", "17-Sep-2027", "2027/9/17"],
         *["Sep 17, 2027", "17SEP27", "20270917", "2027-09-17T16:00:00Z", "256d", "36w4d"],
-        "256/365",
+        *["256/365", "Friday, September 17th, 2027", "Fri Sep 17 2027"],
         datetime.date(2027, 9, 17),
         datetime.timedelta(256),
         pd.Timestamp("2027-09-17 23:00", tz="America/New_York"),
@@ -49,10 +49,18 @@ def test_every_form_of_one_day_is_one_float(time):
 
 @pytest.mark.parametrize(
     ("time", "years"),
-    [("3M", 0.25), ("2w", 14 / 365), ("1y6m", 1.5), ("1/12", 1 / 12), ("1/2/12", 1 / 24), (0, 0)],
+    [
+        *[("3M", 0.25), ("2w", 14 / 365), ("1y6m", 1.5), (0, 0), ("13.05", 13.05)],
+        *[("1/12", 1 / 12), ("18/12", 1.5), ("3/4", 0.75), ("1/52", 1 / 52), ("30/365", 30 / 365)],
+        *[("1/2/12", 1 / 24), ("6 / 18", 1 / 3)],
+    ],
 )
 def test_tenors_and_fractions_need_no_date(time, years):
     assert maturity(time, valuation_date=None) == pytest.approx(years)
+
+
+def test_a_usual_fraction_of_a_year_stays_one_beside_dates():
+    assert [maturity(time) for time in ("1/12", "1/2")] == pytest.approx([1 / 12, 1 / 2])
 
 
 @given(st.dates(TODAY, datetime.date(2099, 1, 1)), st.sampled_from(["%d/%m/%Y", "%m/%d/%y"]))
@@ -72,6 +80,12 @@ def test_a_date_is_read_rightly_or_refused_as_ambiguous(date, form):
         ("2026-12-31", TODAY, "before the valuation date"),
         ("31/02/2027", TODAY, "there is no date"),
         ("09/2027", TODAY, "part of a date"),
+        *((part, TODAY, "part of a date") for part in ("6/18", "17/9", "1/15", "17/12", "9/28")),
+        *((part, None, "part of a date") for part in ("6/18", "17-09", "17-9", "17–9")),
+        ("3rd Friday of September 2027", TODAY, "may count weekdays"),
+        ("Sep 2027, 3rd Fri", TODAY, "may count weekdays"),
+        ("Friday September 2027", TODAY, "lacks its day"),
+        ("Thursday 17 Sep 2027", TODAY, "wrong day of the week"),
         ("2027-09-17 + 1", TODAY, "looks like a date"),
         (pd.NaT, TODAY, "expected a finite number"),
         (1, "0.5", "valuation_date: expected a date"),

@@ -10,7 +10,7 @@ from gbsde.model.files.dates import Order, order_of
 from gbsde.model.files.table import Row, Table
 
 _BLANK = re.compile(r"[-–—]*|#?n/?a|nan|null|none", re.IGNORECASE)
-_CURRENCY = re.compile(
+CURRENCY = re.compile(
     r"[A-Z]{0,2}\$|[€£¥₹₩₽₺₪]|(?<![A-Za-z])(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|NZD|HKD|SGD|CNY|INR"
     r"|SEK|NOK|DKK|PLN|BRL|ZAR|kr\.?|Fr\.|zł)(?![A-Za-z])"
 )
@@ -40,7 +40,7 @@ def readings(text: str) -> Mapping[str, float]:
     """The number in a cell under each decimal mark that it could have been written with."""
     if len(text) > 60:
         return {}
-    text = _CURRENCY.sub("", text.translate(_MINUS)).strip(" '")
+    text = CURRENCY.sub("", text.translate(_MINUS)).strip(" '")
     negative = _SIGNED.fullmatch(text)
     digits = negative[negative.lastindex or 0] if negative else text.removeprefix("+").strip()
     found = {}

@@ -19,6 +19,17 @@ _YEAR_LAST = re.compile(r"(\d\d?) *([-/.]) *(\d\d?) *\2 *(\d{4}|\d\d)")
 _MONTH_NAME = re.compile(
     r"(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE
 )
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_WEEKDAY = re.compile(rf"\b({'|'.join(_WEEKDAYS)})(?:s|r|rs|day|sday|nesday|rsday|urday)?\b\.?")
+_NTH_WEEKDAY = re.compile(rf"\b[1-5](?:st|nd|rd|th|\.)?[- ]*{_WEEKDAY.pattern}")
+_DAY, _MONTH = r"(?:0?[1-9]|[12]\d|3[01])", r"(?:0?[1-9]|1[0-2])"
+_PART_OF_DATE = re.compile(
+    rf"{_DAY}/{_MONTH}|{_MONTH}/(?:{_DAY}|[34]\d)"  # 17/9 and 9/17, or 9/35 for the year 2035
+    r"|\d\d?/0\d|0\d/\d\d|\d\d?-\d\d?"
+    rf"|{_MONTH}[-/]20[2-9]\d|20\d\d[-/]\d\d?"
+    r"|(?:1[3-9]|2\d|3[01]|0[1-9])[.,](?:0[1-9]|1[0-2])\.?",  # 17.09, but 1.05 may well be years
+    re.ASCII,
+)
 _DASHES = str.maketrans("−–—‐‑", "-----")
 _HOW = "write it as year-month-day, such as 2027-09-17"
 
@@ -33,6 +44,11 @@ def order_of(text: str) -> Order | None:
     if match is None or (int(match[1]) > 12) == (int(match[3]) > 12):
         return None
     return "day" if int(match[1]) > 12 else "month"
+
+
+def is_part_of_date(text: str) -> bool:
+    """Whether `text` could be two of a date's three parts, which would pass as arithmetic."""
+    return bool(_PART_OF_DATE.fullmatch(_bare(text[:100]).replace(" ", "")))
 
 
 def read_date(value: Any, order: Order | None = None) -> datetime.date | None:
@@ -80,6 +96,10 @@ def _named(text: str) -> datetime.date | None:
             return year + 2000 * (year < 100)
 
     spaced = re.sub(r"(?<=\d)(?!st|nd|rd|th)(?=[a-z])|(?<=[a-z])(?=\d)|['’]", " ", text.lower())
+    if _NTH_WEEKDAY.search(spaced):
+        raise InputError(f"{text} may count weekdays, and not days; {_HOW}")
+    # dateutil would fill in a missing day from the weekday, and ignore one that is wrong.
+    weekday, spaced = _WEEKDAY.search(spaced), _WEEKDAY.sub(" ", spaced)
     try:
         # A part that is missing comes from the default, and so differs between the two.
         one, other = (
@@ -92,4 +112,6 @@ def _named(text: str) -> datetime.date | None:
         return None
     if one != other:
         raise InputError(f"the date {text} lacks its day or its year; {_HOW}")
+    if weekday and _WEEKDAYS[one.weekday()] != weekday[1]:
+        raise InputError(f"the date {text} has the wrong day of the week; {_HOW}")
     return one

@@ -10,6 +10,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice, pairwise
 from os import PathLike
 from pathlib import Path
@@ -23,10 +24,23 @@ MAX_ROWS = 50_000
 MAX_TITLE_ROWS = 100
 SEPARATORS = ",;\t|"
 
-_HEADER_NOISE = re.compile(r"\([^()]*\)|\[[^][]*\]|_")  # units, as in "Strike (USD)"
+_BRACKETS = re.compile(r"\([^()]*\)|\[[^][]*\]")  # as in "Strike (USD)"
+# In brackets, what would make a number mean something else than it says.
+_OTHER_UNIT = re.compile(
+    r"[(\[](?:in )?(?:days?|weeks?|months?|%.*?|cents?|pence|(?:x ?1,?|')?000'?s?|thousands?"
+    r"|millions?|short|sold)[)\]]",
+    re.IGNORECASE,
+)
+_NO_WORD = re.compile(r"[\W\d]*\d\W*")  # a number or a date, which no header has
 _SPLIT_NUMBER = re.compile(r"[^\w,]*[\d.]*\d,\d[\d.]*[^\w,]*")
 
 Record = tuple[Any, list[str]]  # a row's number, and its cells
+
+
+class Column(NamedTuple):
+    place: int
+    name: str  # as in the header, for messages
+    key: str  # for comparing: "Buy/Sell", "BuySell" and "buy_sell" all have "buysell"
 
 
 class Columns(NamedTuple):
@@ -37,10 +51,10 @@ class Columns(NamedTuple):
 
     def find(self, header: Sequence[str]) -> dict[str, list[int]]:
         """Where each column stands. Its own name goes before the others."""
-        words = [" ".join(re.findall(r"\w+", _HEADER_NOISE.sub(" ", c.casefold()))) for c in header]
+        words = [_key(cell) for cell in header]
         found = {}
         for name, others in self.names.items():
-            if spelling := next((word for word in (name, *others) if word in words), None):
+            if spelling := next((key for key in map(_key, (name, *others)) if key in words), None):
                 found[name] = [i for i, word in enumerate(words) if word == spelling]
         return found
 
@@ -62,15 +76,35 @@ class Row:
         place = self.places.get(name, len(self.cells))
         return self.cells[place] if place < len(self.cells) else ""
 
+    def at(self, column: Column) -> str:
+        return self.cells[column.place] if column.place < len(self.cells) else ""
+
 
 @dataclass(frozen=True)
 class Table:
     """The rows below the header that are not empty. `path` and `separator` are a file's."""
 
     name: str
+    titles: list[Row]  # above the header
+    header: Row
     rows: list[Row]
-    path: Path | None = None
-    separator: str = ""
+    path: Path | None
+    separator: str
+
+    @cached_property
+    def other_columns(self) -> list[Column]:
+        """Those that were not looked for, and have a name or some content."""
+        filled = {i for row in (self.header, *self.rows) for i, c in enumerate(row.cells) if c}
+        names = dict(enumerate(self.header.cells))
+        return [
+            Column(i, names.get(i, "")[:60] or f"number {i + 1}", _key(names.get(i, "")))
+            for i in sorted(filled - set(self.header.places.values()))
+        ]
+
+    def columns(self, name: str) -> list[Column]:
+        """The column that was looked for as `name`, if the table has it."""
+        place = self.header.places.get(name)
+        return [] if place is None else [Column(place, name, name)]
 
     @contextmanager
     def at(self, row: Row, column: str = "") -> Iterator[None]:
@@ -82,28 +116,33 @@ class Table:
             raise
 
     def locate(self, row: Row, column: str = "") -> str:
-        return f"{self.name}, row {row.number}" + f", column {column}" * bool(column)
+        place = f"{self.name}, row {row.number}"
+        return f"{place}, column {column}" if column else place
 
 
 def read_table(source: Any, columns: Columns, name: str) -> Table:
     """`source` is a path, or a DataFrame, which messages call `name`."""
-    path, separator = None, ""
+    path, separator, title_count = None, "", 0
     if isinstance(source, str | PathLike):
         path, name = Path(source), str(source)
-        separator, records = _split(read_text(path, MAX_BYTES), columns, name)
+        text = read_text(path, MAX_BYTES)
+        separator, title_count = _find_header(text, columns, name)
+        records = _records(text, separator, name)
     elif hasattr(source, "columns") and hasattr(source, "itertuples"):
         records = _frame_records(source)
     else:
         raise InputError("expected the path of a CSV file, or a pandas DataFrame", source=name)
-    _, header = next(records)
+    titles = [Row(number, cells, {}) for number, cells in islice(records, title_count)]
+    number, header = next(records)
     places = _places(header, columns, name)
     filled = (Row(number, cells, places) for number, cells in records if any(cells))
-    table = Table(name, list(islice(filled, MAX_ROWS + 1)), path, separator)
+    rows = list(islice(filled, MAX_ROWS + 1))
+    table = Table(name, titles, Row(number, header, places), rows, path, separator)
     if not table.rows:
         raise InputError("has no rows below its header", source=name)
     if len(table.rows) > MAX_ROWS:
         raise InputError(f"has more rows than the limit of {MAX_ROWS:,}", source=name)
-    _check_rows(table, header, columns)
+    _check_rows(table, columns)
     return table
 
 
@@ -115,8 +154,17 @@ def clean(text: str) -> str:
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
-def _split(text: str, columns: Columns, name: str) -> tuple[str, Iterator[Record]]:
-    """The separator that yields the best header, and the records from that header on."""
+def listed(words: Sequence[str], most: int) -> str:
+    shown = ", ".join(words[:most])
+    return f"{shown} and {len(words) - most:,} more" if len(words) > most else shown
+
+
+def _key(name: str) -> str:
+    return "".join(filter(str.isalnum, _BRACKETS.sub("", name.casefold())))
+
+
+def _find_header(text: str, columns: Columns, name: str) -> tuple[str, int]:
+    """The separator that yields the best header, and the number of rows above that header."""
     if not text.strip():
         raise InputError("is empty", source=name)
     candidates = []
@@ -130,7 +178,7 @@ def _split(text: str, columns: Columns, name: str) -> tuple[str, Iterator[Record
         except InputError:
             continue  # quotes can pair up wrongly under another separator than the file's
     *_, start, separator = max(candidates, default=(-1, ","))
-    return separator, islice(_records(text, separator, name), -start - 1, None)
+    return separator, -start - 1
 
 
 def _records(text: str, separator: str, name: str) -> Iterator[Record]:
@@ -188,11 +236,18 @@ def _places(header: list[str], columns: Columns, name: str) -> dict[str, int]:
                 f"has {len(places)} columns for {column}; keep one, with one item to a row",
                 source=name,
             )
+        if unit := _OTHER_UNIT.search(header[places[0]]):
+            raise InputError(
+                f"its column {column} is marked {unit[0]:.60}, which is not applied; "
+                "put that into the values, and take it out of the header",
+                source=name,
+            )
     return {column: places[0] for column, places in found.items()}
 
 
-def _check_rows(table: Table, header: list[str], columns: Columns) -> None:
+def _check_rows(table: Table, columns: Columns) -> None:
     """Refuse a row whose cells may not stand under their names."""
+    header = table.header.cells
     width = max(i for i, cell in enumerate(header) if cell) + 1
     always = set(columns.needed[0]).intersection(*columns.needed)
     full = (len(row.cells) for row in table.rows if all(row[name] for name in always))
@@ -207,11 +262,11 @@ def _check_rows(table: Table, header: list[str], columns: Columns) -> None:
                 "put quotes around a number that has a comma",
                 source=table.locate(row),
             )
-        wordy = not any(cell[:1].isdigit() for cell in row.cells)
-        if (
-            wordy
-            and not columns.missing(row.cells)
-            and columns.find(row.cells) != columns.find(header)
-        ):
+        wordy = not any(map(_NO_WORD.fullmatch, row.cells))
+        if wordy and not columns.missing(row.cells) and _keys(row.cells) != _keys(header):
             message = "starts a second table with other columns; keep one table to a file"
             raise InputError(message, source=table.locate(row))
+
+
+def _keys(header: Sequence[str]) -> dict[int, str]:
+    return {place: _key(name) for place, name in enumerate(header) if name}

@@ -1,30 +1,44 @@
 """A table of positions, as legs."""
 
+import re
 from collections import defaultdict
 from typing import Any
 
 from gbsde.model.coefficient import Coefficient
 from gbsde.model.errors import InputError, under
-from gbsde.model.files.cells import is_blank
-from gbsde.model.files.table import Row
+from gbsde.model.files.cells import is_blank, readings
+from gbsde.model.files.table import Row, Table
 from gbsde.model.formulas.formula import Scope
-from gbsde.pricing.terms.contracts import Contracts, word
+from gbsde.pricing.terms.contracts import Contract, Contracts
 from gbsde.pricing.terms.legs import CheckedLeg
+from gbsde.pricing.terms.lots import Holding, split_lots
+from gbsde.pricing.terms.other_columns import ignored_cells
+from gbsde.pricing.terms.sides import Sides, check_headings
+from gbsde.pricing.terms.symbols import word
 from gbsde.pricing.terms.times import Calendar
+from gbsde.pricing.terms.underlyings import adjusted_error
 
 MAX_POSITIONS = 5000  # once equal ones are merged
 
 _COLUMNS = {
-    "quantity": ("qty", "position", "contracts"),
+    "quantity": ("qty", "contracts", "position"),
     "multiplier": ("contract multiplier", "contract size", "mult"),
-    "side": ("long short", "buy sell"),
 }
 _PAYOFFS = {"call": "max(S - {!r}, 0)", "put": "max({!r} - S, 0)", "stock": "S"}
 _STYLES = {
     **dict.fromkeys(("european", "euro", "eur", "eu", "e"), "European"),
     **dict.fromkeys(("american", "amer", "am", "a"), "American"),
 }
-_SHORT = ("short", "sell", "sold", "s")
+_QUANTITY_HEADER = re.compile(
+    r"(?:net|signed|open|remaining)?(?:quantity|qty|contracts|position|pos)"
+)
+_SIZE_HEADER = re.compile(
+    r".*multiplier|mult|(?:contract|lot)size|(?:shares|units)percontract|deliverables?|pointvalue"
+    r"|conversionratio"
+)
+_NOT_HELD = re.compile(r"closed(?: ?lot)?|cancell?ed|rejected|expired|exercised|assigned")
+
+Held = dict[Contract, list[Holding]]
 
 
 def read_positions(
@@ -37,7 +51,10 @@ def read_positions(
     with under("default_multiplier"):
         usual_size = _positive(calendar.scope.number(1 if multiplier is None else multiplier))
     book = Contracts(source, "positions", _COLUMNS, ["quantity"], underlying, calendar)
-    held: dict[tuple[str, float, float, bool], float] = defaultdict(float)
+    if book.adjusted:
+        raise adjusted_error(book.table, book.adjusted[0])
+    sides = Sides(book.table, book.rows)
+    held: Held = defaultdict(list)
     options = []
     for row in book.rows:
         kind, strike, maturity, _ = book.contract(row)
@@ -50,8 +67,13 @@ def read_positions(
         if not is_blank(row["multiplier"]):
             with book.table.at(row, "multiplier"):
                 size = _positive(book.numbers.read(row, "multiplier"))
+        if kind != "stock":
+            _check_option(book.table, row, style, size)
         american = style == "American" and maturity > 0
-        held[kind, strike, maturity, american] += _quantity(book, row) * size
+        amount = _quantity(book, sides, row) * size
+        held[Contract(kind, strike, maturity)].append(Holding(row, american, amount))
+    if all(holding.amount >= 0 for holdings in held.values() for holding in holdings):
+        check_headings(book.table)
     for column, given, assumed in (
         ("exercise", exercise, "with no exercise given, options are taken to be European"),
         ("multiplier", multiplier, "with no multiplier given, an option is on 1 unit, not on 100"),
@@ -59,16 +81,31 @@ def read_positions(
         blank = [row for row in options if is_blank(row[column])]
         if blank and given is None:
             book.note(assumed, blank if len(blank) < len(options) else None)
-    return _legs(held, book), book
+    legs = _legs(_without_lots(held, book), book)
+    book.note_ignored_columns(read=sides.columns)
+    return legs, book
 
 
-def _legs(held: dict[tuple[str, float, float, bool], float], book: Contracts) -> list[CheckedLeg]:
-    held = {contract: amount for contract, amount in held.items() if abs(amount) > 1e-12}
-    if len(held) > MAX_POSITIONS:
-        message = f"has {len(held):,} different positions; the limit is {MAX_POSITIONS:,}"
+def _without_lots(held: Held, book: Contracts) -> Held:
+    counted, skipped = {}, []
+    for contract, holdings in held.items():
+        counted[contract], lots = split_lots(book.table, holdings)
+        skipped += [lot.row for lot in lots]
+    book.note("skipped as lots, which a summary row counts", skipped)
+    return counted
+
+
+def _legs(held: Held, book: Contracts) -> list[CheckedLeg]:
+    net: dict[tuple[Contract, bool], float] = defaultdict(float)
+    for contract, holdings in held.items():
+        for holding in holdings:
+            net[contract, holding.american] += holding.amount
+    net = {key: amount for key, amount in net.items() if abs(amount) > 1e-12}
+    if len(net) > MAX_POSITIONS:
+        message = f"has {len(net):,} different positions; the limit is {MAX_POSITIONS:,}"
         raise InputError(message, source=book.table.name)
-    if len(held) < len(book.rows):
-        book.note(f"its {len(book.rows):,} rows net to {len(held):,} position(s)")
+    if len(net) < (rows := sum(map(len, held.values()))):
+        book.note(f"its {rows:,} rows net to {len(net):,} position(s)")
     return [
         CheckedLeg(
             Coefficient(_PAYOFFS[kind].format(strike), ("positions",), "S", 1, Scope()),
@@ -76,16 +113,41 @@ def _legs(held: dict[tuple[str, float, float, bool], float], book: Contracts) ->
             amount,
             exercise_from=0.0 if american else None,
         )
-        for (kind, strike, maturity, american), amount in held.items()
+        for ((kind, strike, maturity, _), american), amount in net.items()
     ]
 
 
-def _quantity(book: Contracts, row: Row) -> float:
-    quantity = book.numbers.read(row, "quantity")
-    if quantity > 0 and word(row["side"]) in _SHORT:
+def _quantity(book: Contracts, sides: Sides, row: Row) -> float:
+    """With its sign, once no other column casts doubt on it."""
+    given = book.numbers.read(row, "quantity")
+    quantity = sides.signed(row, given)
+    if quantity != given:
         book.note("a quantity whose side is short or sell counts as negative")
-        return -quantity
+    for column, text in ignored_cells(book.table, row):
+        numbers = set(readings(text).values())
+        if _QUANTITY_HEADER.fullmatch(column.key) and numbers and not numbers & {quantity, given}:
+            message = f"has {text}, but the quantity is {quantity:g}; keep one of the two columns"
+            raise InputError(message, source=book.table.locate(row, column.name))
+        if _NOT_HELD.fullmatch(word(text)) and quantity != 0:
+            message = f"has {text!r}; delete the row if it is not held, and the column if it is"
+            raise InputError(message, source=book.table.locate(row, column.name))
     return quantity
+
+
+def _check_option(table: Table, row: Row, style: str, size: float) -> None:
+    """Refuse an ignored column that gives another exercise or multiplier."""
+    for column, text in ignored_cells(table, row):
+        if text.title() in _STYLES.values() and text.title() != style:
+            taken, name = style, "exercise"
+        elif _SIZE_HEADER.fullmatch(column.key) and size not in readings(text).values():
+            taken, name = f"on {size:g} unit(s)", "multiplier"
+        else:
+            continue
+        raise InputError(
+            f"has {text!r:.60}, but the option is taken to be {taken}; "
+            f"make this the column {name}, or delete it",
+            source=table.locate(row, column.name),
+        )
 
 
 def _style(text: str) -> str:

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 from gbsde.model.errors import InputError
 from gbsde.model.files.cells import is_blank
 from gbsde.model.files.table import Row
-from gbsde.pricing.terms.contracts import Contracts, word
+from gbsde.pricing.terms.contracts import Contracts
+from gbsde.pricing.terms.symbols import word
 from gbsde.pricing.terms.times import Calendar
 
 MAX_QUOTES = 10_000
@@ -51,8 +52,10 @@ def read_quotes(source: Any, underlying: Any, calendar: Calendar) -> tuple[list[
         raise InputError(message, source=chain.table.name)
     chain.note("skipped, as stock or an option that expires today adds nothing to a hedge", idle)
     chain.note("skipped, with no bid and no ask", unpriced)
+    chain.note("skipped, as an adjusted contract has another deliverable", chain.adjusted)
     american = [row for row in chain.rows if word(row["exercise"]).startswith("a")]
     chain.note("marked American, but a hedge treats every quote as European", american)
+    chain.note_ignored_columns()
     return quotes, chain
 
 

@@ -45,4 +45,8 @@ def read_tables(
             "list both names under 'underlying'",
             "quotes",
         )
+    if read:
+        from gbsde.pricing.terms.currencies import check_one_currency
+
+        check_one_currency({name: at for rows in read for name, at in rows.currencies.items()})
     return Tables(legs, options, tuple(rows.table.path for rows in read if rows.table.path))

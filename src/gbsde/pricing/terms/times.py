@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from gbsde.model.errors import InputError, under
-from gbsde.model.files.dates import Order, read_date
+from gbsde.model.files.dates import Order, is_part_of_date, read_date
 from gbsde.model.formulas.formula import Number, Scope
 
 Time = Number | datetime.date | datetime.timedelta
@@ -18,10 +18,9 @@ MAX_DATES = 1000  # in a curve, a list of dividends, or a leg's exercise dates
 _YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
 _TERM = r"(\d+(?:\.\d*)?|\.\d+) *(d(?:ays?)?|w(?:ks?|eeks?)?|m(?:os?|onths?)?|y(?:rs?|ears?)?) *"
 _TENOR = re.compile(f"(?:{_TERM})+")
-# 09/2027, 2027-09 and 17/09 would pass as arithmetic.
-_PART_OF_DATE = re.compile(
-    r"(?:0?[1-9]|1[0-2])[-/]20[2-9]\d|20\d\d[-/]\d\d?|\d\d?/0\d|0\d/\d\d", re.ASCII
-)
+# What could be part of a date, but is far more often years: 1/8, 3/4, 6/12, 13.05.
+_USUAL_YEARS = re.compile(r"1/(?:[2-9]|10)|(?:[1-9]|1[0-2])/(?:[234]|12)|[1-9]\d?\.\d+")
+_MONTHS = re.compile(r"[1-9]\d/12")
 
 
 class Calendar:
@@ -74,7 +73,7 @@ class Calendar:
         text = value.strip().lower() if isinstance(value, str) else ""
         if len(text) < 40 and _TENOR.fullmatch(text):
             return sum(float(count) * _YEARS[unit[0]] for count, unit in re.findall(_TERM, text))
-        if _PART_OF_DATE.fullmatch(text):
+        if is_part_of_date(text) and not self._is_meant_as_years(text):
             raise InputError(
                 f"{text} looks like part of a date: write all of it, as 2027-09-17, "
                 "or put spaces around the sign if it is arithmetic"
@@ -86,6 +85,11 @@ class Calendar:
                 f"the date {date} needs a valuation_date (--valuation-date) to count from"
             )
         return (date - self.today).days / 365
+
+    def _is_meant_as_years(self, text: str) -> bool:
+        """18/12 is 18 months only in a claim with no dates. Spaces mark arithmetic."""
+        is_months = self.today is None and _MONTHS.fullmatch(text)
+        return bool(is_months or _USUAL_YEARS.fullmatch(text) or re.search(" [-/−] ", text))
 
     def _date(self, value: Any, order: Order | None) -> datetime.date | None:
         if self.today is None and isinstance(value, str):
