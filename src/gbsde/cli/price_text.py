@@ -32,25 +32,37 @@ def _row(summary: Summary, label: str, prefix: str, form: str) -> list[str]:
     return [label, *(terminal.numbers(summary[prefix + bound], form) for bound in _BOUNDS)]
 
 
+def _sure_row(summary: Summary, label: str, prefix: str, error: float, most: int = 5) -> list[str]:
+    return [label, *(terminal.sure_numbers(summary[prefix + b], error, most) for b in _BOUNDS)]
+
+
 def _prices(summary: Summary) -> None:
     rows = [
         ["", *_BOUNDS],
         _row(summary, "price", "", ".8g"),
-        _row(summary, "delta", "delta_", ".5g"),
-        _row(summary, "gamma", "gamma_", ".5g"),
-        _row(summary, "theta, per year", "theta_", ".5g"),
+        _sure_row(summary, "delta", "delta_", summary["delta_error"]),
+        _sure_row(summary, "gamma", "gamma_", summary["gamma_error"]),
+        _sure_row(summary, "theta, per year", "theta_", summary["theta_error"]),
     ]
-    if "vega_lower" in summary:  # the best of a failed attempt has no comparisons
+    has_comparisons = "vega_lower" in summary  # the best of a failed attempt has none
+    if has_comparisons:
         for end, name in enumerate(("low", "high")):
-            vegas = (_at_end(summary[f"vega_{bound}"], end) for bound in _BOUNDS)
-            rows.append([f"vega, {name} end", *(terminal.numbers(v, ".5g") for v in vegas)])
-        rows.append(_row(summary, "leg by leg", "legs_", ".6g"))
-        rows.append(_row(summary, "saved as a whole", "saving_", ".6g"))
+            values = (_at_end(summary[f"vega_{bound}"], end) for bound in _BOUNDS)
+            errors = (_at_end(summary[f"vega_{bound}_error"], end) for bound in _BOUNDS)
+            rows.append([f"vega, {name} end", *map(terminal.sure_numbers, values, errors)])
+        error = summary["comparison_error"]
+        rows.append(_sure_row(summary, "leg by leg", "legs_", error, 6))
+        error += summary["error_estimate"]
+        rows.append(_sure_row(summary, "saved as a whole", "saving_", error, 6))
     terminal.print_rows(rows)
     print(f"\nerror estimate of each price: {summary['error_estimate']:.1e}")
-    print(f"of delta: {summary['delta_error']:.1e}, of gamma: {summary['gamma_error']:.1e}")
-    if "black_scholes" in summary:
-        print(f"Black-Scholes at mid volatility: {summary['black_scholes']:.6g}")
+    print(
+        "of delta: {delta_error:.1e}, of gamma: {gamma_error:.1e}, "
+        "of theta: {theta_error:.1e}".format(**summary)
+    )
+    if has_comparisons:
+        middle = terminal.sure_numbers(summary["black_scholes"], summary["comparison_error"], 6)
+        print(f"Black-Scholes at mid volatility: {middle}")
 
 
 def _at_end(vega: list[Any], end: int) -> Any:

@@ -98,8 +98,14 @@ def _report(solution: "Solution", exact: float | None, as_json: bool, converged:
         terminal.print_json(summary | {"converged": converged})
         return
     rows = [["Y_0", f"{solution.y0:.10g}"], ["Z_0", terminal.numbers(summary["z0"], ".7g")]]
-    for key, label in (("error_estimate", "error estimate"), ("error", "error against exact")):
-        rows += [[label, f"{summary[key]:.1e}"]] if key in summary else []
+    if "error_estimate" in summary:
+        z0, error = summary["z0"], summary["z0_error"]
+        rows[1][1] = f"{terminal.sure_numbers(z0, error, 7)} +- {terminal.numbers(error, '.1e')}"
+        rows.append(["error estimate", f"{summary['error_estimate']:.1e}"])
+    else:
+        rows.append(["error estimate", "none: these are the scheme's values; --tol gives one"])
+    if "error" in summary:
+        rows.append(["error against exact", f"{summary['error']:.1e}"])
     scheme = f"N = {solution.steps}"
     if solution.theta:
         scheme += ", M = {M}, theta = ({theta1:g}, {theta2:g})".format(**summary)

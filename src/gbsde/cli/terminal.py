@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from gbsde.report.digits import sure
+
 
 def declare_common(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -35,8 +37,15 @@ def progress() -> Iterator[Callable[[int, int], None] | None]:
 
 def print_json(values: Mapping[str, Any]) -> None:
     """JSON has no infinity or NaN, so an error that could not be estimated is null."""
-    unknown = [k for k, v in values.items() if isinstance(v, float) and not math.isfinite(v)]
-    print(json.dumps({**values, **dict.fromkeys(unknown)}, allow_nan=False))
+    print(json.dumps(_finite(values), allow_nan=False))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _finite(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_finite(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def numbers(value: Any, form: str) -> str:
@@ -44,6 +53,14 @@ def numbers(value: Any, form: str) -> str:
     if isinstance(value, list):
         return f"[{', '.join(numbers(entry, form) for entry in value)}]"
     return format(value, form)
+
+
+def sure_numbers(value: Any, error: Any, most: int = 5) -> str:
+    """Likewise, with no more digits than are sure. `error` is one for all, or one for each."""
+    if not isinstance(value, list):
+        return sure(value, error, most)
+    errors = error if isinstance(error, list) else [error] * len(value)
+    return f"[{', '.join(sure_numbers(*pair, most) for pair in zip(value, errors, strict=True))}]"
 
 
 def print_rows(rows: list[list[str]]) -> None:

@@ -77,12 +77,20 @@ class Coefficient:
         return function
 
     def unchecked(self, t: Any, x: Points, y: Any = None, z: Points | None = None) -> Any:
-        """The values, which broadcast against the arguments and may be NaN or infinite."""
+        """The values, which broadcast against the arguments and may be NaN or infinite.
+
+        t may be a column of times, with an axis of length 1 for each axis of the points.
+        """
         if self.formula is not None:
             return self.formula(*self.variables(t, x, y, z))
         gradient = z if z is not None and "z" in self.uses else [0.0] * len(x) * ("z" in self.uses)
-        arrays = np.broadcast_arrays(*x, 0.0 if y is None else y, *gradient)
+        *arrays, _ = np.broadcast_arrays(*x, 0.0 if y is None else y, *gradient, t)
         try:
+            if np.ndim(t):  # a callable is promised one time at a call
+                values = np.empty(arrays[0].shape)
+                for n, time in enumerate(t.ravel().tolist()):
+                    values[n] = self._call(time, [array[n] for array in arrays])
+                return values
             values = self._call(t, arrays)
             if values.shape != arrays[0].shape and arrays[0].size:
                 self._check_pointwise(t, arrays, values)
@@ -97,7 +105,8 @@ class Coefficient:
 
     def _call(self, t: Any, arrays: Sequence[np.ndarray]) -> np.ndarray:
         d = (len(arrays) - 1) // (1 + ("z" in self.uses))
-        x, y, z = arrays[:d], arrays[d], arrays[d + 1 :]
+        copies = [array.copy() for array in arrays]  # it may change them in place, as in x -= 1
+        x, y, z = copies[:d], copies[d], copies[d + 1 :]
         point = x[0] if d == 1 else np.stack(x)
         given = {"t": t, "x": point, "S": point, "y": y}
         named = {"z": z[0] if d == 1 else np.stack(z)} if len(z) else {}

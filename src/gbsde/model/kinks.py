@@ -1,101 +1,328 @@
-"""Find where a function of one state variable has a kink or a jump."""
+"""The search for what a mesh can miss in a function: its kinks, jumps and narrow pulses.
 
-from collections.abc import Callable
-from typing import Any
+A mesh sees a function only at its nodes. Finer and finer meshes can all miss the same feature, and
+then agree on a wrong value. So each function is searched first, along lines in time and in space.
+
+A formula tells where to look. It is smooth except where an operation such as `max` changes its
+branch, and a pulse in it lies where one of its parts, such as t - 0.37, crosses 0 or turns. Of a
+callable only values are known, so a pulse that lies between two of them goes unseen.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from gbsde.model.coefficient import Coefficient
+from gbsde.model.coefficient import Coefficient, Points
+from gbsde.model.errors import LimitError
 from gbsde.model.formulas.formula import Formula
-from gbsde.model.formulas.structure import BRANCHES, COMPARISONS, plain_kinks
-from gbsde.model.system import Kink
+from gbsde.model.formulas.structure import BRANCHES, COMPARISONS, degree, plain_kinks
+from gbsde.model.system import Kink, Peak
 
-_FINER = 32  # points between two of the sample. A narrower spike of a callable can go unseen.
-_MOST = 256  # for one operation, or one callable
-_Y, _Z = 0.7, 0.3  # arbitrary arguments for a driver
+MAX_KINKS = 1000  # on one line. Each becomes a node or a time level.
+MAX_WINDOWS = 250  # likewise, and each becomes five
 
-Line = Callable[[np.ndarray], np.ndarray]
+PARTS = 8  # of a coarsest cell, on the first mesh whose error estimate is trusted
+FINER = 16  # values of the function in each of those parts
+_WINDOW_CELLS = 4  # coarsest cells across a pulse
+_NOISE = 1e-6  # of a function's size: single precision and tables leave ripples below this
+_NEGLIGIBLE_AREA = 1e-9  # of size times length. It ends the zoom into a cusp, such as sqrt(t).
+_HIDDEN = 3  # a slope that varies this many times more than the nodes show marks a pulse
+_TALL = 0.1  # of a function's size: no such peak is a mere ripple, even among others
+_FEW_CENTRES = 64  # a part of a formula that has more is no pulse, but a wave
+
+Path = Callable[[np.ndarray], tuple[Any, Points]]  # from the parameter s to (t, x)
+
+
+class Line(NamedTuple):
+    """A function of one parameter s, with the formulas that it is made of and their variables.
+
+    `formulas` is None if a callable takes part. `key` names the function in messages.
+    """
+
+    values: Callable[[np.ndarray], np.ndarray]
+    formulas: Sequence[tuple[Formula, Callable[[np.ndarray], list[Any]]]] | None = None
+    key: tuple[Any, ...] = ()
+
+
+class Features(NamedTuple):
+    """`nodes` resolve the pulses and steep slopes that the kinks leave."""
+
+    kinks: list[Kink]
+    nodes: list[float]
+    peaks: list[Peak]
+
+
+def line_along(function: Coefficient, path: Path, y: float = 0.0, z: float = 0.0) -> Line:
+    """A driver is taken at the given y, and at z in each direction."""
+
+    def arguments(s: np.ndarray) -> tuple[Any, ...]:
+        t, x = path(s)
+        return t, x, y, [z] * len(x)
+
+    def values(s: np.ndarray) -> np.ndarray:
+        return function.unchecked(*arguments(s)) + np.zeros(s.shape)
+
+    if function.formula is None:
+        return Line(values, None, function.key)
+    parts = [(function.formula, lambda s: function.variables(*arguments(s)))]
+    return Line(values, parts, function.key)
+
+
+def find_kinks(payoff: Coefficient, t: float, nodes: np.ndarray) -> list[Kink]:
+    """For a payoff in one dimension: where a coarsest mesh with those rising nodes needs more."""
+    formula = payoff.formula
+    if not payoff.uses & {"x", "S"}:
+        return []
+    if formula and (corners := _corners(formula)) is not None:
+        return [Kink(x) for x in corners if nodes[0] < x < nodes[-1]]
+    return nodes_for([search(line_along(payoff, lambda x: (t, [x])), _cut(nodes, PARTS))])
+
+
+def nodes_for(lines: Sequence[Features]) -> list[Kink]:
+    """The places that parallel lines through one function ask a mesh to have nodes on.
+
+    A plain kink that only one line meets moves with the other coordinates, so no node can hold it.
+    """
+    met = np.sort([kink.position for line in lines for kink in line.kinks])
+    slack = 1e-9 * np.abs(met).max(initial=0)  # the search places a callable's kinks this well
+    wanted = []
+    for line in lines:
+        wanted += [Kink(position, needs_node=True) for position in line.nodes]
+        for kink in line.kinks:
+            count = np.ptp(met.searchsorted([kink.position - slack, kink.position + slack]))
+            stays = count > 1 or len(lines) == 1 or not slack
+            if stays or kink.jump or line.peaks:
+                wanted.append(kink._replace(needs_node=bool(line.peaks)))
+    return sorted(set(wanted))
 
 
 @np.errstate(all="ignore")
-def find_kinks(
-    function: Coefficient, t: float, sample: np.ndarray, fixed: bool = False
-) -> list[Kink]:
-    """Those at time t within the range of the rising `sample`.
+def search(line: Line, nodes: np.ndarray, finer: int = FINER) -> Features:
+    """What a mesh with those rising nodes may miss, from `finer` values in each of its cells.
 
-    With `fixed`, a formula gives only those whose place depends on nothing but x.
+    Each run of cells that hides something becomes a *window* with finer cells, which is searched in
+    its turn. Raises LimitError for a function that is rough in too many places.
     """
-    formula = function.formula
-    if not function.uses & {"x", "S"}:
+    kinks: list[Kink] = []
+    wanted: list[float] = []
+    seen: list[tuple[np.ndarray, np.ndarray]] = []  # points, and the values there
+    waiting = [(nodes, _cut(nodes, finer))]
+    length = nodes[-1] - nodes[0]
+    while waiting:
+        cells, s = waiting.pop()
+        s = _joined(s, centres(line, s))
+        kinks += _new_kinks(line, cells, s, kinks)
+        if len(kinks) > MAX_KINKS or len(seen) > MAX_WINDOWS:
+            raise _too_rough(line)
+        s, on_kink = _split_at(kinks, cells, s)
+        values = line.values(s)
+        seen.append((s, values))
+        negligible = _NEGLIGIBLE_AREA * length * max(_size(v) for _, v in seen)
+        for start, end in _windows(cells, s, values, on_kink, negligible):
+            wanted += np.linspace(start, end, _WINDOW_CELLS + 1).tolist()
+            inner = np.linspace(start, end, _WINDOW_CELLS * PARTS + 1)
+            known = s[(start < s) & (s < end)]  # one of them may be all that shows the pulse
+            waiting.append((inner, _joined(_cut(inner, FINER), known)))
+    s, first = np.unique(np.concatenate([s for s, _ in seen]), return_index=True)
+    values = np.concatenate([values for _, values in seen])[first]
+    inside = sorted({x for x in wanted if nodes[0] < x < nodes[-1]})
+    return Features(
+        sorted(kinks), inside, [Peak(*peak, line.key) for peak in _peaks(nodes, s, values)]
+    )
+
+
+def centres(line: Line, s: np.ndarray) -> np.ndarray:
+    """Where a part of a formula crosses 0 or turns, between the rising points s."""
+    found = [np.empty(0)]
+    middles = (s[1:] + s[:-1]) / 2
+    for formula, variables in line.formulas or ():
+        parts = [part for part in formula.settle(*variables(s)).values() if np.ndim(part)]
+        if parts:
+            found += [_zeros(s, np.array(parts)), _zeros(middles, np.diff(parts) / np.diff(s))]
+    return np.unique(np.concatenate(found))
+
+
+def _zeros(s: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Of each row's linear interpolant."""
+    left, right = rows[:, :-1], rows[:, 1:]
+    crosses = (np.sign(left) != np.sign(right)) & np.isfinite(left - right)
+    crosses[crosses.sum(axis=1) > _FEW_CENTRES] = False
+    row, i = np.nonzero(crosses)
+    return s[i] + (s[i + 1] - s[i]) * left[row, i] / (left[row, i] - right[row, i])
+
+
+def _corners(formula: Formula) -> list[float] | None:
+    """The kinks of straight pieces that join, as in calls and puts. They need no search."""
+    if formula.program.inputs > 1 or degree(formula, [0], piecewise=True) > 1:
+        return None
+    may_jump = any(operation in COMPARISONS for operation, _ in formula.program.steps)
+    return None if may_jump else plain_kinks(formula)
+
+
+def _new_kinks(line: Line, nodes: np.ndarray, s: np.ndarray, known: Sequence[Kink]) -> list[Kink]:
+    """Those between the points s, apart from the known ones."""
+    if line.formulas is None:
+        places = _slope_changes(line, s)
+    else:
+        places = [x for part in line.formulas for x in _branch_changes(line, *part, s)]
+    taken = [s[0], s[-1], *(kink.position for kink in known)]
+    x = np.unique(places)
+    x = x[np.abs(x[:, None] - taken).min(axis=1) > _same_place(nodes, x)]
+    x = x[np.diff(x, prepend=-np.inf) > _same_place(nodes, x)]
+    if not len(x):
         return []
 
-    def values(x: np.ndarray) -> np.ndarray:
-        return function.unchecked(t, [x], _Y, [_Z + 0 * x]) + 0 * x
-
-    plain = plain_kinks(formula) if formula and formula.program.inputs == 1 else None
-    if formula and plain is not None:
-        found = [x for x in plain if sample[0] < x < sample[-1]]
-        if not any(operation in COMPARISONS for operation, _ in formula.program.steps):
-            return [Kink(x) for x in found]
-    else:
-        fine = np.interp(np.arange(0, len(sample) - 1, 1 / _FINER), range(len(sample)), sample)
-        if formula is None:
-            found = _from_values(values, fine)
-        else:
-            known = None if fixed else t
-            found = _from_branches(formula, lambda x: function.variables(known, [x]), fine)
-    x = np.unique(found)
-    cells = np.diff(sample)[(np.searchsorted(sample, x) - 1).clip(0, len(sample) - 2)]
+    # Steps of 1e-3 and 1e-6 of the distance to the next kink: only a jump is as large over both.
+    others = np.sort([*taken, *x])
+    i = others.searchsorted(x)
+    room = np.minimum(np.minimum(x - others[i - 1], others[i + 1] - x), _cell_at(nodes, x))
+    step = np.maximum(1e-6 * room, 1e-14 * np.abs(x))
+    offsets = np.array([0, -1, 1, -1e3, 1e3, -2e3, 2e3])[:, None] * step
+    at, *beside = line.values((x + offsets).ravel()).reshape(offsets.shape)
+    near, far, further = np.reshape(beside, (3, 2, -1)) - at
+    rounding = 1e-12 * np.abs(at)
     # Each side counts by itself, or the two would cancel at a symmetric kink.
-    at, sides = values(x), np.array([-cells, cells])
-    near, far = (np.abs(values(x + k * sides) - at).sum(axis=0) for k in (1e-8, 1e-5))
-    jumps = near > far / 2 + 1e-12 * np.abs(at)  # only a jump stays as large
-    return list(map(Kink, x.tolist(), jumps.tolist()))
+    jumps = np.abs(near).sum(axis=0) > np.abs(far).sum(axis=0) / 2 + rounding
+    # A second difference doubles with its step at a kink, and quadruples on a smooth curve.
+    second, wider = far.sum(axis=0), further.sum(axis=0)
+    is_sharp = np.abs(second) > np.abs(wider) / 3 + rounding
+    bends = np.where(is_sharp, second / (1e3 * step), 0)
+    return list(map(Kink, x.tolist(), jumps.tolist(), bends.tolist()))
 
 
-def _from_branches(
-    formula: Formula, variables: Callable[[np.ndarray], list[Any]], x: np.ndarray
+def _same_place(nodes: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Points that are closer to x than this differ from it by rounding alone."""
+    return 1e-13 * np.abs(x) + 1e-8 * _cell_at(nodes, x)
+
+
+def _cell_at(nodes: np.ndarray, x: Any) -> Any:
+    return np.diff(nodes)[(nodes.searchsorted(x) - 1).clip(0, len(nodes) - 2)]
+
+
+def _branch_changes(
+    line: Line, formula: Formula, variables: Callable[[np.ndarray], list[Any]], s: np.ndarray
 ) -> list[float]:
-    """Where each operation changes its branch. Those places join the sample for later ones."""
+    """Where each operation changes its branch. Those places join the points for later ones."""
     found: list[float] = []
     for operation, operands in formula.program.steps:
         if operation not in BRANCHES:
             continue
 
-        def branch(x: np.ndarray, operation: Any = operation, operands: Any = operands) -> Any:
-            known = formula.settle(*variables(x))
-            if any(type(o) is int and o not in known for o in operands):
-                return 0 * x
-            arguments = (known[o] if type(o) is int else o for o in operands)
-            return np.nan_to_num(BRANCHES[operation](*arguments) + 0 * x)
+        def branch(s: np.ndarray, operation: Any = operation, operands: Any = operands) -> Any:
+            arguments = formula.parts(operands, *variables(s))
+            return np.nan_to_num(BRANCHES[operation](*arguments) + np.zeros(s.shape))
 
-        (cells,) = np.nonzero(np.diff(branch(x)))
-        if 0 < len(cells) <= _MOST:
-            left, right, rows = x[cells], x[cells + 1], np.arange(len(cells))
-            for _ in range(9):
+        (cells,) = np.nonzero(np.diff(branch(s)))
+        if len(cells) > MAX_KINKS:
+            raise _too_rough(line)
+        if len(cells):
+            left, right, rows = s[cells], s[cells + 1], np.arange(len(cells))
+            for _ in range(9):  # 64⁹ parts of a cell are below rounding
                 points = np.linspace(left, right, 65, axis=1)
                 first = (np.diff(branch(points)) != 0).argmax(axis=1)
                 left, right = points[rows, first], points[rows, first + 1]
             found += left.tolist()
-            x = np.union1d(x, [*left, *right])
+            s = np.union1d(s, [*left, *right])
     return found
 
 
-def _from_values(values: Line, x: np.ndarray) -> list[float]:
+def _slope_changes(line: Line, s: np.ndarray) -> list[float]:
     """Zoom in where the slope changes far more than nearby. At a kink that change does not fade."""
-    y = values(x)
-    bends = np.nan_to_num(np.abs(np.diff(np.diff(y) / np.diff(x))), posinf=0)
-    noise = 1e-11 * np.abs(y[1:-1]) / np.diff(x)[1:]
+    values = line.values(s)
+    bends = np.nan_to_num(np.abs(np.diff(np.diff(values) / np.diff(s))), posinf=0)
+    noise = 1e-11 * np.abs(values[1:-1]) / np.minimum(np.diff(s)[1:], np.diff(s)[:-1])
     around = np.pad(bends, 3, mode="edge")
-    peak = (bends > around[2:-4]) & (bends >= around[4:-2])
-    (cells,) = np.nonzero(peak & (bends > 2 * np.maximum(around[:-6], around[6:]) + noise))
-    if not 0 < len(cells) <= _MOST:
+    is_greatest = (bends > around[2:-4]) & (bends >= around[4:-2])
+    stands_out = bends > 2 * np.maximum(around[:-6], around[6:]) + noise
+    (cells,) = np.nonzero(is_greatest & stands_out)
+    if not len(cells):
         return []
-    left, right, rows = x[cells], x[cells + 2], np.arange(len(cells))
-    for _ in range(9):
-        points = np.linspace(left, right, 17, axis=1)
-        second = np.abs(np.diff(values(points), 2))
+    left, right, rows = s[cells], s[cells + 2], np.arange(len(cells))
+    stays = np.ones(len(cells), dtype=bool)
+    for zoom in range(24):  # by 4 each time, down to rounding
+        points = np.linspace(left, right, 9, axis=1)
+        second = np.abs(np.diff(line.values(points.ravel()).reshape(points.shape), 2))
         worst = second.argmax(axis=1)
-        bend = second[rows, worst] * 16 / (right - left)
+        if zoom == 6:  # a smooth bend has faded by now, and rounding does not yet pass for one
+            stays = second[rows, worst] * 8 / (right - left) > bends[cells] / 8
         left, right = points[rows, worst], points[rows, worst + 2]
-    return ((left + right) / 2)[bend > bends[cells] / 8].tolist()
+    return ((left + right) / 2)[stays].tolist()
+
+
+def _split_at(
+    kinks: Sequence[Kink], nodes: np.ndarray, s: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The points, with two close around each kink; and which of their gaps hold a kink."""
+    x = np.sort([kink.position for kink in kinks if s[0] <= kink.position <= s[-1]])
+    margin = _same_place(nodes, x) / 2
+    s = np.union1d(s, np.concatenate([x - margin, x + margin]).clip(s[0], s[-1]))
+    return s, np.diff(s) < 2 * _same_place(nodes, s[1:])
+
+
+def _windows(
+    nodes: np.ndarray, s: np.ndarray, values: np.ndarray, on_kink: np.ndarray, negligible: float
+) -> Iterator[tuple[float, float]]:
+    """Around the cells in which the slope varies far more than the nodes show, kinks aside."""
+    at_nodes, count = np.interp(nodes, s, values), len(nodes) - 1
+    cell = (nodes.searchsorted(s, side="right") - 1).clip(0, count - 1)
+    slopes = np.where(on_kink, np.nan, np.diff(values) / np.diff(s))
+    variation = np.bincount(cell[1:-1], np.nan_to_num(np.abs(np.diff(slopes)), posinf=0), count)
+    bends = np.abs(np.diff(np.diff(at_nodes) / np.diff(nodes)))
+    shown = sliding_window_view(np.pad(bends, 1, mode="edge"), 2).sum(axis=1)
+    height = np.zeros(count)  # above the chord
+    np.maximum.at(height, cell, np.abs(values - np.interp(s, nodes, at_nodes)))
+    is_clear = height > _NOISE * np.maximum(np.abs(at_nodes[1:]), np.abs(at_nodes[:-1]))
+    hides = (variation > _HIDDEN * shown) & is_clear & (height * np.diff(nodes) > negligible)
+
+    with_neighbours = np.convolve(hides, [1, 1, 1], "same") > 0
+    edges = np.flatnonzero(np.diff(with_neighbours, prepend=False, append=False))
+    longest = _WINDOW_CELLS * PARTS // 2  # so that a window's cells are at most half as wide
+    for first, last in edges.reshape(-1, 2).tolist():
+        for start in range(first, last, longest):
+            yield nodes[start], nodes[min(start + longest, last)]
+
+
+def _peaks(nodes: np.ndarray, s: np.ndarray, values: np.ndarray) -> Iterator[tuple[float, float]]:
+    """The position and width of each that is narrower than its cell, and no mere ripple."""
+    s, values = s[np.isfinite(values)], values[np.isfinite(values)]
+    levels = np.round(values / (_NOISE * _size(values) or 1))
+    (moves,) = np.nonzero(np.diff(levels))
+    turns = moves[1:][np.diff(np.sign(np.diff(levels)[moves])) != 0].tolist()
+    ends = [0, *turns, len(s) - 1]
+    for before, i, after in zip(ends, ends[1:], ends[2:], strict=False):
+        height = min(abs(levels[i] - levels[before]), abs(levels[i] - levels[after]))
+        is_low = np.abs(levels[before : after + 1] - levels[i]) >= height / 2
+        low = before + np.flatnonzero(is_low)
+        left, right = low[low < i][-1], low[low > i][0]
+        width = (s[right] + s[right - 1] - s[left + 1] - s[left]) / 2
+        cell = _cell_at(nodes, s[i])
+        nearby = np.interp(s[i] + cell * np.array([-3, -1, 1, 3]), s, levels)
+        stands_out = height > max(np.abs(np.diff(nearby, 2)).max(), 1)  # over the shape it sits on
+        is_tall = height > _TALL / _NOISE
+        if width < cell and (stands_out or is_tall):
+            yield float(s[left] + s[right]) / 2, float(width)
+
+
+def _cut(points: np.ndarray, parts: int) -> np.ndarray:
+    return np.interp(np.arange((len(points) - 1) * parts + 1) / parts, range(len(points)), points)
+
+
+def _joined(s: np.ndarray, more: np.ndarray) -> np.ndarray:
+    """Less the points so near to another that a slope between the two would be noise."""
+    both = np.union1d(s, more)
+    both = both[np.diff(both, append=np.inf) > 1e-6 * _cell_at(s, both)]
+    return np.append(s[0], both[1:])
+
+
+def _size(values: np.ndarray) -> float:
+    return float(np.abs(values).max(where=np.isfinite(values), initial=0))
+
+
+def _too_rough(line: Line) -> LimitError:
+    return LimitError(
+        f"changes abruptly in too many places for a mesh to follow; the limit is {MAX_KINKS:,} "
+        f"kinks or jumps and about {MAX_WINDOWS // 2} narrow pulses along any one coordinate",
+        *line.key,
+    )

@@ -137,6 +137,7 @@ class Problem:
             "an obstacle": self.lower_obstacle or self.upper_obstacle,
             "a boundary": self.domain,
             "a variance band that depends on t or x": self.band,
+            "no variance at all": not self.band and not self.covariances.any(),
         }
         return [name for name, present in features.items() if present]
 
@@ -177,7 +178,9 @@ class Problem:
     def drift(self, t: float, x: Sequence[np.ndarray]) -> np.ndarray:
         """μ = a + Σ_ij Q_ij b^ij at a list of points, as (scenarios, d, points).
 
-        The last axis has length 1 if μ does not depend on x.
+        This is the drift that the terms a·Z and b·Z stand for. It is not the argument `drift`,
+        which is the drift of X and is kept in `forward`. The last axis has length 1 if μ does not
+        depend on x.
         """
         return self.drift_on(x)(t)
 
@@ -209,8 +212,10 @@ def _read_uncertainty(variance: Any, covariances: Any, scope: Scope) -> np.ndarr
             return read_covariances(covariances, scope)
     with under("variance"):
         low, high = scope.interval(variance)
-        if low < 0 or not 1e-100 < high < 1e100:
-            raise InputError("the lower end must not be negative, and the upper must be positive")
+        if low < 0:
+            raise InputError("the lower end must not be negative")
+        if high and not 1e-100 < high < 1e100:
+            raise InputError("the upper end must be 0, or within 1e±100")
     return np.array([low, high]).reshape(2, 1, 1)
 
 

@@ -31,10 +31,33 @@ class Operator(NamedTuple):
 
 
 class Kink(NamedTuple):
-    """A point of the line where a function is not smooth. `jump` tells if it is discontinuous."""
+    """A point of a line where a function is not smooth, or changes so fast that it seems so.
+
+    Attributes:
+        jump: whether it is discontinuous there.
+        bend: the change of its slope, where that has been measured.
+        needs_node: whether it belongs to a narrow pulse, which no average over a cell resolves.
+    """
 
     position: float
     jump: bool = False
+    bend: float = 0.0
+    needs_node: bool = False
+
+
+class Peak(NamedTuple):
+    """A maximum or minimum on a line that is narrower than a cell. `width` is at half its height.
+
+    `key` names the function that has it.
+    """
+
+    position: float
+    width: float
+    key: tuple[Any, ...] = ()
+
+    def unresolved(self) -> str:
+        name = self.key[0] if self.key else "a payoff"
+        return f"{name} has a peak {self.width:.2g} wide at {self.position:.6g}"
 
 
 class Generator(Protocol):
@@ -97,6 +120,7 @@ class System:
         starts: the regimes whose solutions are wanted.
         jumps: by date, the state after a jump as a function of the state before, in one dimension.
         dates: further times at which the generator may change abruptly.
+        peaks: for each axis, those of any function. No mesh is trusted before it resolves them.
         domain: for each axis, the two ends beyond which the state never goes. They may be infinite.
         reach: for each axis, how far the state can get from x0 by T, as a function of signed
             numbers of standard deviations.
@@ -120,6 +144,7 @@ class System:
     width: float | None = None
     focus: tuple[float, float] | None = None
     probes: Sequence[tuple[float, Payoff]] = ()
+    peaks: Sequence[Sequence[Peak]] = ()
 
     @cached_property
     def dimension(self) -> int:

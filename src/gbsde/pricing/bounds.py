@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbsde.model.errors import ToleranceError
+from gbsde.model.errors import InputError, ToleranceError
+from gbsde.model.problem import Problem
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.one_asset import legs, tolerance
 from gbsde.pricing.one_asset.bounds import in_logarithms, is_linear, solve_books
@@ -38,7 +39,7 @@ class Bounds:
 
     Attributes:
         lower, upper: the most that a buyer can pay at no risk, and the least for a seller.
-        error_estimate, delta_error, gamma_error: each holds for both prices.
+        error_estimate, delta_error, gamma_error, theta_error: each holds for both prices.
         theta_lower, theta_upper: the change of each price in a year, at today's rate of change.
         solutions: those of minus the claim and of the claim, in today's money; if the book was
             priced in several parts, those of the first. Their axes need not be evenly spaced.
@@ -63,6 +64,7 @@ class Bounds:
     gamma_error: float = inf
     theta_lower: float | None = None
     theta_upper: float | None = None
+    theta_error: float = inf
     parts: tuple[Part, ...] = field(default=(), repr=False)
     is_split: bool = False
     notes: tuple[str, ...] = ()
@@ -136,6 +138,7 @@ def bounds(
         gamma_error=max(short.gamma_error, long.gamma_error),
         theta_lower=0.0 - short.theta,
         theta_upper=long.theta,
+        theta_error=max(short.theta_error, long.theta_error),
         parts=tuple(parts),
         is_split=is_split,
         notes=tuple(notes),
@@ -156,6 +159,10 @@ def bounds(
 def as_claim(claim: Claim | str | PathLike[str]) -> Claim:
     if isinstance(claim, Claim):
         return claim
+    if not isinstance(claim, str | PathLike):
+        hint = "; gbsde.solve takes a Problem" if isinstance(claim, Problem) else ""
+        found = type(claim).__name__
+        raise InputError(f"expected a Claim or the path of a claim file, not {found}{hint}")
     from gbsde.pricing.claim_file import load_claim
 
     return load_claim(claim)
@@ -195,6 +202,7 @@ class _Side(NamedTuple):
     price_error: float
     delta_error: float
     gamma_error: float
+    theta_error: float
 
     @staticmethod
     def total(sides: "list[_Side]") -> "_Side":
@@ -213,6 +221,10 @@ def _greeks(claim: Claim, part: Part, side: int) -> _Side:
     growth = 0 * claim.spot if market and market.is_still else (rate - claim.dividend) * claim.spot
     theta = rate * (solution.y0 - paid) + (solution.time_derivative0 or 0.0)
     theta -= growth @ (delta - slope)
-    errors = (solution.z0_error / unit).max(), (solution.hessian0_error / square).max()
     error = solution.error_estimate or 0.0
-    return _Side(solution.y0, delta, gamma, float(theta), error, *map(float, errors))
+    delta_error = float((solution.z0_error / unit).max())
+    gamma_error = float((solution.hessian0_error / square).max())
+    theta_error = (solution.time_derivative0_error or 0.0) + (abs(rate) * error if rate else 0.0)
+    theta_error += float(np.abs(growth).sum()) * delta_error if growth.any() else 0.0
+    errors = error, delta_error, gamma_error, theta_error
+    return _Side(solution.y0, delta, gamma, float(theta), *errors)

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from gbsde.model.errors import InputError, under
-from gbsde.model.formulas.formula import Number, Scope, entries, is_list
-from gbsde.pricing.terms import market
-from gbsde.pricing.terms.legs import CheckedLeg, read_leg
+from gbsde.model.formulas.formula import Number, Scope, is_list
+from gbsde.model.survey import Survey
+from gbsde.pricing.terms import band, market
+from gbsde.pricing.terms.legs import CASH, CheckedLeg, read_leg
 from gbsde.pricing.terms.legs import Leg as Leg
-from gbsde.pricing.terms.rates import RateCurve, check_borrowing, read_curve, read_rate
+from gbsde.pricing.terms.rates import RateCurve, check_borrowing, read_curve
 from gbsde.pricing.terms.tables import read_tables
 from gbsde.pricing.terms.times import Calendar, Time
 
@@ -27,7 +28,9 @@ class Claim:
     Args:
         spot: today's price, or a list of two.
         volatility: [low, high] as fractions per √year, or a list of two such intervals. For one
-            asset each end may be a formula in t and S, or a callable of (t, S).
+            asset each end may be a formula in t and S, or a callable of (t, S). One asset also
+            takes bands by time, such as {"3m": [0.2, 0.3], "1y": [0.18, 0.28]}: each holds up to
+            its time, and the last one beyond it.
         legs: Legs, or mappings with the same keys.
         rate: the continuously compounded interest rate, or zero rates by time, such as
             {"3m": 0.03, "1y": 0.035}, with flat forward rates between them.
@@ -49,8 +52,9 @@ class Claim:
     Attributes:
         legs: the checked legs, with their times in years from the valuation date.
         curve, borrow_curve: the rates. The second is None if no borrow_rate is given.
-        volatility: (assets, 2). For a band of formulas, its values today at the spot.
+        volatility: (assets, 2). For a band that changes, its values today at the spot.
         band: (low, high) as functions of t and S, or None if both are constant.
+        band_survey: with a `band`, where it changes abruptly.
         cash_dividends: {time: function of S}, for those up to the last leg or quote.
         quotes: the options that can be bought or sold.
         files: the CSV files that were read.
@@ -91,14 +95,13 @@ class Claim:
             if self.spot.min() <= 0:
                 raise InputError("a price must be positive")
         with under("volatility"):
-            self.volatility, self.band = market.read_volatility(volatility, self.spot, scope)
+            self.volatility, self.band = band.read_volatility(volatility, self.spot, calendar)
         with under("rate"):
             self.curve = read_curve(rate, calendar)
         with under("borrow_rate"):
             self.borrow_curve = None if borrow_rate is None else read_curve(borrow_rate, calendar)
         with under("dividend"):
-            given = entries(dividend if is_list(dividend) else [dividend] * n, (n,))
-            self.dividend = np.array([read_rate(entry, scope) for _, entry in given])
+            self.dividend = market.read_yields(dividend, n, calendar)
         with under("correlation"):
             self.correlation = market.read_correlation(correlation, n, scope)
         drops = {} if cash_dividends is None else cash_dividends
@@ -110,9 +113,12 @@ class Claim:
         defaults = {"default_exercise": default_exercise, "default_multiplier": default_multiplier}
         tables = read_tables(positions, quotes, underlying, defaults, calendar)
         self.quotes, self.files = tables.quotes, tables.files
-        if not held and not tables.legs:
-            raise InputError("they net to nothing, so there is nothing to price", "positions")
-        self._hold(held + tables.legs)
+        held += tables.legs
+        if not held:
+            calendar.notes.append("The positions net to nothing, so both prices are 0.")
+            held = [CheckedLeg(CASH, 0.0, 0.0)]
+        self._surveyed, self.band_survey = 0.0, Survey([], {}, {})  # up to that horizon
+        self._hold(held)
         self.notes = tuple(dict.fromkeys(calendar.notes))
         self._check()
 
@@ -134,6 +140,12 @@ class Claim:
     @rate.setter
     def rate(self, value: float) -> None:
         self.curve = RateCurve([value])
+
+    def typical_volatility(self, T: float) -> float:
+        """Of one asset: the upper end of the band, or its root mean square up to T."""
+        if not self.band:
+            return float(self.volatility[0, 1])
+        return band.typical_volatility(self.band, self.spot[0], T, self.band_survey.dates)
 
     def prices(self, t: Any, x: Sequence[np.ndarray]) -> list[np.ndarray]:
         """S_t = S_0 exp(∫₀ᵗ rate - dividend t + σ_high x) for each asset, with no cash dividend."""
@@ -170,7 +182,7 @@ class Claim:
     def at_mid_volatility(self) -> "Claim":
         """The same legs with every interval shrunk to its middle."""
         claim = self.with_volatility(self.volatility.mean(axis=1).repeat(2))
-        claim.band = self.band and market.middle(self.band)
+        claim.band = self.band and band.middle(self.band)
         claim.correlation = (sum(self.correlation) / 2,) * 2
         return claim
 
@@ -178,14 +190,15 @@ class Claim:
         self.legs = list(legs)
         horizon = self.horizon if self.legs else 0.0
         self.cash_dividends = {t: drop for t, drop in self._drops.items() if t <= horizon}
+        if self.band and horizon > self._surveyed:
+            with under("volatility"):
+                self.band_survey = band.survey_band(self.band, self.spot[0], horizon)
+            self._surveyed = horizon
 
     @np.errstate(all="ignore")
     def _check(self) -> None:
         if self.assets == 2:
             self._check_two_assets()
-        if self.band:
-            with under("volatility"):
-                market.check_band(self.band, self.spot, self.horizon)
         if self.borrow_curve:
             with under("borrow_rate"):
                 check_borrowing(self.borrow_curve, self.curve, self.horizon)

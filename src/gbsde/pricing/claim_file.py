@@ -6,7 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from gbsde.model.files.document import read_document
-from gbsde.model.files.reader import Expression, Expressions, Model, Schedule, located, validate
+from gbsde.model.files.reader import (
+    Bands,
+    Expression,
+    Expressions,
+    Model,
+    Schedule,
+    located,
+    validate,
+)
 from gbsde.pricing.claim import Claim
 
 
@@ -45,8 +53,8 @@ class ClaimFile(Model):
 
     spot: Expressions
     """Today's price, or a list of two."""
-    volatility: Expressions
-    """[low, high], each a number or a formula in t and S; or a list of two such intervals."""
+    volatility: Bands
+    """[low, high], each a number or a formula in t and S; bands by time; or two for two assets."""
     legs: list[LegFile] | None = None
     """The payoffs."""
     positions: str | None = None

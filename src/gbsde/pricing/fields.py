@@ -25,7 +25,12 @@ _EXERCISE = "1 where a long leg is best exercised, 2 where a short leg is, 3 for
 def variables(result: Bounds) -> dict[str, Variable]:
     """Today's two prices over spot, and for one asset what attains each over time and spot."""
     claim = result.claim
-    if result.window is None or claim is None:
+    if claim is None:
+        raise InputError(
+            "these prices were pickled without their claim, whose function cannot be pickled; "
+            "draw them before pickling, or give a formula in place of the lambda"
+        )
+    if result.window is None:
         raise InputError(
             "these prices were kept at the spot alone; price the claim with a window, such as "
             f"window={WINDOW[claim.assets]:g}, to draw them"

@@ -31,6 +31,7 @@ class Price(Bounds):
         comparison_error: the error estimate of these sums and of `black_scholes`.
         vega_lower, vega_upper: the derivatives of that price in the lower and the upper end of the
             band; for two assets, one such pair each.
+        vega_lower_error, vega_upper_error: the error estimate of each of those.
         inner_lower, inner_upper: if the book was split, the true lower price lies between `lower`
             and `inner_lower`, and the true upper price between `inner_upper` and `upper`.
         hedged_lower, hedged_upper: with quotes, the two prices once listed options are traded too.
@@ -48,6 +49,8 @@ class Price(Bounds):
     _: KW_ONLY
     vega_lower: np.ndarray | None = None
     vega_upper: np.ndarray | None = None
+    vega_lower_error: np.ndarray | None = None
+    vega_upper_error: np.ndarray | None = None
     inner_lower: float | None = None
     inner_upper: float | None = None
     hedged_lower: float | None = None
@@ -95,7 +98,7 @@ def price(
     if claim.band or np.ptp(claim.volatility, axis=1).any() or np.ptp(claim.correlation):
         middle = comparisons.at_mid_volatility(claim, whole.tol, **options)
     inner = comparisons.inner_bounds(claim, whole, middle, **options) if whole.is_split else None
-    vega_lower, vega_upper = vegas(claim, whole, **options)
+    vega, vega_error = vegas(claim, whole, progress)
     result = Price(
         **vars(whole),
         legs_lower=legs.lower,
@@ -104,8 +107,10 @@ def price(
         saving_upper=max(0.0, legs.upper - whole.upper),
         black_scholes=middle.upper,
         comparison_error=max(middle.error_estimate, legs.error_estimate),
-        vega_lower=vega_lower,
-        vega_upper=vega_upper,
+        vega_lower=vega[0],
+        vega_upper=vega[1],
+        vega_lower_error=vega_error[0],
+        vega_upper_error=vega_error[1],
         inner_lower=inner and inner[0],
         inner_upper=inner and inner[1],
     )

@@ -5,6 +5,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -14,6 +15,7 @@ from gbsde.scheme.solution import Solution
 
 _FEWEST_TIMES = 8  # that make a picture over time
 _MOST_CELLS = 256  # along an axis of a picture with a logarithmic scale, which is slow to draw
+_TIE = "#E4E4E4"  # lighter in grey than any colour of a scenario
 _OBSTACLES = {-1: ("////", "on the lower obstacle"), 1: (r"\\\\", "on the upper obstacle")}
 
 
@@ -27,12 +29,26 @@ def draw_worst_case(solution: Solution) -> Figure:
     scenario = solution.scenario[:-1]
     if solution.binding is not None:  # where Y is given, no scenario attains it
         scenario = np.ma.masked_where(solution.binding[:-1] != 0, scenario)
+    ties = _ties(solution)
+    scenario = np.ma.masked_where(ties, scenario)
     colours = matplotlib.colormaps["cividis"].resampled(max(count, 2))
     options = {"cmap": colours, "vmin": -0.5, "vmax": count - 0.5}
     mesh = _show(right, "worst case", solution, times[:-1], scenario, **options)
     _name_scenarios(figure, mesh, right, solution)
-    _free_boundary(figure, solution, [left, middle], right)
+    keys = _free_boundary(solution, [left, middle], right)
+    if _plane(solution, times[:-1], ties)[2].any():
+        shaded = np.ma.masked_where(~ties, np.zeros(ties.shape))
+        _show(right, "worst case", solution, times[:-1], shaded, cmap=ListedColormap([_TIE]))
+        keys.append(Patch(facecolor=_TIE, edgecolor="0.6", label="tie: no one worst case"))
+    if keys:
+        figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
     return figure
+
+
+def _ties(solution: Solution) -> np.ndarray:
+    """Before T, and off the obstacles. An older file does not say where they are."""
+    ties = np.zeros(solution.y.shape, dtype=bool) if solution.tie is None else solution.tie
+    return (ties if solution.binding is None else ties & (solution.binding == 0))[:-1]
 
 
 def _name_scenarios(figure: Figure, mesh: Any, axes: Axes, solution: Solution) -> None:
@@ -49,9 +65,10 @@ def _name_scenarios(figure: Figure, mesh: Any, axes: Axes, solution: Solution) -
         bar.set_label("variance at (0, x₀)")
 
 
-def _free_boundary(figure: Figure, solution: Solution, lined: list[Axes], hatched: Axes) -> None:
+def _free_boundary(solution: Solution, lined: list[Axes], hatched: Axes) -> list[Any]:
+    """Returns its keys for the legend."""
     if solution.binding is None:
-        return
+        return []
     x, y, binding = _plane(solution, solution.times[:-1], solution.binding[:-1])
     keys: list[Any] = []
     for kind, (hatch, label) in _OBSTACLES.items():
@@ -62,7 +79,7 @@ def _free_boundary(figure: Figure, solution: Solution, lined: list[Axes], hatche
             keys.append(Patch(facecolor="white", edgecolor=COLOURS[1], hatch=hatch, label=label))
     if keys:
         keys.insert(0, Line2D([], [], color=COLOURS[1], label="free boundary"))
-        figure.legend(handles=keys, loc="outside lower center", ncols=3)
+    return keys
 
 
 def draw_error(solution: Solution, error: tuple[np.ndarray, np.ndarray] | None) -> Figure:

@@ -11,8 +11,9 @@ from gbsde.model.problem import Problem
 from gbsde.model.system import System
 from gbsde.scheme.arguments import read_count, read_positive
 from gbsde.scheme.engine import DEFAULT_WINDOW as DEFAULT_WINDOW
-from gbsde.scheme.engine import Arrays, Cost, Engine, Progress, Settings
+from gbsde.scheme.engine import Arrays, Cost, Engine, Levels, Progress, Settings
 from gbsde.scheme.solution import Solution, Variable
+from gbsde.scheme.ties import find_ties
 
 ENGINES = ("lattice", "implicit")
 MAX_SECONDS = 30.0  # modelled, for one solve toward a tolerance
@@ -71,8 +72,11 @@ def solve(
         ToleranceError: if `tol` is out of reach. Its `best` is the best Solution found.
 
     Warns:
-        AccuracyWarning: if the steps are too long for the coefficients.
+        AccuracyWarning: if the steps are too long for the coefficients, or skip a narrow pulse.
     """
+    if not isinstance(problem, Problem | str | PathLike):
+        found = type(problem).__name__
+        raise InputError(f"expected a Problem or the path of a problem file, not {found}")
     if not isinstance(problem, Problem):
         from gbsde.model.files.problem_file import load_problem
 
@@ -81,44 +85,61 @@ def solve(
     try:
         (solution,) = _solve(problem, engine, settings, grid, tol, max_seconds)
     except ToleranceError as error:
-        (error.best,) = error.best
+        (best,) = error.best
+        error.best = best.replaced(tie=find_ties(problem, best))
         raise
     for message in solution.warnings:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return solution
+    return solution.replaced(tie=find_ties(problem, solution))
 
 
 def solve_system(
-    system: System,
+    system: System | Problem,
     *,
+    engine: str = "implicit",
     tol: float | None = None,
     grid: Arrays | None = None,
     max_seconds: float | None = None,
     **settings: Any,
 ) -> list[Solution]:
-    """`solve` for coupled equations: one Solution for each start, in a ToleranceError too."""
-    return _solve(system, "implicit", Settings(**settings), grid, tol, max_seconds)
+    """`solve` for the layers above: one Solution for each start, in a ToleranceError too.
+
+    It leaves out what is meant for a reader: it issues no warnings, and marks no ties.
+    """
+    return _solve(system, engine, Settings(**settings), grid, tol, max_seconds)
+
+
+def system_levels(system: System, tol: float, **settings: Any) -> Levels:
+    """The solves behind a tolerance, for a caller that extrapolates something other than Y_0."""
+    return _engine("implicit").levels(system, Settings(**settings), tol)
 
 
 def choose_engine(
     problem: Problem, tol: float | None = None, max_seconds: float = MAX_SECONDS
 ) -> str:
-    """The lattice for the paper's equation, unless the drift is too strong for it, and in 3-D."""
-    if problem.dimension == 3:
-        return "lattice"
-    if problem.beyond_paper:
-        return "implicit"
-    if problem.a or problem.b:
-        from gbsde.scheme.refinement.refine import check_limits
+    """The one that a tolerance picks."""
+    settings = Settings(frames=1, window=_WINDOW_WITH_TOL[problem.dimension])
+    suits = _lattice_levels(problem, settings, tol or DEFAULT_TOL[1], max_seconds) is not None
+    return "lattice" if suits else "implicit"
 
-        settings = Settings(frames=1, window=_WINDOW_WITH_TOL[problem.dimension])
-        try:
-            levels = _engine("lattice").levels(problem, settings, tol or DEFAULT_TOL[1])
-            if levels.first:  # an estimate takes at least four levels
-                check_limits(levels, levels.first + 3, max_seconds)
-        except LimitError:
-            return "implicit"
-    return "lattice"
+
+def _lattice_levels(
+    problem: Problem, settings: Settings, tol: float, max_seconds: float
+) -> Levels | None:
+    """The lattice takes the paper's equation if it suits, and all that it can in 3-D."""
+    from gbsde.scheme.refinement.refine import check_limits
+
+    if problem.dimension == 3:
+        return _engine_for(problem, "lattice").levels(problem, settings, tol)
+    if problem.beyond_paper:
+        return None
+    try:
+        levels = _engine("lattice").levels(problem, settings, tol)
+        if levels.first:  # a strong drift; an estimate takes at least four levels
+            check_limits(levels, levels.first + 3, max_seconds)
+    except LimitError:
+        return None
+    return levels if levels.is_suited else None
 
 
 def make_grid(
@@ -161,9 +182,10 @@ def _solve(
     tol = read_positive(DEFAULT_TOL[d] if tol is None else tol, "tol")
     max_seconds = read_positive(MAX_SECONDS if max_seconds is None else max_seconds, "max_seconds")
     window = _WINDOW_WITH_TOL[d] if window is None else read_positive(window, "window")
-    engine = _engine_for(problem, name or choose_engine(cast(Problem, problem), tol, max_seconds))
     settings = settings._replace(window=window, max_seconds=max_seconds)
-    return refine(engine.levels(problem, settings, tol), tol, max_seconds)
+    levels = None if name else _lattice_levels(cast(Problem, problem), settings, tol, max_seconds)
+    levels = levels or _engine_for(problem, name or "implicit").levels(problem, settings, tol)
+    return refine(levels, tol, max_seconds)
 
 
 def _engine(name: str) -> Engine:

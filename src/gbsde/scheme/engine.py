@@ -12,6 +12,7 @@ import numpy as np
 
 from gbsde.model.errors import ConvergenceError, LimitError
 from gbsde.model.problem import Problem
+from gbsde.model.system import Peak
 from gbsde.scheme.solution import Solution, Variable
 
 MAX_BYTES = 8 * 2**30
@@ -85,6 +86,8 @@ class Levels(ABC):
     convergence: Convergence
     first: int = 0  # coarser levels make no sense
     trusted: int  # coarser levels can agree by missing the same feature
+    narrowest: Peak | None = None  # the peak that sets `trusted`, if one does
+    is_suited = True  # or else a tolerance prefers another engine
     affordable: int = -1  # this level and the coarser ones are known to be within the limits
 
     @abstractmethod
@@ -108,6 +111,11 @@ class Levels(ABC):
     @abstractmethod
     def finish(self, extrapolated: Solution, solved: Mapping[int, Solution]) -> Solution:
         """Mend the fields where extrapolation overshoots. `solved` is by level."""
+
+    def await_peak(self, peak: Peak, level: int) -> None:
+        """Trust no level before the given one, which is the first to resolve the peak."""
+        if level > self.trusted:
+            self.trusted, self.narrowest = level, peak
 
     def only(self, wanted: Sequence[int]) -> "Levels":
         """The same, but giving only those of its Solutions."""

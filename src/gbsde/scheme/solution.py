@@ -44,6 +44,9 @@ class Solution:
             upper does, 2 on the boundary, and else 0.
         z0_error, hessian0_error: with a tolerance, the error estimates of Z_0 and `hessian0`.
         time_derivative0: from the implicit engine, ∂u/∂t at (0, x0).
+        time_derivative0_error: with a tolerance, its error estimate.
+        tie: as `y`: whether another scenario does as well as `scenario`, as far as the solve can
+            tell. Files from before format 3 lack it.
         sensitivities: for a System, the derivative of y0 in the weight of each probe.
     """
 
@@ -68,6 +71,8 @@ class Solution:
     hessian0_error: np.ndarray | None = field(default=None, repr=False)
     time_derivative0: float | None = field(default=None, repr=False)
     sensitivities: np.ndarray | None = field(default=None, repr=False)
+    time_derivative0_error: float | None = field(default=None, repr=False)
+    tie: np.ndarray | None = field(default=None, repr=False)
 
     def replaced(self, **changes: Any) -> "Solution":
         """As `dataclasses.replace`, which is too slow for a price that takes a millisecond."""
@@ -96,7 +101,9 @@ class Solution:
 
     def summary(self) -> dict[str, Any]:
         """The numbers that are not fields, ready for JSON."""
-        known = {"error_estimate": self.error_estimate, "order": self.order}
+        known: dict[str, Any] = {"error_estimate": self.error_estimate, "order": self.order}
+        if self.z0_error is not None:
+            known["z0_error"] = self.z0_error.reshape(np.shape(self.z0)).tolist()
         theta1, theta2 = self.theta or (None, None)
         return {
             "y0": self.y0,
@@ -122,6 +129,9 @@ class Solution:
         for index, name in enumerate(axis_names(len(names), "Z")):
             variables[name] = described(dims, self.z[..., index], f"{name} = diffusion' grad u")
         variables["scenario"] = described(dims, self.scenario, "worst-case scenario (-1 at T)")
+        if self.tie is not None:
+            meaning = "1 where another scenario does as well, else 0"
+            variables["tie"] = described(dims, self.tie.astype(np.int8), meaning)
         if self.binding is not None:
             meaning = "-1 on the lower obstacle, 1 on the upper, 2 on the boundary, else 0"
             variables["binding"] = described(dims, self.binding, meaning)
@@ -154,6 +164,8 @@ class Solution:
             engine=attributes.get("engine", "lattice"),
             x0=tuple(data["x0"].tolist()) if "x0" in data else (),
             binding=data.get("binding"),
+            z0_error=np.ravel(attributes["z0_error"]) if "z0_error" in attributes else None,
+            tie=data["tie"] > 0 if "tie" in data else None,
         )
 
     def to_xarray(self) -> "xarray.Dataset":

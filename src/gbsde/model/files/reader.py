@@ -42,6 +42,17 @@ def _by_time(value: Any) -> Any:
     return value
 
 
+def _bands(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return _nested(value)
+    for key, entry in value.items():
+        with under(key):
+            if entry is None:
+                raise InputError("has no value; put brackets around each band, as in [20%, 30%]")
+            _nested(entry)
+    return value
+
+
 def _whole(value: Any) -> int:
     number = Scope().number(value)
     if number < 1 or number % 1:
@@ -68,6 +79,9 @@ Schedule = Annotated[
     Any,
     PlainValidator(_by_time),
     WithJsonSchema({"type": ["number", "string", "object"], "additionalProperties": _SCALAR}),
+]
+Bands = Annotated[
+    Any, PlainValidator(_bands), WithJsonSchema({"type": ["number", "string", "array", "object"]})
 ]
 Real = Annotated[float, BeforeValidator(lambda v: Scope().number(v)), WithJsonSchema(_SCALAR)]
 Positive = Annotated[float, BeforeValidator(_positive), WithJsonSchema(_SCALAR)]

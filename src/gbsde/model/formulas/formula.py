@@ -35,6 +35,10 @@ class Formula:
     def __call__(self, *values: Any, known: Mapping[int, Any] = {}) -> Any:
         return self.program.run(values, self.result, known)
 
+    def parts(self, operands: Sequence[Operand], *values: Any) -> list[Any]:
+        """The values of some of its operands."""
+        return [self.program.run(values, operand) for operand in operands]
+
     def settle(self, *values: Any) -> dict[int, Any]:
         """What follows from the variables that are not None, for later calls to take as `known`."""
         return self.program.settle({i: v for i, v in enumerate(values) if v is not None})

@@ -52,7 +52,8 @@ class Program:
         if isinstance(result, float):
             return result
         slots = list(values)
-        for slot, (operation, terms) in enumerate(self.steps, start=self.inputs):
+        needed = self.steps[: max(result + 1 - self.inputs, 0)]
+        for slot, (operation, terms) in enumerate(needed, start=self.inputs):
             if slot in known:
                 slots.append(known[slot])
                 continue

@@ -118,6 +118,7 @@ def to_system(market: Market, books: Sequence[tuple[Book, Sequence[float]]]) -> 
         switches=switches,
         jumps=market.jumps,
         dates=market.dates,
+        peaks=[market.peaks],
         width=market.width if straight else None,
     )
 

@@ -31,7 +31,6 @@ def solve_books(
     claim: Claim,
     books: Sequence[Legs],
     weights: Sequence[float] | None = None,
-    widen: tuple[float, float] | None = None,
     **options: Any,
 ) -> Solved:
     """Several books of reduced legs on one mesh, each times its weight, in the market's state.
@@ -39,8 +38,8 @@ def solve_books(
     `options` are those of `solve_system`.
     """
     legs = [leg for book in books for leg in book]
-    market = Market(claim, legs, max(leg.maturity for leg in legs) or 1.0, widen)
-    signs = (1,) if is_linear(claim) and not widen else (-1, 1)
+    market = Market(claim, legs, max(leg.maturity for leg in legs) or 1.0)
+    signs = (1,) if is_linear(claim) else (-1, 1)
     weighted = zip(books, weights or [1.0] * len(books), strict=True)
     system = to_system(market, [(make_book(b), [s * w for s in signs]) for b, w in weighted])
     hindrance = ""

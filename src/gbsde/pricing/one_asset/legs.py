@@ -5,13 +5,9 @@ from math import inf
 
 import numpy as np
 
-from gbsde.model.coefficient import Coefficient
-from gbsde.model.formulas.formula import Scope
 from gbsde.model.formulas.structure import degree, plain_kinks
 from gbsde.pricing.claim import Claim
-from gbsde.pricing.terms.legs import Barrier, CheckedLeg
-
-_CASH = Coefficient(1, ("legs",), "S", 1, Scope())
+from gbsde.pricing.terms.legs import CASH, Barrier, CheckedLeg
 
 
 def reduced(claim: Claim, legs: Sequence[CheckedLeg]) -> list[CheckedLeg]:
@@ -40,13 +36,13 @@ def _is_hit(claim: Claim, barrier: Barrier) -> bool:
 def _parts(claim: Claim, leg: CheckedLeg) -> Iterator[CheckedLeg]:
     payoff, maturity, quantity = leg
     if leg.knock_out and _is_hit(claim, leg.knock_out):
-        yield CheckedLeg(_CASH, 0.0, quantity * leg.knock_out.rebate)
+        yield CheckedLeg(CASH, 0.0, quantity * leg.knock_out.rebate)
     elif leg.knock_in and not _is_hit(claim, leg.knock_in):
         # The plain leg less the knock-out, and a rebate at maturity if the barrier was never hit.
         barrier = leg.knock_in._replace(rebate=0.0)
         yield CheckedLeg(payoff, maturity, quantity)
         yield CheckedLeg(payoff, maturity, -quantity, knock_out=barrier)
-        yield CheckedLeg(_CASH, maturity, quantity * leg.knock_in.rebate, knock_out=barrier)
+        yield CheckedLeg(CASH, maturity, quantity * leg.knock_in.rebate, knock_out=barrier)
     elif leg.knock_in or not quantity or (leg.has_early_exercise and _never_exercised(claim, leg)):
         yield CheckedLeg(payoff, maturity, quantity)
     else:

@@ -19,10 +19,9 @@ import numpy as np
 
 from gbsde.model.coefficient import Coefficient, Points
 from gbsde.model.kinks import find_kinks
-from gbsde.model.system import Kink, Operator
+from gbsde.model.system import Kink, Operator, Peak
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.terms.legs import CheckedLeg
-from gbsde.scheme.time_jumps import find_jumps
 
 _TAIL = 7.5  # standard deviations beyond which a payoff of straight pieces adds below 1e-13
 _LEAST_SCALE = 0.01  # the mesh's volatility if the band is [0, 0]
@@ -52,7 +51,7 @@ class Market:
         low, high = claim.volatility[0].tolist()
         self._ends = 2 if widen or is_uncertain(claim) else 1
         self._carry = claim.curve.integral(T) - self._yield * T
-        self.scale = typical_volatility(claim, T)
+        self.scale = claim.typical_volatility(T)
         self.scale = self.scale if self.scale > 1e-7 else _LEAST_SCALE
 
         uses = set().union(*(end.uses for end in claim.band or ()))
@@ -63,6 +62,7 @@ class Market:
         self.is_still = (
             any(leg.knock_out for leg in legs)
             or ("S" in uses and drift < 3 * low)
+            or bool(self.peaks)  # they must stay on their nodes
             or (bool(american) and drift < 10 * high < 300 * low)
             or any(map(self.is_one_touch, american))
         )
@@ -122,8 +122,9 @@ class Market:
         return gradient * (self.scale * axes[0])
 
     def kinks(self, sample: np.ndarray) -> list[Kink]:
-        ends = self.claim.band or ()
-        kinks = [kink for end in ends for kink in find_kinks(end, self.T / 2, sample, fixed=True)]
+        survey = self.claim.band_survey
+        wanted = survey.nodes(list(survey.in_space)) if self.claim.band else []
+        kinks = [kink for kink in wanted if sample[0] < kink.position < sample[-1]]
         return kinks + [kink for t in self._drops for kink in self._kinks_before(t, sample)]
 
     def _kinks_before(self, t: float, sample: np.ndarray) -> list[Kink]:
@@ -149,12 +150,17 @@ class Market:
 
     @property
     def dates(self) -> list[float]:
-        """Where a rate or the band jumps."""
+        """Where a rate or the band changes abruptly."""
         claim = self.claim
         knots = [*claim.curve.knots, *(claim.borrow_curve.knots if claim.borrow_curve else ())]
         if claim.band:
-            knots += find_jumps(claim.band, [self.spot * np.array([1.0, 0.9, 1.1])], self.T)
+            knots += claim.band_survey.dates
         return [t for t in knots if t < self.T]
+
+    @property
+    def peaks(self) -> list[Peak]:
+        """Those of the band."""
+        return self.claim.band_survey.peaks(0) if self.claim.band else []
 
     @property
     def jumps(self) -> dict[float, Callable[[np.ndarray], np.ndarray]]:
@@ -190,16 +196,6 @@ class Market:
             left = jump(left)
         share = left[0] / self.spot
         return down - log(max(share, 0.05)), up, not left[1] or share < 0.05
-
-
-def typical_volatility(claim: Claim, T: float) -> float:
-    """The upper end of the band. For a formula, its root mean square up to T near the spot."""
-    high = float(claim.volatility[0, 1])
-    if not claim.band:
-        return high
-    near = [claim.spot * np.exp(high * sqrt(T) * np.array([-1.0, 0.0, 1.0]))]
-    tops = [np.max(claim.band[1](t, near)) for t in (np.arange(0.5, 16) * T / 16).tolist()]
-    return sqrt(np.mean(np.square(tops)))
 
 
 def is_uncertain(claim: Claim) -> bool:

@@ -41,7 +41,7 @@ class LegsPayoff:
         growth = float(self.market.growth(t))
         prices = sample * growth
         found = (kink for leg in self.legs for kink in find_kinks(leg.payoff, t, prices))
-        return [Kink(position / growth, jump) for position, jump in found]
+        return [kink._replace(position=kink.position / growth) for kink in found]
 
 
 class Exercise(NamedTuple):

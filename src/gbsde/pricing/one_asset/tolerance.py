@@ -7,7 +7,7 @@ import numpy as np
 
 from gbsde.model.kinks import find_kinks
 from gbsde.pricing.claim import Claim
-from gbsde.pricing.one_asset.market import typical_volatility
+from gbsde.pricing.terms.band import touches_zero
 from gbsde.pricing.terms.legs import CheckedLeg
 
 RELATIVE_TOL = 1e-5
@@ -24,8 +24,10 @@ def default_tol(claim: Claim, legs: Sequence[CheckedLeg]) -> float:
     Payoffs far out count a little, so that a nearly worthless claim is not asked for many digits.
     """
     legs = [leg for leg in legs if leg.maturity] or legs  # what is paid today needs no solve
-    low = claim.volatility[0, 0]
-    high = typical_volatility(claim, max(leg.maturity for leg in legs))
+    horizon = max(leg.maturity for leg in legs)
+    low, high = claim.volatility[0, 0], claim.typical_volatility(horizon)
+    if claim.band and touches_zero(claim.band, claim.spot[0], horizon, claim.band_survey.dates):
+        low = 0.0
     nets: dict[object, np.ndarray] = {}  # plain legs of one maturity offset each other
     prices: dict[float, np.ndarray] = {}
 

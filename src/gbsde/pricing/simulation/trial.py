@@ -18,7 +18,7 @@ _FEWEST = 8  # rebalances
 class Schedule(NamedTuple):
     """Paths move through `times`, and each hedge rebalances at every `stride`-th of them.
 
-    Every hedge rebalances on the `dates`, where something is paid or a right begins.
+    Every hedge rebalances on the `dates`, where something is paid or begins, or the band jumps.
     """
 
     dates: list[float]
@@ -42,6 +42,8 @@ def make_schedule(claim: Claim, rebalances: int) -> Schedule:
 
 def dates_of(claim: Claim) -> list[float]:
     dates = {0.0, *(t for t in claim.cash_dividends if t <= claim.maturity)}
+    if claim.band:
+        dates |= {t for t in claim.band_survey.dates if t < claim.maturity}
     for leg in claim.legs:
         dates |= {leg.maturity, leg.exercise_from or 0.0, *leg.exercise_dates}
     return sorted(dates)

@@ -10,6 +10,8 @@ from gbsde.model.formulas.formula import Number, Scope, is_list
 from gbsde.pricing.terms.market import refuse_percentage
 from gbsde.pricing.terms.times import MAX_DATES, Calendar, Time
 
+CASH = Coefficient(1, ("legs",), "S", 1, Scope())
+
 
 class Barrier(NamedTuple):
     """It is hit once S ≤ `below` or S ≥ `above`."""
@@ -65,7 +67,10 @@ class _Given(NamedTuple):
 
 
 class Leg(_WithTerms, _Given):
-    """`quantity` times `payoff`, paid at `maturity`. It unpacks into those three.
+    """`quantity` times `payoff`, paid at `maturity`.
+
+    It unpacks into those three alone, so `Leg(*leg)` is a European leg with no barrier. To copy a
+    leg with changes, use `leg._replace(...)`.
 
     The payoff is a formula in S (S1 and S2 for two assets), or a callable of S (S[0] and S[1]).
     A time is in years, a tenor such as "3m", or a date.

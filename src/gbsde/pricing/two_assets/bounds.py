@@ -1,7 +1,7 @@
 """The solutions behind the two prices, and behind the hedge.
 
 The lattice is the faster engine for most European claims, so it gets a short try first. The
-implicit engine takes over from it, and alone takes American legs and narrow ridges.
+implicit engine takes over from it, and alone takes American legs, ridges and narrow peaks.
 """
 
 from contextlib import suppress
@@ -15,8 +15,8 @@ from gbsde.pricing.claim import Claim
 from gbsde.pricing.opposite import negated
 from gbsde.pricing.two_assets import on_lattice, on_mesh
 from gbsde.pricing.two_assets.scenarios import choose_scenarios, covariances
-from gbsde.pricing.two_assets.shape import Ridge, find_ridge, has_jump
-from gbsde.scheme.api import make_grid, solve, solve_system
+from gbsde.pricing.two_assets.shape import Ridge, find_ridge, has_jump, peaks
+from gbsde.scheme.api import make_grid, solve_system
 from gbsde.scheme.engine import Progress
 from gbsde.scheme.solution import Solution
 
@@ -87,9 +87,9 @@ def solve_bounds(
     return [negated(upper), upper], hindrance
 
 
-def rough_prices(claim: Claim, like: Claim) -> np.ndarray:
-    """Both prices on one coarse mesh, that of `like`. Its error cancels in their differences."""
-    price = partial(on_mesh.coarse_price, claim, find_ridge(like), steps=32)
+def rough_prices(claim: Claim, ridge: Ridge | None, steps: int) -> np.ndarray:
+    """Both prices on one coarse mesh. Most of its error cancels in their differences."""
+    price = partial(on_mesh.coarse_price, claim, ridge, steps=steps)
     return np.array([sign * price(sign, covariances(claim, 2)) for sign in (-1, 1)])
 
 
@@ -109,7 +109,8 @@ def hedging_solution(
     scenarios = choose_scenarios(claim, 1, tol / 2, partial(on_lattice.coarse_price, claim))[0]
     problem = on_lattice.to_problem(claim, 1, scenarios, among=scenarios)
     frames, times = (on_lattice.even_times(claim, n) for n in (rebalances, max(2 * rebalances, 64)))
-    return solve(problem, steps=times.tolist(), frames=len(frames) - 1, **mesh, **options)
+    options |= {"steps": times.tolist(), "frames": len(frames) - 1}
+    return solve_system(problem, engine="lattice", **mesh, **options)[0]
 
 
 def _upper_solution(
@@ -117,6 +118,7 @@ def _upper_solution(
 ) -> tuple[Solution, str]:
     """The best solution for `sign` times the claim, and what kept it from `tol`, if anything."""
     mesh_only = _is_american(claim) or (_needs_focus(ridge) and not has_jump(claim))
+    mesh_only |= any(peaks(claim, np.eye(2)))  # the lattice sees only the payoffs' values
     price = partial(on_lattice.coarse_price, claim)
     if mesh_only:
         price = partial(on_mesh.coarse_price, claim, ridge)

@@ -12,7 +12,7 @@ from gbsde.model.errors import ToleranceError
 from gbsde.model.law import build_law
 from gbsde.model.problem import Problem
 from gbsde.pricing.claim import Claim
-from gbsde.scheme.api import solve
+from gbsde.scheme.api import solve_system
 from gbsde.scheme.meshes import subdivide
 from gbsde.scheme.solution import Solution
 
@@ -55,7 +55,8 @@ def even_times(claim: Claim, count: int) -> np.ndarray:
 def coarse_price(claim: Claim, sign: int, scenarios: np.ndarray, among: np.ndarray) -> float:
     width = 4 + claim.volatility.max() * np.sqrt(claim.maturity)
     problem = to_problem(claim, sign, scenarios, among)
-    return solve(problem, steps=_COARSE_STEPS, frames=1, window=0.1, width=width).y0
+    settings = {"steps": _COARSE_STEPS, "frames": 1, "window": 0.1, "width": width}
+    return solve_system(problem, engine="lattice", **settings)[0].y0
 
 
 def upper_solution(
@@ -63,13 +64,15 @@ def upper_solution(
 ) -> tuple[Solution, str]:
     """The best solution, and what kept it from the tolerance, if anything."""
     options |= {"window": window or 0.25, "frames": None if window else 1}
+    problem = to_problem(claim, sign, scenarios)
     try:
-        found, hindrance = (
-            solve(to_problem(claim, sign, scenarios), engine="lattice", **options),
-            "",
-        )
+        (found,), hindrance = solve_system(problem, engine="lattice", **options), ""
     except ToleranceError as error:
-        found, hindrance = error.best, error.reason
-    bend = found.hessian0 - np.diag(claim.volatility[:, 1] * found.z0)
-    slope = -float(np.einsum("sij,ij->s", scenarios, bend).max()) / 2  # by the equation
-    return found.replaced(time_derivative0=slope), hindrance
+        (found,), hindrance = error.best, error.reason
+    # By the equation, u_t = -½ max tr(Q·bend).
+    high = claim.volatility[:, 1]
+    bend = found.hessian0 - np.diag(high * found.z0)
+    bend_error = found.hessian0_error + np.diag(high * found.z0_error)
+    slope = -float(np.einsum("sij,ij->s", scenarios, bend).max()) / 2
+    slope_error = float(np.abs(scenarios).max() * bend_error.sum()) / 2
+    return found.replaced(time_derivative0=slope, time_derivative0_error=slope_error), hindrance

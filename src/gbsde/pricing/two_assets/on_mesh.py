@@ -13,7 +13,7 @@ from gbsde.model.errors import ToleranceError
 from gbsde.model.system import LOWER, STOP, UPPER, Kink, Operator, Payment, Switch, System
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.terms.legs import CheckedLeg
-from gbsde.pricing.two_assets.shape import Ridge
+from gbsde.pricing.two_assets.shape import Ridge, peaks
 from gbsde.scheme.api import solve_system
 from gbsde.scheme.solution import Solution
 
@@ -80,6 +80,7 @@ def to_system(claim: Claim, sign: int, scenarios: np.ndarray, ridge: Ridge | Non
         starts=[last],
         payments=payments,
         switches=switches,
+        peaks=peaks(claim, to_x),
         reach=lambda w: [deviation * w] * 2,
         focus=(ridge.centre, max(min(ridge.width, ridge.least), _FINEST)) if ridge else None,
     )

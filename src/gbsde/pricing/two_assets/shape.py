@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbsde.model.coefficient import Coefficient
-from gbsde.model.formulas.formula import Scope
-from gbsde.model.kinks import find_kinks
+from gbsde.model.kinks import Features, Line, line_along, search
+from gbsde.model.system import Peak
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.two_assets.scenarios import covariances
 from gbsde.scheme.solution import Solution
@@ -14,6 +13,9 @@ from gbsde.scheme.solution import Solution
 _ALONG = 0.05  # the greatest share of a ridge's squared slope that may lie along it
 _WIDEST = 0.35  # of a ridge, in standard deviations
 _SIDE = 48  # nodes on each side of the spot, in fields that were solved on a ridge's axes
+# In standard deviations: cells like those of the first trusted level, and where the lines lie.
+_SEARCHED = np.linspace(-6, 6, 121)
+_OFFSETS = (-1.3, 0.07, 1.5)
 
 
 class Ridge(NamedTuple):
@@ -87,17 +89,37 @@ def find_ridge(claim: Claim) -> Ridge | None:
     return Ridge(axes, float(centre), float(width), float(least)) if width < _WIDEST else None
 
 
-@np.errstate(all="ignore")
 def has_jump(claim: Claim) -> bool:
-    """Along four lines that pass close to the spot."""
-    sample = np.linspace(-6, 6, 13)
-    for date in {leg.maturity for leg in claim.legs}:
-        for a, b in np.sqrt(date) * np.array([(1, 0), (0, 1), (1, 1), (1, -1)]):
+    return any(kink.jump for axis in _search(claim, np.eye(2)) for f in axis for kink in f.kinks)
 
-            def along(s: np.ndarray, date: float = date, a: float = a, b: float = b) -> np.ndarray:
-                return claim.due(date, [a * s + 0.07 * date**0.5, b * s + 0.04 * date**0.5]) + 0 * s
 
-            line = Coefficient(along, (), "x", 1, Scope())
-            if any(kink.jump for kink in find_kinks(line, date, sample)):
-                return True
-    return False
+def peaks(claim: Claim, to_x: np.ndarray) -> list[list[Peak]]:
+    """Of the payoffs, along each axis of w, where x = to_x·w."""
+    return [[peak for line in axis for peak in line.peaks] for axis in _search(claim, to_x)]
+
+
+def _search(claim: Claim, to_x: np.ndarray) -> list[list[Features]]:
+    """For each axis of w, along lines parallel to it that pass near the spot, on each maturity."""
+    dates = sorted({leg.maturity for leg in claim.legs})
+    return [
+        [
+            search(_line(claim, date, along, offset * date**0.5 * beside), _SEARCHED * date**0.5)
+            for date in dates
+            for offset in _OFFSETS
+        ]
+        for along, beside in (to_x.T, to_x.T[::-1])
+    ]
+
+
+def _line(claim: Claim, date: float, direction: np.ndarray, start: np.ndarray) -> Line:
+    """The legs that are due on a date, at x = start + s·direction. Only their sum has its peaks."""
+
+    def x(s: np.ndarray) -> list[np.ndarray]:
+        return [origin + step * s for origin, step in zip(start, direction, strict=True)]
+
+    due = [leg.payoff for leg in claim.legs if leg.maturity == date]
+    lines = [line_along(payoff, lambda s: (date, claim.prices(date, x(s)))) for payoff in due]
+    formulas = None
+    if all(line.formulas for line in lines):
+        formulas = [part for line in lines for part in line.formulas or ()]
+    return Line(lambda s: claim.due(date, x(s)) + np.zeros(s.shape), formulas)

@@ -47,8 +47,11 @@ def place_kinks(
     barriers = [s for s in system.switches if s.kind == FORCED and s.start < s.end]
     exact = {kink.position for s in barriers for kink in kinks[id(s.payoff), s.end]}
     wanted = {kink.position for kink in every}
+    if len(wanted) > MAX_KINK_NODES:  # a coefficient is not averaged, so its jumps keep their nodes
+        wanted = {kink.position for kink in every if kink.needs_node}
+        wanted |= {kink.position for kink in others if kink.jump}
     fixed = {system.x0[0], nodes[0], nodes[-1]}
-    for x in [*sorted(exact), *(sorted(wanted) if len(wanted) <= MAX_KINK_NODES else ())]:
+    for x in [*sorted(exact), *sorted(wanted)]:
         i = max(bisect_left(nodes, x), 1)
         near = i if nodes[i] - x < x - nodes[i - 1] else i - 1
         if nodes[near] not in fixed:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, replace
-from math import prod
+from math import ceil, log2, prod
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from gbsde.scheme.implicit.mesh import Mesh, make_mesh, split
 from gbsde.scheme.implicit.reach import MAX_WIDTH
 from gbsde.scheme.implicit.samples import Samples
 from gbsde.scheme.implicit.schedule import make_schedule
+from gbsde.scheme.implicit.smoothing import smoothing_error
 from gbsde.scheme.solution import Solution
 
 # A change of control or a free boundary falls anywhere between two nodes, so what extrapolation
@@ -28,6 +29,7 @@ REGULAR = Convergence(((), (2,), (2, 3)), (4, 1 / 2, 1 / 16), 2, caution=2)
 IRREGULAR = Convergence(((), (2,), (1,), (1, 2)), (3, 1, 1 / 4), 3)
 UPWIND = IRREGULAR._replace(expansions=((1,), (1, 2), (1, 2, 3)))
 
+_FIRST_TRUSTED = 3  # an estimate takes four levels
 _WIDER = 1.4
 _SMALL_SECONDS = 0.1  # of a level
 _NEXT_SECONDS = 2.2e-8  # of a level in two dimensions, for each unit of work on the one before
@@ -44,7 +46,11 @@ class ImplicitLevels(Levels):
     def __post_init__(self) -> None:
         self.base = make_mesh(self.system, self.width)
         self.convergence = _convergence(self.system, self.base)
-        self.trusted = 3
+        self.trusted = _FIRST_TRUSTED
+        for nodes, peaks in zip(self.base.axes, self.system.peaks, strict=False):
+            for peak in peaks:
+                cell = np.diff(nodes)[nodes[1:-1].searchsorted(peak.position)]
+                self.await_peak(peak, ceil(log2(cell / peak.width)))
         self._schedule = make_schedule(self.system, self.base.dates)
         self._window = window_of(self.system, self.base.axes, self.settings.window)
         self._reported: dict[int, tuple[np.ndarray, ...]] = {}
@@ -52,9 +58,9 @@ class ImplicitLevels(Levels):
         self._samples: Samples | None = None
         with suppress(LimitError):  # on a line, small levels share their set-up
             seconds = min(_SMALL_SECONDS, self.settings.max_seconds)
-            if self.system.dimension == 1 and self.cost(self.trusted).seconds < seconds:
-                self._samples = Samples(*split(self.base.axes, 2**self.trusted))
-                self.affordable = self.trusted
+            if self.system.dimension == 1 and self.cost(_FIRST_TRUSTED).seconds < seconds:
+                self._samples = Samples(*split(self.base.axes, 2**_FIRST_TRUSTED))
+                self.affordable = _FIRST_TRUSTED
 
     def steps(self, level: int) -> int:
         return sum(self.base.steps) << level
@@ -69,9 +75,9 @@ class ImplicitLevels(Levels):
 
     def solve(self, level: int) -> list[Solution]:
         base, every_frame = self.base, self.settings.frames != 1
-        samples = self._samples if level <= self.trusted else None
+        samples = self._samples if level <= _FIRST_TRUSTED else None
         if samples:
-            axes: tuple[np.ndarray, ...] = (samples.x[:: 2 ** (self.trusted - level)].copy(),)
+            axes: tuple[np.ndarray, ...] = (samples.x[:: 2 ** (_FIRST_TRUSTED - level)].copy(),)
         else:
             axes = split(base.axes, 2**level)
         mesh = base._replace(axes=axes, steps=[n << level for n in base.steps])
@@ -110,7 +116,8 @@ class ImplicitLevels(Levels):
     def hidden_error(self, y0: float, solved: Mapping[int, Solution]) -> float:
         level = max(solved)
         unseen = sum(size for wider, size in self.base.close_kinks if wider > 2**level / 2)
-        return unseen + self._false_kink(solved)
+        smoothed = smoothing_error(self.system, self.base, level) if self.base.drifts_far else 0.0
+        return unseen + smoothed + self._false_kink(solved)
 
     def _false_kink(self, solved: Mapping[int, Solution]) -> float:
         """Within half a cell of a free boundary, x0 can rest on the obstacle on every level.

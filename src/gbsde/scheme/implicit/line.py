@@ -36,7 +36,7 @@ class Line(Stepper):
         values = payoff(t, [x]) + np.zeros(len(x))
         if not kinks:
             return values
-        positions, jumps = np.array(kinks).T
+        positions, jumps = np.array([(kink.position, kink.jump) for kink in kinks]).T
         edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
         owners = edges.searchsorted(positions) - 1
         nodes = np.unique(owners)

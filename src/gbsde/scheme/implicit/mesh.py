@@ -22,6 +22,10 @@ from gbsde.scheme.meshes import subdivide
 CORE = {1: 0.6, 2: 1.2}  # by dimension
 SPACING = {1: 0.28, 2: 0.39}
 BASE_STEPS = {1: 12, 2: 5}
+_FAR = 3  # standard deviations. Over a shorter drift, trusted levels add little diffusion.
+# A far drift takes the state through the first 3 of `reach`, so cells are even up to there. They
+# are half as wide at the far end, which lets central differences start a level sooner.
+_EVEN_CORE, _EVEN_SPACING = 3 / CORE[1], 3
 
 
 class Mesh(NamedTuple):
@@ -31,7 +35,7 @@ class Mesh(NamedTuple):
     false if a jump or too little diffusion may spoil the second order. `layer` is the length
     over which u leaves an obstacle that is open today, or 0 if none is or u may have a kink at x0.
     With `is_upwind` the drift is differenced upwind at every node. `close_kinks` is as in
-    `scales`.
+    `scales`. With `drifts_far` the drift outruns the diffusion, so that `smoothing` matters.
     """
 
     axes: tuple[np.ndarray, ...]
@@ -42,6 +46,7 @@ class Mesh(NamedTuple):
     is_upwind: bool
     layer: float
     close_kinks: list[tuple[float, float]]
+    drifts_far: bool
 
 
 def make_mesh(system: System, width: float) -> Mesh:
@@ -69,8 +74,15 @@ def make_mesh(system: System, width: float) -> Mesh:
     if system.dimension == 2:  # a finer start would put the first error estimate out of reach
         skew, travel = min(skew, 1.5), min(travel, 1.5)
     spacing = SPACING[system.dimension] / min(max(1, skew, travel), 4)
+    drifts_far = drift > _FAR * spread
+    is_even = drifts_far and system.dimension == 1 and not system.switches
+    if is_even:
+        core, spacing = core * _EVEN_CORE, spacing / _EVEN_SPACING
     axes = [make_axis(system, i, width, core, spacing) for i in range(system.dimension)]
 
+    cell = (sides[0][2] - sides[0][1]) * core * spacing if is_even else spread  # about, at x0
+    if is_even:  # the finer cells need a level less, and so do the steps
+        travel /= 2
     crowding = 0.8 * sqrt(core / system.focus[1]) if system.focus else 1
     total = BASE_STEPS[system.dimension] * max(1, travel, crowding)
     steps = [max(4, ceil(total * sqrt((b - a) / system.T) - 1e-9)) for a, b in pairwise(dates)]
@@ -83,11 +95,21 @@ def make_mesh(system: System, width: float) -> Mesh:
     else:
         axes, kinks, jumps = place_straight_kinks(system, axes)
     # Central differences are monotone for cells below least²/drift, which a few levels must reach.
-    is_regular = not jumps and least**2 > max(drift * spread / 30, (spread / 20) ** 2)
+    is_regular = not jumps and least**2 > max(drift * cell / 30, (spread / 20) ** 2)
     nodes = tuple(map(np.array, axes))
     # A system that knows its width has chosen coordinates with little drift.
     is_upwind = system.dimension == 1 and not system.width and drift_dominates(system, nodes[0])
-    return Mesh(nodes, dates, steps, kinks, is_regular and not is_upwind, is_upwind, layer, unseen)
+    return Mesh(
+        axes=nodes,
+        dates=dates,
+        steps=steps,
+        kinks=kinks,
+        is_regular=is_regular and not is_upwind,
+        is_upwind=is_upwind,
+        layer=layer,
+        close_kinks=unseen,
+        drifts_far=drifts_far,
+    )
 
 
 def split(axes: tuple[np.ndarray, ...], parts: int) -> tuple[np.ndarray, ...]:

@@ -5,7 +5,7 @@
 with σ the diffusion and F = f + Q:g. For a nonlinear F this is Newton's linearisation at (y, z).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +14,16 @@ from gbsde.model.coefficient import Coefficient, Points
 from gbsde.model.formulas.structure import degree
 from gbsde.model.kinks import find_kinks
 from gbsde.model.problem import Problem
+from gbsde.model.survey import Survey, survey_problem
 from gbsde.model.system import FORCED, LOWER, STOP, UPPER, Kink, Operator, Payment, Switch, System
 from gbsde.model.terms import assemble
-from gbsde.scheme.implicit.reach import trace_reach, walls
-from gbsde.scheme.time_jumps import jump_times
+from gbsde.scheme.implicit.reach import MAX_WIDTH, Motion, trace_reach, walls
+from gbsde.scheme.z_drift import carried_by_z
+
+# In standard deviations. The cells of the first are those near x0 on the first trusted level.
+_SURVEYED = np.linspace(-6, 6, 241)
+_FAR = np.linspace(-MAX_WIDTH, MAX_WIDTH, 297)
+_MUCH_WIDER = 1.25
 
 
 def to_system(problem: Problem) -> System:
@@ -26,18 +32,44 @@ def to_system(problem: Problem) -> System:
     payoffs = [(kind, _Payoff(function)) for kind, function in stops if function]
     if problem.boundary and problem.domain:
         payoffs.append((FORCED, _Payoff(problem.boundary, problem.domain)))
+    motion, reach, survey = _explore(problem)
     return System(
         T=problem.T,
         x0=problem.x0,
-        generator=_Generator(problem),
+        generator=_Generator(problem, walls(motion), survey),
         horizons=[problem.T],
         starts=[0],
         payments=[Payment(t, _Payoff(function), 1.0, [0]) for t, function in due.items()],
         switches=[Switch(kind, 0, problem.T, payoff, 1.0, [0], [STOP]) for kind, payoff in payoffs],
-        dates=jump_times(problem),
+        dates=survey.dates,
         domain=problem.domain,
-        reach=trace_reach(problem),
+        reach=reach,
+        peaks=[survey.peaks(axis) for axis in range(problem.dimension)],
     )
+
+
+def _explore(problem: Problem) -> tuple[Motion, Callable[[np.ndarray], list[np.ndarray]], Survey]:
+    """How far the state gets depends on the pulses in time, and those are looked for where it gets.
+
+    So a first guess at the reach serves to find them, and is then corrected.
+    """
+    ends = problem.domain or [(-np.inf, np.inf)] * problem.dimension
+
+    def inside(axes: list[np.ndarray]) -> list[np.ndarray]:
+        return [np.unique(x.clip(*limits)) for x, limits in zip(axes, ends, strict=True)]
+
+    motion = Motion(problem, [], np.zeros((problem.dimension, 2)))
+    reach = trace_reach(motion)
+    surveyed = inside(reach(_SURVEYED))
+    survey = survey_problem(problem, surveyed)
+    motion = Motion(problem, survey.dates, carried_by_z(problem, inside(reach(_FAR))))
+    if motion.dates or motion.carried_by_z.any():
+        reach = trace_reach(motion)
+        axes = inside(reach(_SURVEYED))
+        pairs = zip(axes, surveyed, strict=True)
+        if any(np.ptp(new) > _MUCH_WIDER * np.ptp(old) for new, old in pairs):
+            survey = survey_problem(problem, axes)
+    return motion, reach, survey
 
 
 class _Payoff(NamedTuple):
@@ -48,28 +80,22 @@ class _Payoff(NamedTuple):
 
     def __call__(self, t: Any, x: Points) -> Any:
         if not self.outside:
-            return self._at(t, x)
+            return self.function(t, x)
         ends = zip(x, self.outside, strict=True)
         beyond = np.any([(axis <= low) | (axis >= high) for axis, (low, high) in ends], axis=0)
         values = np.full(np.broadcast_shapes(np.shape(t), beyond.shape), np.nan)
-        values[..., beyond] = self._at(t, [axis[beyond] for axis in x])
+        values[..., beyond] = self.function(t, [axis[beyond] for axis in x])
         return values
-
-    def _at(self, t: Any, x: Points) -> Any:
-        if self.function.is_formula or not np.ndim(t):
-            return self.function(t, x)
-        return np.array([self.function(time, x) for time in t.ravel().tolist()])  # as promised
 
     def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
         return [] if self.outside else find_kinks(self.function, t, sample)
 
 
 class _Generator:
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, walls: list[list[float]], survey: Survey) -> None:
+        self._problem, self._walls, self._survey = problem, walls, survey
         self.covariances = problem.covariances
         self.is_linear = all(map(_is_affine, problem.drivers))
-        self._walls = walls(problem)
         self.uses_time = any("t" in function.uses for function in problem.coefficients)
 
     def __call__(self, t: float, x: Points, y: Any, gradient: Any) -> Operator:
@@ -101,8 +127,8 @@ class _Generator:
         return (sigma * flat).sum(axis=0).reshape(gradient.shape)
 
     def kinks(self, sample: np.ndarray) -> list[Kink]:
-        t, functions = self._problem.T / 2, self._problem.coefficients
-        return [kink for f in functions for kink in find_kinks(f, t, sample, fixed=True)]
+        wanted = self._survey.nodes(self._problem.coefficients)
+        return [kink for kink in wanted if sample[0] < kink.position < sample[-1]]
 
     def _inside(self, x: Points) -> Points:
         """The mesh has nodes on both sides of x0, even where the state cannot go."""

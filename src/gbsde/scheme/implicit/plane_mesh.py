@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbsde.model.coefficient import Coefficient
-from gbsde.model.formulas.formula import Scope
-from gbsde.model.kinks import find_kinks
+from gbsde.model.kinks import PARTS, Line, search
 from gbsde.model.system import FORCED, Kink, Payoff, System
+from gbsde.scheme.meshes import subdivide
 
 STRONG = 0.99  # a correlation beyond this is resolved to the first order only
 
@@ -18,11 +17,10 @@ _RELAXED = 3  # a node that moves to a kink takes so many cells on each side alo
 
 
 class _Crossing(NamedTuple):
-    """Where a line along `axis` meets a kink. `bend` is positive if that is convex."""
+    """Where a line along `axis` meets a kink."""
 
     axis: int
     kink: Kink
-    bend: float
 
 
 def subdivide_smoothly(nodes: np.ndarray, parts: int) -> np.ndarray:
@@ -64,7 +62,7 @@ def place_straight_kinks(
         if switch.kind != FORCED
         for t in (switch.end, (switch.start + switch.end) / 2)
         for crossing in _crossings(system, switch.payoff, t, nodes)
-        if crossing.kink.jump or switch.kind * switch.weight * crossing.bend > 0
+        if crossing.kink.jump or switch.kind * switch.weight * crossing.kink.bend > 0
     ]
     groups = [sharp, *paid.values()]
     for k, x in enumerate(nodes):
@@ -87,14 +85,11 @@ def _crossings(
         for other in np.unique(lines).tolist():
 
             def along(x: np.ndarray, k: int = k, other: float = other) -> np.ndarray:
-                points = [np.full(x.size, other)]
-                points.insert(k, x.ravel())
-                return np.reshape(payoff(t, points) + np.zeros(x.size), x.shape)
+                points = [np.full(len(x), other)]
+                points.insert(k, x)
+                return payoff(t, points) + np.zeros(len(x))
 
-            for kink in find_kinks(Coefficient(along, (), "x", 1, Scope()), t, x):
-                step = 1e-4 * np.interp(kink.position, x[1:], np.diff(x))
-                bend = along(kink.position + step * np.array([-1, 0, 1])) @ [1, -2, 1]
-                found.append(_Crossing(k, kink, bend))
+            found += [_Crossing(k, kink) for kink in search(Line(along), subdivide(x, PARTS)).kinks]
     return found
 
 

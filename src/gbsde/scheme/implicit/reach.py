@@ -4,30 +4,43 @@ Distance is counted in standard deviations, w = ∫ dx / speed(x), which is Lamp
 a mesh that is even in w is even for Brownian motion, and logarithmic for a price.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gbsde.model import pointwise
 from gbsde.model.errors import ConvergenceError, InputError
 from gbsde.model.problem import Problem
-from gbsde.model.terms import Term
+from gbsde.model.survey import periods
 
 MAX_WIDTH = 37  # exp(-w²/2) underflows soon after
 _DRIFT_WIDTH = 3  # the drift over the whole horizon counts as this many standard deviations
 _LIKELY = 6  # standard deviations. What lies further out has a probability below 1e-9.
 
+_PERIODS = 6  # for the mean over time of smooth coefficients
+
 Speed = Callable[[np.ndarray], np.ndarray]
 
 
+class Motion(NamedTuple):
+    """What moves the state: the problem's coefficients, which may change abruptly on the `dates`,
+    and the drift that `z_drift.carried_by_z` finds.
+    """
+
+    problem: Problem
+    dates: Sequence[float]
+    carried_by_z: np.ndarray
+
+
 @np.errstate(all="ignore")
-def trace_reach(problem: Problem) -> Callable[[np.ndarray], list[np.ndarray]]:
+def trace_reach(motion: Motion) -> Callable[[np.ndarray], list[np.ndarray]]:
     """From signed numbers of standard deviations to positions on each axis."""
+    problem = motion.problem
     tables = []
     for axis, start in enumerate(problem.x0):
-        speeds = _speeds(problem, axis)
+        speeds = _speeds(motion, axis)
         at_start = np.nan_to_num([speed(np.array([start]))[0] for speed in speeds])
         # A side that the state cannot enter still needs a few nodes, for derivatives.
         least = 1e-2 * (at_start.max() or max(abs(start), 1))
@@ -49,12 +62,13 @@ def trace_reach(problem: Problem) -> Callable[[np.ndarray], list[np.ndarray]]:
 
 
 @np.errstate(all="ignore")
-def walls(problem: Problem) -> list[list[float]]:
+def walls(motion: Motion) -> list[list[float]]:
     """The ends of each axis. One is x0 if the state cannot pass it and is undefined beyond."""
+    problem = motion.problem
 
     def end(axis: int, start: float, side: int) -> float:
         beyond = start + side * 1e-9 * (abs(start) or 1)
-        here, there = _speed(problem, axis, side, problem.x0, np.array([start, beyond]))
+        here, there = _speed(motion, axis, side, problem.x0, np.array([start, beyond]))
         return start if here == 0 and np.isnan(there) else side * np.inf
 
     return [[end(axis, start, side) for side in (-1, 1)] for axis, start in enumerate(problem.x0)]
@@ -114,16 +128,17 @@ def _closed(
     return w, x
 
 
-def _speeds(problem: Problem, axis: int) -> list[Speed]:
+def _speeds(motion: Motion, axis: int) -> list[Speed]:
     """To the left and to the right, along the line through x0.
 
     An axis that the other one drives, as B drives ∫ B dt, may move far faster beside that line.
     Then the faster line counts, of the two that lie one standard deviation away.
     """
+    problem = motion.problem
 
     def on(axis: int, lines: list[Any]) -> list[Speed]:
         def speed(side: int, x: np.ndarray) -> np.ndarray:
-            return np.fmax.reduce([_speed(problem, axis, side, line, x) for line in lines])
+            return np.fmax.reduce([_speed(motion, axis, side, line, x) for line in lines])
 
         return [partial(speed, side) for side in (-1, 1)]
 
@@ -138,34 +153,27 @@ def _speeds(problem: Problem, axis: int) -> list[Speed]:
     return beside if at_start(axis, beside) > 2 * at_start(axis, own) else own
 
 
-def _speed(problem: Problem, axis: int, side: int, line: Any, positions: np.ndarray) -> np.ndarray:
+def _speed(motion: Motion, axis: int, side: int, line: Any, positions: np.ndarray) -> np.ndarray:
     """Along an axis through a point: the greatest deviation at T, plus the outward drift."""
+    problem, forward = motion.problem, motion.problem.forward
     x = [np.full_like(positions, start) for start in line]
-    x[axis], d, forward = positions, len(x), problem.forward
+    x[axis] = positions
     timed = any("t" in function.uses for function in problem.coefficients)
+    uses_z = any("z" in driver.uses for driver in problem.drivers)
     y = np.nan_to_num(problem.terminal.unchecked(problem.T, [np.array([v]) for v in problem.x0]))
-    variances, drifts = [], []
-    for t in (np.arange(0.5, 6) / 6 * problem.T).tolist() if timed else [0.0]:
-
-        def tensor(terms: list[Term], rank: int, t: float = t) -> Any:
-            parts = (mask[..., None] * function.unchecked(t, x) for function, mask in terms)
-            return sum(parts, np.zeros((d,) * rank + positions.shape))
-
-        q = problem.covariances[..., None]
-        if problem.band:
-            q = np.array([end.unchecked(t, x) + 0 * positions for end in problem.band])
-            q = np.where((q[0] >= 0) & (q[0] <= q[1]), q, np.nan)[:, None, None]
-        plain = np.eye(d)[axis, :, None]
-        row = plain if forward.diffusion is None else tensor(forward.diffusion, 2)[axis]
-        shares = [1.0, *((q * mask[..., None]).sum(axis=(1, 2)) for _, mask in problem.g)]
+    variance = travel = travel_by_z = np.zeros(len(positions))
+    for t, dt, _ in periods(problem.T, motion.dates, _PERIODS if timed else 1):
+        tensor = partial(pointwise.tensor, t=t, x=x)
+        q, row = pointwise.scenarios(problem, t, x), pointwise.diffusion(problem, t, x)[axis]
         tilt = tensor(problem.a, 1) + (q[:, :, :, None] * tensor(problem.b, 3)).sum(axis=(1, 2))
-        for k, (share, driver) in product(range(d), zip(shares, problem.drivers, strict=True)):
-            if "z" in driver.uses:  # ∂F/∂z acts as a drift
-                up, down = (driver.unchecked(t, x, y, list(s * np.eye(d)[k])) for s in (0.1, -0.1))
-                tilt[:, k] += share * np.nan_to_num((up - down) / 0.2, posinf=0, neginf=0)
         drift = tensor(forward.drift, 1)[axis] + (row * tilt).sum(axis=1)
         drift = drift + (q * tensor(forward.h, 3)[:, :, axis]).sum(axis=(1, 2))
-        variances.append((row[:, None] * q * row).sum(axis=(1, 2)).max(axis=0))
-        drifts.append(np.maximum(side * drift, 0).max(axis=0))
-    spread = np.sqrt(np.mean(variances, axis=0) * problem.T)
-    return spread + np.mean(drifts, axis=0) * problem.T / _DRIFT_WIDTH
+        variance = variance + dt * (row[:, None] * q * row).sum(axis=(1, 2)).max(axis=0)
+        travel = travel + dt * np.maximum(side * drift, 0).max(axis=0)
+        if uses_z:  # ∂F/∂z acts as a drift
+            slopes = pointwise.slopes_in_z(problem, t, x, y, np.zeros_like(x))
+            outward = side * (row * slopes).sum(axis=2)
+            travel_by_z = travel_by_z + dt * np.maximum(outward, 0).max(axis=(0, 1))
+    spread = np.sqrt(variance)
+    travel_by_z = np.maximum(travel_by_z, spread * motion.carried_by_z[axis, int(side > 0)])
+    return spread + (travel + travel_by_z) / _DRIFT_WIDTH

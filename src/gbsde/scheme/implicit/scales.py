@@ -3,10 +3,12 @@
 from bisect import bisect_left
 from itertools import pairwise
 from math import inf, sqrt
+from typing import Any
 
 import numpy as np
 
 from gbsde.model.errors import InputError
+from gbsde.model.survey import periods
 from gbsde.model.system import FORCED, Kink, Operator, System
 from gbsde.scheme.implicit.plane_mesh import STRONG
 from gbsde.scheme.implicit.reach import MAX_WIDTH
@@ -17,14 +19,18 @@ def scales_at_start(system: System) -> tuple[float, float, float]:
 
     They are those of the axis on which the drift matters most.
     """
-    d, operator = system.dimension, _operator(system, [np.array([start]) for start in system.x0])
+    d, x0 = system.dimension, [np.array([start]) for start in system.x0]
+    a: Any = 0.0  # ∫ diffusion dt, as (controls, d, d)
+    travel: Any = 0.0  # ∫ |drift| dt, as (controls, d)
+    for t, dt, _ in periods(system.T, system.dates, 1):
+        operator = operator_at(system, t, x0)
+        a, travel = a + dt * operator.diffusion[..., 0], travel + dt * abs(operator.drift[..., 0])
     scales = []
     for axis in range(d):
-        variances = (2 * system.T * operator.diffusion[:, axis, axis]).ravel().tolist()
-        drift = system.T * max(map(abs, operator.drift[:, axis].ravel().tolist()))
+        variances = (2 * a[:, axis, axis]).tolist()
+        drift = float(travel[:, axis].max())
         scales.append((drift, sqrt(max(variances)), sqrt(max(min(variances), 0))))
     if d == 2:  # a strong correlation leaves little variance in some direction
-        a = operator.diffusion[..., 0]
         size = np.sqrt(np.einsum("sii->si", a).max(axis=0))
         least = sqrt(max(np.linalg.eigvalsh(np.nan_to_num(a / np.outer(size, size))).min(), 0))
         least *= bool(np.all(a[:, 0, 1] ** 2 <= STRONG**2 * a[:, 0, 0] * a[:, 1, 1] * (1 + 1e-9)))
@@ -39,7 +45,7 @@ def drift_dominates(system: System, nodes: np.ndarray) -> bool:
     """
     low, high = system.reach(np.array([-2.5, 2.5]))[0]
     likely = (low <= nodes) & (nodes <= high)
-    operator = _operator(system, [nodes[likely]])
+    operator = operator_at(system, system.T / 2, [nodes[likely]])
     outward = operator.drift[:, 0] * np.sign(nodes[likely] - system.x0[0])
     cells = np.gradient(nodes)[likely] / 32
     return bool(np.any(outward * cells > 2 * operator.diffusion[:, 0, 0].max(axis=0)))
@@ -106,9 +112,9 @@ def choose_width(system: System, negligible: float) -> float:
     return float(max(6, w[weighted > negligible].max(initial=0) + 0.5))
 
 
-def _operator(system: System, x: list[np.ndarray]) -> Operator:
-    """Halfway through the horizon, about the terminal value."""
+def operator_at(system: System, t: float, x: list[np.ndarray]) -> Operator:
+    """Before u is known, a driver is linearised about the terminal value and a gradient of 0."""
     y = 0.0
     if not system.generator.is_linear:
         y = sum(p.weight * p.payoff(p.time, x) for p in system.payments if p.time == system.T)
-    return system.generator(system.T / 2, x, y, np.zeros((len(x), 1)))
+    return system.generator(t, x, y, np.zeros((len(x), 1)))

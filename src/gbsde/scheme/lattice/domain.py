@@ -34,14 +34,14 @@ class Domain:
 
 def make_domain(dynamics: Dynamics, window: float, width: float) -> Domain:
     """Report on `window` standard deviations σ̄√T around x0, and solve on `width` σ̄√t beyond."""
-    times = np.linspace(0, dynamics.horizon, _INTERVALS + 1)
+    times = np.union1d(np.linspace(0, dynamics.horizon, _INTERVALS + 1), dynamics.dates)
     drift = np.zeros((len(times), dynamics.dimension))
     scale = dynamics.deviations * np.sqrt(dynamics.horizon)
     domain = Domain(dynamics.x0, window * scale, width * dynamics.deviations, times, drift)
     if not dynamics.drift_uses and not dynamics.z_drift:
         drift += np.outer(times, np.abs(dynamics.drift(0.0, [])).max(axis=(0, 2)))
         return domain
-    for n in range(_INTERVALS):
+    for n in range(len(times) - 1):
         drift[n + 1] = drift[n]
         for _ in range(2):  # the second pass looks at the ground that the first has added
             x = sample_box(domain.radius(times[n + 1 : n + 2])[0])
@@ -49,13 +49,14 @@ def make_domain(dynamics: Dynamics, window: float, width: float) -> Domain:
             mu = dynamics.drift(t, list(points))
             if dynamics.z_drift:
                 mu = np.vstack(mu + dynamics.z_drift(t, points))
-            drift[n + 1] = drift[n] + outward(mu, x) * times[1]
+            drift[n + 1] = drift[n] + outward(mu, x) * (times[n + 1] - times[n])
             if np.any(drift[n + 1] > 1e6 * scale):
                 cause = "a, b and the drivers' slopes in z" if dynamics.z_drift else "a and b"
                 raise LimitError(
                     f"{cause} carry paths beyond the limit of a million standard deviations; "
                     "the theory needs them bounded, so try clip(...)"
                 )
+    drift[:] = np.maximum(drift, np.outer(times / dynamics.horizon, dynamics.carried_by_z * scale))
     return domain
 
 

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gbsde.model.coefficient import axis_names
-from gbsde.model.errors import InputError, under
+from gbsde.model.errors import InputError, LimitError, under
 from gbsde.model.formulas.formula import Scope, is_list
 from gbsde.model.problem import Problem
+from gbsde.model.survey import Survey, survey_problem
 from gbsde.scheme.arguments import read_count, read_positive, read_theta
 from gbsde.scheme.engine import DEFAULT_FRAMES, DEFAULT_WINDOW, Arrays, Cost, Settings
 from gbsde.scheme.lattice.cost import estimate
@@ -23,6 +24,9 @@ if TYPE_CHECKING:
 
 _EXTENSIONS = ("Z in a driver", "an obstacle")  # beyond the paper, but within reach
 _OBSTACLE_MESH = {1: 513, 2: 49, 3: 17}  # points along an axis, by dimension
+_SURVEYED = 6  # standard deviations on each side of x0, beyond the drift
+_SURVEY_CELLS = 10  # in a standard deviation: about the moves of the first trusted level
+_MOST_SURVEY_CELLS = 1000  # on each side
 _TRUNCATION = {1: 1e-10, 2: 1e-7, 3: 1e-6}  # by dimension, relative to the terminal value
 
 
@@ -58,22 +62,52 @@ def cost(problem: Problem, settings: Settings, grid: Arrays) -> Cost:
 
 
 def solve(problem: Problem, settings: Settings, grid: Arrays) -> list[Solution]:
-    setting = _setting(problem, settings, grid)
-    return [march(read_equation(problem), *setting, settings.threads, settings.progress)]
+    equation, (scheme, points, frames) = read_equation(problem), _setting(problem, settings, grid)
+    solution = march(equation, scheme, points, frames, settings.threads, settings.progress)
+    missed = _missed_peaks(problem, equation, scheme, points)
+    return [solution.replaced(warnings=(*solution.warnings, *missed))]
 
 
 @np.errstate(all="ignore")
 def levels(problem: Problem, settings: Settings, tol: float) -> "LatticeLevels":
     from gbsde.scheme.lattice.levels import LatticeLevels  # a solve job has no need of these
-    from gbsde.scheme.time_jumps import jump_times
 
     equation = read_equation(problem)
+    survey = _survey(problem, equation)
+    equation = equation._replace(dynamics=equation.dynamics._replace(dates=survey.dates))
     width = choose_width(*equation, absolute=tol / 30)
     # The window adds to the width that Y_0 sees. Its own edges keep 5 standard deviations.
     width = max(width - settings.window, min(width, 5))
-    found = LatticeLevels(equation, settings, width, jump_times(problem))
+    found = LatticeLevels(equation, settings, width, survey)
     _check_obstacles(problem, found.domain)
     return found
+
+
+def _survey(problem: Problem, equation: Equation) -> Survey:
+    radii = make_domain(equation.dynamics, 0, _SURVEYED).radius(np.array([problem.T]))[0]
+    cells = problem.deviations * np.sqrt(problem.T) / _SURVEY_CELLS
+    counts = np.minimum(np.ceil(radii / cells), _MOST_SURVEY_CELLS).astype(int)
+    parts = zip(problem.x0, radii, counts, strict=True)
+    return survey_problem(problem, [x0 + np.linspace(-r, r, 2 * n + 1) for x0, r, n in parts])
+
+
+@np.errstate(all="ignore")
+def _missed_peaks(problem: Problem, equation: Equation, scheme: Scheme, grid: Grid) -> list[str]:
+    """Warnings, since the paper's scheme takes its functions at the given steps and points."""
+    try:
+        survey = _survey(problem, equation)
+    except LimitError as error:
+        return [str(error)]
+    found = []
+    steps = np.diff(scheme.times)
+    for peak in survey.peaks_in_time():
+        if peak.width < steps[scheme.times[1:-1].searchsorted(peak.position)]:
+            found.append(f"in time, {peak.unresolved()}, which these steps do not resolve")
+    for axis, dx in enumerate(grid.dx):
+        for peak in survey.peaks(axis):
+            if peak.width < dx:
+                found.append(f"in space, {peak.unresolved()}, which this grid does not resolve")
+    return [f"{message}; use more steps, or ask for a tolerance" for message in found[:1]]
 
 
 def _check_obstacles(problem: Problem, domain: Domain) -> None:

@@ -4,7 +4,7 @@ Only `engine` sees the Problem, and only `levels` and `march` the whole Equation
 them take the part that they use.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -14,6 +14,9 @@ from gbsde.model.coefficient import Coefficient, Points
 from gbsde.model.problem import Problem
 from gbsde.scheme.lattice.drivers import Drivers
 from gbsde.scheme.lattice.reflection import Obstacles
+from gbsde.scheme.z_drift import carried_by_z
+
+_FAR = np.arange(-150, 151) / 4  # standard deviations, to where the Gaussian density underflows
 
 
 class Dynamics(NamedTuple):
@@ -27,6 +30,8 @@ class Dynamics(NamedTuple):
     drift_uses: set[str]  # of t and x
     drift_on: Callable[[Points], Callable[[float], np.ndarray]]  # as in Problem
     z_drift: Callable[[float, np.ndarray], np.ndarray] | None  # as `_guess_z_drift`
+    carried_by_z: np.ndarray  # (d,): as in `scheme.z_drift`, on the further side
+    dates: Sequence[float] = ()  # on which the coefficients change abruptly, if that is known
 
     @property
     def dimension(self) -> int:
@@ -49,6 +54,7 @@ def read_equation(problem: Problem) -> Equation:
     payoffs = {problem.T: problem.terminal, **problem.payments}
     obstacles = Obstacles(problem.lower_obstacle, problem.upper_obstacle)
     offsets = np.diag(problem.deviations * np.sqrt(problem.T) / 4)
+    far = np.c_[list(problem.x0)] + np.outer(problem.deviations * np.sqrt(problem.T), _FAR)
     dynamics = Dynamics(
         horizon=problem.T,
         x0=np.array(problem.x0),
@@ -60,6 +66,7 @@ def read_equation(problem: Problem) -> Equation:
         z_drift=partial(_guess_z_drift, drivers, payoffs, obstacles, offsets)
         if drivers.use_z
         else None,
+        carried_by_z=carried_by_z(problem, list(far)).max(axis=1),
     )
     return Equation(dynamics, drivers, payoffs, obstacles)
 

@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from gbsde.scheme.lattice.grid import Grid, resize
+from gbsde.scheme.lattice.scheme import Scheme
 
 _NEIGHBOURS = slice(-4), slice(1, -3), slice(3, -1), slice(4, None)
 
@@ -12,8 +13,12 @@ _NEIGHBOURS = slice(-4), slice(1, -3), slice(3, -1), slice(4, None)
 class Frames:
     """The fields at the ends of at most `count` evenly spread runs of steps."""
 
-    def __init__(self, grid: Grid, steps: int, count: int, reflected: bool) -> None:
-        self._grid = grid
+    def __init__(self, grid: Grid, scheme: Scheme, count: int, reflected: bool) -> None:
+        self._grid, steps = grid, scheme.steps
+        # On the lattice's own grid, a scenario that never stays put decouples the odd points from
+        # the even ones. A second difference must then span two cells.
+        always_moves = not scheme.law.probabilities[:, 0].all()
+        self._span = 2 if grid.stride and always_moves else 1
         count = min(count, steps)
         self.indices = np.arange(count + 1) * steps // count
         self._slots = {n: slot for slot, n in enumerate(self.indices.tolist())}
@@ -51,7 +56,8 @@ class Frames:
                 difference = (4 * difference - (right2 - left2) / 4) / 3
             self.z[slot, ..., axis] = difference / self._h[axis]
         if n == 0:
-            self.hessian0 = _hessian(resize(y, np.ones(y.ndim, dtype=int)), self._h)
+            near = resize(y, np.full(y.ndim, self._span))[(slice(None, None, self._span),) * y.ndim]
+            self.hessian0 = _hessian(near, self._span * self._h)
 
     def store_paid(self, n: int, y: np.ndarray, binding: np.ndarray | None) -> None:
         """A payment enters Y but not Z, which hedges the step after it."""

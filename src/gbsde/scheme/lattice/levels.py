@@ -2,21 +2,22 @@
 but for Z in a driver.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil, log2
 
 import numpy as np
 
 from gbsde.model.errors import ConvergenceError
 from gbsde.model.law import Law, build_law
+from gbsde.model.survey import Survey
 from gbsde.scheme.engine import Convergence, Cost, Levels, Settings
 from gbsde.scheme.lattice.cost import estimate
 from gbsde.scheme.lattice.domain import Domain, make_domain
 from gbsde.scheme.lattice.equation import Equation
 from gbsde.scheme.lattice.grid import Grid, aligned_grid, resize
 from gbsde.scheme.lattice.march import march
-from gbsde.scheme.lattice.payoffs import has_jump, has_peak
 from gbsde.scheme.lattice.scheme import Scheme, find_structure, is_diffusion
 from gbsde.scheme.lattice.stability import SteepError
 from gbsde.scheme.lattice.weight import Weight
@@ -56,18 +57,22 @@ class LatticeLevels(Levels):
     equation: Equation
     settings: Settings
     width: float
-    jump_times: Sequence[float] = ()  # of the coefficients
-    irregularities: int | None = None  # counted once, and handed on by `replace`
+    survey: Survey
     theta: tuple[float, float] = (0.0, 0.0)
 
     def __post_init__(self) -> None:
         self.dynamics, self.reflected = self.equation.dynamics, any(self.equation.obstacles)
-        if self.irregularities is None:
-            self.irregularities = count_irregularities(self.equation)
+        self.irregularities = count_irregularities(self.equation, self.survey)
         self.convergence = (
             IRREGULAR if self.irregularities else REFLECTED if self.reflected else REGULAR
         )
-        self.trusted = 4
+        self.trusted = 4  # an estimate takes three changes, after one order is removed
+        moves = self.law.unit * np.sqrt(np.diff(self.base).max())  # each level shrinks them by √2
+        for axis, move in enumerate(moves):
+            for peak in self.survey.peaks(axis):
+                self.await_peak(peak, ceil(2 * log2(move / peak.width)))
+        # An even grid has no nodes to spare for a peak, and nothing averages a coefficient's jump.
+        self.is_suited = not self.narrowest and not coefficient_jumps(self.equation, self.survey)
         if self.dynamics.has_drift:  # the weight's factors 1 + z must be positive
             tilt = np.abs(Weight(self.dynamics).likely_tilts(self.law)).max()
             self.first = int(np.ceil(np.log2(max(tilt**2 * np.diff(self.base).max(), 1))))
@@ -82,8 +87,8 @@ class LatticeLevels(Levels):
 
     @cached_property
     def base(self) -> np.ndarray:
-        """The coarsest times. They include the dates of payments, and of jumps in a driver."""
-        dates = np.sort([0, *self.equation.payoffs, *self.jump_times])
+        """The coarsest times. They include the dates of payments, and those of the survey."""
+        dates = np.sort([0, *self.equation.payoffs, *self.survey.dates])
         counts = np.ceil(np.diff(dates) / dates[-1] * BASE_STEPS[self.dynamics.dimension] - 1e-9)
         return subdivide(dates, np.maximum(counts, 1).astype(int))
 
@@ -111,7 +116,7 @@ class LatticeLevels(Levels):
         count = max(1, frames // self.steps(0)) if fused else 2**level
         times = subdivide(self.base, count)
         scheme = Scheme(times, self.theta, 2**level // count, self.law, regularised)
-        irregularities = min((self.irregularities or 0) + self.reflected, 2)
+        irregularities = min(self.irregularities + self.reflected, 2)
         shifted = (SHIFTED_GRIDS_IN_DIFFUSION if fused else SHIFTED_GRIDS)[irregularities]
         stride = shifted if self.dynamics.dimension == 1 and regularised else 1
         return scheme, aligned_grid(scheme, self.domain, stride), frames
@@ -183,24 +188,29 @@ class LatticeLevels(Levels):
         return None if smooth else float(spreads[spreads <= 1].max())
 
 
-@np.errstate(all="ignore")
-def count_irregularities(equation: Equation) -> int:
+def count_irregularities(equation: Equation, survey: Survey) -> int:
     """What makes the order ½ even with cell averages.
 
-    A jump in a payoff or a peak in an obstacle counts 1, and so does a scenario with no variance
-    in some direction.
+    A scenario with no variance in some direction counts 1. So does any jump in space, or a kink of
+    an obstacle that points toward Y, which can rest on its tip.
     """
     dynamics = equation.dynamics
     scaled = dynamics.covariances / np.outer(dynamics.deviations, dynamics.deviations)
     singular = np.linalg.eigvalsh(scaled).min() < 1e-12
-    radius = make_domain(dynamics, 0, 6).radius(np.array([dynamics.horizon]))[0]
-    jumps = (has_jump(payoff, t, dynamics.x0, radius) for t, payoff in equation.payoffs.items())
-    peaks = (
-        has_peak(obstacle, side, t, dynamics.x0, radius)
+    jumps = any(kink.jump for function in survey.in_space for kink in survey.kinks(function))
+    tips = any(
+        side * kink.bend > 0
         for side, obstacle in equation.obstacles.sides.items()
-        for t in np.linspace(0, dynamics.horizon, 5).tolist()
+        for kink in survey.kinks(obstacle)
     )
-    return int(singular) + (any(jumps) or any(peaks))
+    return int(singular) + (jumps or tips)
+
+
+def coefficient_jumps(equation: Equation, survey: Survey) -> bool:
+    """Whether a driver or a drift jumps in space."""
+    averaged = [*equation.payoffs.values(), *equation.obstacles.sides.values()]
+    others = (function for function in survey.in_space if function not in averaged)
+    return any(kink.jump for function in others for kink in survey.kinks(function))
 
 
 def _bend(solution: Solution) -> float:

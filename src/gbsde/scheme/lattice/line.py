@@ -26,17 +26,16 @@ class LineStep:
         self._drivers, self._scheme, self._grid = drivers, scheme, grid
         self._diffuse = backend.diffuse
         self._weight = Weight(dynamics)
-        self._times = scheme.times.tolist()
         self._drift_on, self._drift_uses = dynamics.drift_on, dynamics.drift_uses
         self._delta, self._half = 0.0, 0
         self.work = 0
 
     def __call__(self, n: int, y: np.ndarray, half: np.ndarray, scenarios: bool) -> Values:
         """Y^n on at least the half counts `half`, from y = Y^{n+1}."""
-        t, t_next = self._times[n : n + 2]
+        t, t_next, dt = self._scheme.step(n)
         stride, substeps = self._grid.stride, self._scheme.substeps
         self._cover(int(half[0]))
-        self._fit((t_next - t) / substeps)
+        self._fit(dt / substeps)
         weights = self._weights_at(t) if self._fixed is None else self._fixed
         self.work += 3 * len(weights) * substeps * len(y)
         if substeps > 1:  # no driver and a fixed drift, so all points share their nodes

@@ -52,7 +52,7 @@ def march(
     stability = Stability(drivers, Weight(dynamics), scheme, grid) if structure.driven else None
     # Refinement distrusts coarse solves anyway, so it can afford to look less often.
     between_checks = max(-(-steps // _CHECKS), 32 if scheme.regularised else 1)
-    kept = Frames(grid, steps, frames, structure.reflected)
+    kept = Frames(grid, scheme, frames, structure.reflected)
 
     def payoff(n: int) -> np.ndarray:
         function = payoffs[times[n]]

@@ -10,13 +10,16 @@ from gbsde.model.law import Law
 from gbsde.scheme.lattice.drivers import Drivers
 from gbsde.scheme.lattice.equation import Dynamics
 
+_MOMENT = 1e-5  # of a step: well above the error in a date, even after many halvings
+
 
 @dataclass(frozen=True, eq=False)
 class Scheme:
     """The paper's scheme, or with `regularised` the variant that extrapolates well.
 
     The variant averages terminal values and payments over cells, and takes the weight's factor
-    as 1 + z, whose mean is exactly 1, in place of exp(z - z²/2).
+    as 1 + z, whose mean is exactly 1, in place of exp(z - z²/2). It evaluates coefficients a moment
+    within each step, since they may jump at its ends.
     """
 
     times: np.ndarray
@@ -28,6 +31,12 @@ class Scheme:
     @property
     def steps(self) -> int:
         return len(self.times) - 1
+
+    def step(self, n: int) -> tuple[float, float, float]:
+        """The times at which step n takes its coefficients, t_n and t_{n+1}; and its length."""
+        t, t_next = self.times[n : n + 2].tolist()
+        moment = _MOMENT * (t_next - t) if self.regularised else 0.0
+        return t + moment, t_next - moment, t_next - t
 
     @property
     def longest_substep(self) -> float:

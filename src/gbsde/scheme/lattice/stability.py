@@ -30,8 +30,7 @@ class Stability:
 
     def check(self, n: int, y: np.ndarray) -> None:
         """Look at the step from y = Y^{n+1}."""
-        t = self._scheme.times[n + 1]
-        dt = t - self._scheme.times[n]
+        _, t, dt = self._scheme.step(n)
         x = open_mesh(self._grid.axes(half_counts(y)))
         z = self._grid.gradient(y) if self._drivers.use_z else None
         if z is not None:

@@ -34,7 +34,7 @@ class ThetaStep:
         map_blocks: Callable[..., Iterable[Any]],
     ) -> None:
         self._stencil, self._drivers, self._map = stencil, drivers, map_blocks
-        self._times, self._grid = stencil.scheme.times, stencil.grid
+        self._scheme, self._grid = stencil.scheme, stencil.grid
         self._start = Start() if implicit else None
         self.work = 0
         # Once glibc has freed an array this large it keeps smaller ones for reuse. Otherwise each
@@ -43,8 +43,8 @@ class ThetaStep:
 
     def __call__(self, n: int, y: np.ndarray, half: np.ndarray, scenarios: bool) -> Values:
         """Y^n on the half counts `half`, from y = Y^{n+1}."""
-        t, t_next = self._times[n : n + 2].tolist()
-        self._stencil.fit(t_next - t)
+        t, t_next, dt = self._scheme.step(n)
+        self._stencil.fit(dt)
         axes = self._grid.axes(half)
         z = self._grid.gradient(y) if self._drivers.use_z else []
         fields = [y] if self._stencil.linear else [y, *z]

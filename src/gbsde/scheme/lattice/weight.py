@@ -68,8 +68,9 @@ class Weight:
         dynamics = self._dynamics
         if not dynamics.drift_uses:
             return self.tilts(dynamics.drift(0.0, []), law)
-        times = np.linspace(0, dynamics.horizon, 9)[:-1]
-        radii = make_domain(dynamics, 0, 3).radius(times + times[1])
+        ends = np.union1d(np.linspace(0, dynamics.horizon, 9), dynamics.dates)
+        times = (ends[:-1] + ends[1:]) / 2
+        radii = make_domain(dynamics, 0, 3).radius(ends[1:])
         samples = []
         for t, radius in zip(times, radii, strict=True):
             x = sample_box(radius)

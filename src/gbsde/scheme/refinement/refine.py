@@ -1,8 +1,8 @@
 """Solve to a tolerance on Y_0: refine, extrapolate, and estimate the error that is left."""
 
 from dataclasses import dataclass, field
-from math import inf
-from typing import NamedTuple
+from math import inf, nan
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,9 @@ class _Series:
 
     solved: dict[int, Solution] = field(default_factory=dict)
     orders: tuple[float, ...] = ()
+    value: float = nan
     error: float = inf  # in time and space
+    is_whole: bool = False  # whether `error` includes the hidden error, which may cost a solve
 
 
 class _Attempt(NamedTuple):
@@ -84,7 +86,7 @@ def _refine_on(levels: Levels, tol: float, max_seconds: float, work: list[int]) 
         except LimitError as limit:
             if not every:
                 raise failure or limit from None
-            return _Attempt(levels, every, limit.message)
+            return _given_up(levels, every, unfinished, limit.message)
         except ConvergenceError as caught:
             levels, level = levels.after_failure(level, caught)
             every, active, failure = [], levels, caught
@@ -96,13 +98,25 @@ def _refine_on(levels: Levels, tol: float, max_seconds: float, work: list[int]) 
         if level >= levels.trusted:
             blurred = [_judge(levels, series, goal) for series in unfinished]
             if any(blurred):
-                return _Attempt(levels, every, "it is below the rounding error")
+                return _given_up(levels, every, unfinished, "it is below the rounding error")
             wanted = [k for k, series in enumerate(every) if not series.error <= goal]
             if not wanted:
                 return _Attempt(levels, every)
             if len(wanted) < len(unfinished):
                 unfinished, active = [every[k] for k in wanted], levels.only(wanted)
         level += 1
+
+
+def _given_up(
+    levels: Levels, every: list[_Series], unfinished: list[_Series], reason: str
+) -> _Attempt:
+    """An estimate that misses the goal must still cover the error."""
+    for series in unfinished:
+        if series.error < inf and not series.is_whole:
+            series.error += levels.hidden_error(series.value, series.solved)
+    if levels.narrowest and max(unfinished[0].solved) < levels.trusted:
+        reason = f"{levels.narrowest.unresolved()}, which no mesh so far resolves, and {reason}"
+    return _Attempt(levels, every, reason)
 
 
 def _judge(levels: Levels, series: _Series, goal: float) -> bool:
@@ -112,8 +126,9 @@ def _judge(levels: Levels, series: _Series, goal: float) -> bool:
     level = max(series.solved)
     size = float(np.abs(series.solved[level].y[0]).max())
     rounding = 1e-16 * levels.steps(level) * size * sum(map(abs, extrapolation.weights(fit.orders)))
-    series.orders, series.error = fit.orders, fit.error + rounding
-    if series.error <= goal:
+    series.orders, series.value, series.error = fit.orders, fit.value, fit.error + rounding
+    series.is_whole = series.error <= goal
+    if series.is_whole:
         series.error += levels.hidden_error(fit.value, series.solved)
     return rounding > max(fit.error, goal)
 
@@ -136,13 +151,20 @@ def _truncations(attempt: _Attempt, wider: Levels | None, work: list[int]) -> li
 
 def _extrapolated(levels: Levels, series: _Series, truncation: float, work: int) -> Solution:
     solutions, orders = list(series.solved.values()), series.orders
-    gradients, hessians = [s.z[s.origin] for s in solutions], [s.hessian0 for s in solutions]
+
+    def errors(values: list[Any]) -> np.ndarray:
+        """Of a derivative. It is unknown wherever that of Y_0 is."""
+        found = extrapolation.errors(list(map(np.asarray, values)), orders, levels.convergence)
+        return found if series.error < inf else found + inf
+
+    slopes = [s.time_derivative0 for s in solutions]
     best = solutions[-1].replaced(
         **extrapolation.combine(solutions, orders),
         work=work,
         error_estimate=series.error + truncation,
         order=orders[0] if orders else None,
-        z0_error=extrapolation.errors(gradients, orders, levels.convergence),
-        hessian0_error=extrapolation.errors(hessians, orders, levels.convergence),
+        z0_error=errors([s.z[s.origin] for s in solutions]),
+        hessian0_error=errors([s.hessian0 for s in solutions]),
+        time_derivative0_error=None if None in slopes else float(errors(slopes)),
     )
     return levels.finish(best, series.solved)
