@@ -10,6 +10,7 @@ from benchmarks import (
     book_errors,
     books,
     implicit,
+    pulses,
     quantlib,
     random_problems,
     ratios,
@@ -40,6 +41,7 @@ SECTIONS = {
     "implicit-scaling": implicit.scaling,
     "two-assets": implicit.two_assets,
     "random": random_problems.estimates,
+    "pulses": pulses.estimates,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
