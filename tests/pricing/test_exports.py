@@ -132,6 +132,8 @@ def test_an_export_holds_what_the_clean_book_does(quantities, form):
             (expiring(part), "row 2, column expiry: .* part of a date")
             for part in ("6/18", "17-09", "1/12", "17/9", "6 / 18", "17.09", "9/28", "6/18 16:00")
         ),
+        *((expiring(part), "part of a date") for part in ("09.2027", "09.17", "0618")),
+        (expiring("165"), "165 would be years; write a date, or 165d for days"),
         (beside(SIGNED + "CASH,500\n", "underlying", *["XYZ"] * 4), "CASH could be a ticker"),
     ],
     ids=lambda value: value[-25:],

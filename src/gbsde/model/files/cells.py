@@ -30,6 +30,7 @@ _NOTATIONS = {
 }
 
 
+@lru_cache(maxsize=2**15)
 def is_blank(text: str) -> bool:
     """Empty, or one of the signs that exports put for no value."""
     return bool(_BLANK.fullmatch(text))

@@ -27,6 +27,7 @@ _NAMES = {
     "exercise": ("exercise style", "exercise type", "option style"),
 }
 _ROWS_SHOWN = 5
+_MAX_PLAIN_YEARS = 100  # a larger plain number is a count of days, or part of a date such as 917
 _SERIAL_DATES = range(30_000, 110_000)  # 1982 to 2201, as spreadsheets count days
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
 
@@ -151,8 +152,11 @@ class Contracts:
             if text != row["expiry"]:
                 self.note("expiries are read as a spreadsheet's day numbers, from 1900")
             elif re.fullmatch(r"\d{1,3}(?:[.,]\d+)?(?:[eE][-+]\d+)?", text):
+                years = float(text.replace(",", "."))
+                if years > _MAX_PLAIN_YEARS:
+                    raise InputError(f"{text} would be years; write a date, or {text}d for days")
                 self.note("expiries that are plain numbers are read as years")
-                text = f"{float(text.replace(',', '.')):.15g}"
+                text = f"{years:.15g}"
             return self._calendar.maturity(text, self._order), text
 
 

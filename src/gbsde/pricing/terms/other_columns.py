@@ -23,7 +23,7 @@ def ignored_cells(table: Table, row: Row) -> list[tuple[Column, str]]:
     columns = table.other_columns
     if not read_kind(row["type"]):
         columns = columns + table.columns("type")
-    return [(column, row.at(column)) for column in columns if not is_blank(row.at(column))]
+    return [(column, text) for column in columns if not is_blank(text := row.at(column))]
 
 
 def says_no(text: str) -> bool:

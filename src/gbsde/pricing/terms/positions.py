@@ -124,8 +124,8 @@ def _quantity(book: Contracts, sides: Sides, row: Row) -> float:
     if quantity != given:
         book.note("a quantity whose side is short or sell counts as negative")
     for column, text in ignored_cells(book.table, row):
-        numbers = set(readings(text).values())
-        if _QUANTITY_HEADER.fullmatch(column.key) and numbers and not numbers & {quantity, given}:
+        numbers = readings(text).values() if _QUANTITY_HEADER.fullmatch(column.key) else ()
+        if numbers and quantity not in numbers and given not in numbers:
             message = f"has {text}, but the quantity is {quantity:g}; keep one of the two columns"
             raise InputError(message, source=book.table.locate(row, column.name))
         if _NOT_HELD.fullmatch(word(text)) and quantity != 0:

@@ -10,7 +10,7 @@ from gbsde.pricing.terms.other_columns import ignored_cells, says_no
 from gbsde.pricing.terms.symbols import word
 
 _SIDE_HEADER = re.compile(
-    r"(?:trade|order|position)?(?:side|action|direction)|position|pos|sign"
+    r"(?:trade|order|position)?(?:side|action|direction|dir)|position|pos|sign"
     r"|(?:bs|sb|ls|buy(?:or)?sell|sellbuy|boughtsold|long(?:or)?short|shortlong)(?:flag|indicator)?"
 )
 _SHORT_FLAG_HEADER = re.compile(r"(?:is|qty|quantity)?(?:short|sold|sell|written)(?:qty|quantity)?")

@@ -32,6 +32,7 @@ def read_kind(text: str) -> str | None:
     return _KINDS.get(word(text))
 
 
+@lru_cache(maxsize=2**15)
 def read_symbol(text: str) -> dict[str, str] | None:
     """The parts of an option symbol."""
     matches = (form.fullmatch(text.upper()) for form in _SYMBOLS)

@@ -1,6 +1,7 @@
 """Which rows of a table are about the claim's asset."""
 
 import re
+from itertools import compress
 from typing import Any, NamedTuple
 
 from gbsde.model.errors import InputError
@@ -29,8 +30,9 @@ def choose(table: Table, rows: list[Row], wanted: Any) -> Choice:
         assets = {_underlying(row) for row in rows}
     else:
         assets = {clean(str(name)).upper() for name in (wanted if is_list(wanted) else [wanted])}
-    adjusted = [row for row in rows if _is_adjusted(row, assets)]
-    rows = [row for row in rows if not _is_adjusted(row, assets)]
+    is_adjusted = [_is_adjusted(row, assets) for row in rows]
+    adjusted = list(compress(rows, is_adjusted))
+    rows = [row for row, skip in zip(rows, is_adjusted, strict=True) if not skip]
     if not rows:
         raise adjusted_error(table, adjusted[0])
     names = [_underlying(row) for row in rows]
