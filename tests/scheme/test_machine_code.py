@@ -1,6 +1,7 @@
 """The cache of compiled kernels, seen from fresh processes."""
 
 import os
+import shutil
 import subprocess
 import sys
 
@@ -9,6 +10,8 @@ import pytest
 
 from gbsde.scheme.lattice import compiled
 from gbsde.scheme.native import machine_code
+from gbsde.scheme.native.sources import numba_version_file
+from gbsde.study.fingerprints import PACKAGE
 
 PROGRAM = """
 import sys, numpy as np
@@ -18,9 +21,9 @@ print(y, "numba" in sys.modules)
 """
 
 
-def run(cache, copies=1):
+def run(cache, copies=1, **variables):
     """For each of some concurrent processes, whether it had to compile."""
-    env = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
+    env = os.environ | {"NUMBA_CACHE_DIR": str(cache)} | variables
     command = [sys.executable, "-c", PROGRAM]
     processes = [subprocess.Popen(command, env=env, stdout=subprocess.PIPE) for _ in range(copies)]
     outputs = [process.communicate()[0].decode() for process in processes]
@@ -61,3 +64,74 @@ def test_without_the_compiler_the_numbers_are_the_same(tmp_path):
     )
     assert list(map(float, plain)) == pytest.approx(list(map(float, compiled)), rel=1e-10)
     assert not list(tmp_path.iterdir())
+
+
+def test_an_upgrade_of_numba_compiles_again(tmp_path):
+    upgraded = tmp_path / "site/numba"
+    upgraded.mkdir(parents=True)
+    for path in numba_version_file().parent.iterdir():
+        if path.name == "_version.py":
+            (upgraded / path.name).write_text(path.read_text().replace('"date": "', '"date": "1'))
+        elif path.name != "__pycache__":
+            (upgraded / path.name).symlink_to(path)
+    assert run(tmp_path) == [True]
+    assert run(tmp_path, PYTHONPATH=str(upgraded.parent)) == [True]
+    assert run(tmp_path, PYTHONPATH=str(upgraded.parent)) == [False]
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from gbsde.model.relay import relayed",
+        "from gbsde.model import (\n    relay as relayed,\n)",
+    ],
+)
+def test_a_kernel_gets_the_new_value_of_a_constant_from_another_package(tmp_path, statement):
+    package = shutil.copytree(PACKAGE, tmp_path / "gbsde", ignore=shutil.ignore_patterns("*.bin"))
+    (package / "model/relay.py").write_text(
+        "from gbsde.model.constant import VALUE\nimport gbsde.model.constant as relayed"
+    )
+    (package / "scheme/trial.py").write_text(f"{statement}\ndef fill(y): y[0] = relayed.VALUE")
+    program = (
+        "import sys, numpy; from gbsde.scheme.native.machine_code import call; y = numpy.zeros(1);"
+        "call('gbsde.scheme.trial.fill', [], [], [y]); print(y[0], 'numba' in sys.modules)"
+    )
+
+    def after_writing(name, text):
+        (package / name).write_text(text)
+        env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        command = [sys.executable, "-B", "-c", program]
+        return subprocess.check_output(command, cwd=tmp_path, env=env, text=True).strip()
+
+    assert after_writing("model/constant.py", "VALUE = 1") == "1.0 True"
+    assert after_writing("model/constant.py", "VALUE = 2") == "2.0 True"
+    assert after_writing("model/unrelated.py", "VALUE = 3") == "2.0 False"
+
+
+FORK = """
+import os, signal, threading, numpy as np
+from gbsde.scheme.lattice import compiled
+from gbsde.scheme.native import machine_code
+import logging
+
+def diffuse():
+    return compiled.diffuse(np.array([0., 0, 4, 0, 0]), np.full((2, 3), .25), 1, 1)
+
+loading, load = threading.Event(), machine_code._load
+machine_code._load = lambda *arguments: loading.set() or load(*arguments)
+threading.Thread(target=diffuse).start()
+loading.wait()
+signal.alarm(300)  # so that a process that hangs fails the test
+if os.fork() == 0:
+    signal.alarm(300)
+    print(diffuse(), flush=True)
+    os._exit(0)
+os.wait()
+"""
+
+
+def test_a_child_solves_after_a_fork_while_another_thread_loads_a_kernel(tmp_path):
+    command = [sys.executable, "-W", "ignore::DeprecationWarning", "-c", FORK]
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run(command, env=env, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("[0. 1. 1. 1. 0.]\n", "")

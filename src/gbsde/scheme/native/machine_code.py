@@ -9,6 +9,7 @@ files, which LLVM alone can load, in a fifteenth of the time.
 
 import ctypes
 import hashlib
+import logging  # noqa: F401 (see _lock)
 import os
 import threading
 from collections.abc import Callable, Sequence
@@ -18,6 +19,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from gbsde.scheme.native.sources import imported_files, numba_version_file
 
 _HERE = Path(__file__).parent
 # In NumPy's C interface, the pointer to an array's data follows the object's header. Reading it
@@ -29,7 +32,13 @@ _POINTERS: dict[str, Any] = {
     "f": ctypes.POINTER(ctypes.c_double),
 }
 
-_lock = threading.Lock()  # LLVM is not thread-safe
+# LLVM is not thread-safe. A fork waits for a thread that is loading a kernel, or the child would
+# inherit this lock, Numba's and LLVM's, with no thread to release them. That thread may need the
+# lock of `logging`, which a fork also takes: imported before this line, it is taken after ours.
+_lock = threading.Lock()
+os.register_at_fork(
+    before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
+)
 _loaded: dict[str, tuple[Callable[..., None], Any]] = {}  # a function, and what keeps it alive
 
 
@@ -61,9 +70,11 @@ def _source(kernel: str) -> Any:
 
 
 def _interpret(kernel: str, arguments: str) -> tuple[Callable[..., None], None]:
+    source = _source(kernel)
+
     def function(*values: Any) -> None:
         pairs = zip(values, arguments, strict=True)
-        _source(kernel)(*(v if k == "n" else ctypes.cast(v, _POINTERS[k]) for v, k in pairs))
+        source(*(v if k == "n" else ctypes.cast(v, _POINTERS[k]) for v, k in pairs))
 
     return function, None
 
@@ -84,7 +95,7 @@ def _load(kernel: str, arguments: str) -> tuple[Callable[..., None], Any]:
     import llvmlite.binding as llvm
     from llvmlite import __version__
 
-    _, *folders, _, name = kernel.split(".")
+    home, _, name = kernel.rpartition(".")
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     triple, cpu, features = llvm.get_process_triple(), llvm.get_host_cpu_name(), ""
@@ -94,9 +105,9 @@ def _load(kernel: str, arguments: str) -> tuple[Callable[..., None], Any]:
 
     # Nodes of a cluster share the cache but may differ in their processors.
     key = hashlib.sha256(repr((triple, cpu, features, __version__)).encode())
-    for folder in (_HERE, _HERE.parents[1].joinpath(*folders)):
-        for source in sorted(folder.glob("[!.]*.py")):
-            key.update(source.read_bytes())
+    # Numba builds in the value of each constant that a kernel imports.
+    for source in (numba_version_file(), *imported_files(__name__, home)):
+        key.update(source.read_bytes())
     paths = [folder / f"{name}-{key.hexdigest()[:20]}.bin" for folder in _cache_folders()]
     code = next(filter(None, map(_read, paths)), None)
     if code is None:
