@@ -1,5 +1,7 @@
 import os
 import random
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +37,34 @@ def test_a_flipped_bit_in_any_number_or_text_is_named(tmp_path):
         path.write_bytes(damaged)
         with pytest.raises(gbsde.InputError, match=f"{path.name}: is damaged"):
             store.read(path)
+
+
+READ_EACH = """
+import sys, pathlib, gbsde.study.store
+for path in sorted(pathlib.Path(sys.argv[1]).glob("*.nc")):
+    try:
+        gbsde.study.store.read(path)
+    except gbsde.InputError as error:
+        print(error)
+"""
+
+
+@pytest.mark.parametrize("is_old", [False, True])
+def test_no_flipped_bit_in_the_global_heap_makes_hdf5_loop(tmp_path, is_old):
+    source = Path(__file__).with_name("format1") / "solve.nc" if is_old else tmp_path / "whole"
+    if not is_old:
+        store.write(source, gbsde.solve(example("example1"), steps=2).variables(), {})
+    whole = source.read_bytes()
+    for offset in range(64):  # the heap's header, and its first two objects
+        for bit in (0, 1, 5):
+            damaged = bytearray(whole)
+            damaged[whole.index(b"GCOL") + offset] ^= 1 << bit
+            (tmp_path / f"{offset}-{bit}.nc").write_bytes(damaged)
+    # In a process of its own, since nothing else can end a loop within HDF5.
+    command = [sys.executable, "-c", READ_EACH, tmp_path]
+    output = subprocess.check_output(command, text=True, timeout=300)
+    for name in ("16-0", "24-5", "48-1"):
+        assert f"/{name}.nc: is damaged" in output
 
 
 def test_a_file_from_the_future_is_refused(tmp_path):

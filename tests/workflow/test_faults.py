@@ -45,6 +45,15 @@ def test_a_flipped_bit_in_an_axis_is_named(project):
     assert f"{FIELD}: is damaged" in ending and "delete it and run again" in ending
 
 
+def test_a_field_that_hdf5_could_not_open_is_named_and_made_again(project):
+    path = project.results / FIELD
+    content = bytearray(path.read_bytes())
+    content[content.index(b"GCOL") + 16] ^= 1
+    path.write_bytes(content)
+    assert project.planned(ERRORS) == {"solve": 1, "aggregate": 1}
+    assert f"Missing or damaged output: results/small/{FIELD}" in project.output
+
+
 def test_a_job_killed_while_writing(built, tmp_path):
     project = Project(tmp_path / "killed")
     env = project.spy() | {"INTERRUPT": "kill -KILL $PPID"}

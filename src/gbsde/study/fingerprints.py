@@ -17,7 +17,8 @@ _EVERY_JOB = (
     "__init__.py",
     "model/",
     "scheme/*",  # the files, and not the folders
-    *(f"study/{name}.py" for name in ("__init__", "files", "fingerprints", "grids", "store")),
+    *(f"study/{name}.py" for name in ("__init__", "files", "fingerprints", "grids")),
+    *(f"study/{name}.py" for name in ("store", "hdf5_heaps")),
     *(f"pipeline/{name}.py" for name in ("__init__", "__main__", "stored", "jobs/__init__")),
 )
 _LATTICE = ("scheme/native/", "scheme/lattice/")

@@ -12,6 +12,7 @@ import numpy as np
 from gbsde.model.errors import InputError
 from gbsde.scheme.solution import Solution, Variable
 from gbsde.study.files import atomic
+from gbsde.study.hdf5_heaps import heaps_are_whole
 
 # Shared file systems often lack locks, and a finished file is never written to again.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
@@ -43,7 +44,7 @@ def write(path: Path, variables: Mapping[str, Variable], attributes: Mapping[str
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
-    """Quick, and blind to damage within the file."""
+    """Quick, and blind to damage within the numbers."""
     with _opened(path) as file:
         return dict(file.__dict__)
 
@@ -79,12 +80,16 @@ def _checksum(arrays: Mapping[str, np.ndarray], attributes: Mapping[str, Any]) -
 
 
 def _damaged(path: Path, cause: object) -> InputError:
-    return InputError(f"is damaged ({cause}); delete it and run again", source=str(path))
+    # Snakemake's --cache leaves a link, and would link to the same entry again.
+    files = f"it and {path.readlink()}," if path.is_symlink() else "it"
+    return InputError(f"is damaged ({cause}); delete {files} and run again", source=str(path))
 
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     try:
+        if not heaps_are_whole(path.read_bytes()):
+            raise _damaged(path, "HDF5 could not walk through its global heap")
         with netCDF4.Dataset(path) as file:
             version = file.__dict__.get("format_version")
             if version not in range(1, FORMAT_VERSION + 1):
