@@ -52,5 +52,10 @@ def test_old_fields_references_and_prices_give_the_old_numbers(tmp_path):
     again = shutil.copytree(OLD, tmp_path / "again", ignore=shutil.ignore_patterns("*.csv"))
     aggregate(again, read_config([OLD / "config.yaml"], {})[0])
     command = [sys.executable, "-m", "gbsde", "compare", "--json", OLD, again]
-    # Three numbers for each of four fields, one rate, and twelve for the claim.
-    assert json.loads(subprocess.check_output(command)) == {"compared": 25, "moved": []}
+    found = json.loads(subprocess.check_output(command))
+    # Three numbers for each of four fields, one rate, and twelve for the claim. Then Z₀ and the
+    # arrays of those fields and of the reference, and the arrays of the claim.
+    files = [*OLD.glob("fields/*/*.nc"), OLD / "references/finer.nc", OLD / "prices/spread.nc"]
+    stored = [store.read(path) for path in files]
+    more = sum(len(arrays) + np.size(attributes.get("z0", [])) for arrays, attributes in stored)
+    assert found == {"compared": 25 + more, "moved": [], "unmatched": []}
