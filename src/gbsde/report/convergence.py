@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullLocator
 
 from gbsde.report.labels import SETTING, groups, order
-from gbsde.report.style import line_style, panels
+from gbsde.report.style import line_style, panels, wrapped
 
 MAX_PANELS = MAX_LINES = 12
+_HANDLE = 0.5  # inches that a legend takes before its text
 _THETA = ("theta1", "theta2")
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -86,11 +87,12 @@ def draw_work(studies: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
         for label, rows in groups(errors, SETTING)
     ]
     for index, (label, rows) in enumerate(lines[:MAX_LINES]):
-        axes.plot(rows.work, rows.error, label=label, **line_style(index))
+        axes.plot(rows.work, rows.error, **line_style(index))
     axes.set(xlabel="work: weights applied", ylabel="error of Y₀")
     axes.grid(color="0.9", linewidth=0.5)
     cut = f"Only the first {MAX_LINES} lines are shown" if len(lines) > MAX_LINES else None
-    labels = [label for label, _ in lines[:MAX_LINES]]  # given, or one with a leading _ is dropped
+    # The labels are given, or one with a leading _ is dropped.
+    labels = [wrapped(label, figure.get_figwidth() - _HANDLE) for label, _ in lines[:MAX_LINES]]
     figure.legend(axes.lines, labels, loc="outside lower center", handlelength=3, title=cut)
     return figure
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from gbsde.report.contents import figures
 from gbsde.report.labels import listed, settings
-from gbsde.report.style import save, styled
+from gbsde.report.style import add_title, save, styled
 from gbsde.study.cases import field_path, price_path, showcase
 from gbsde.study.config import ClaimEntry, Study
 
@@ -29,7 +29,7 @@ def write_figure(results: "Results", name: str) -> None:
             figure, detail = _of_work(results, owner)
         else:
             figure, detail = _of_errors(results, owner, kind), ""
-        figure.suptitle(owner.heading + detail, fontsize=10, wrap=True)
+        add_title(figure, owner.heading + detail)
         save(figure, *(results.folder / f"figures/{name}.{suffix}" for suffix in ("png", "pdf")))
 
 

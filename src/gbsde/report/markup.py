@@ -38,6 +38,7 @@ def markdown(table: Table) -> str:
 
 def markdown_text(text: str) -> str:
     text = re.sub(r"([\\`*_\[\]|#$~])", r"\\\1", text)
+    text = re.sub(r"^(\d+(?=[.)] )|(?=[-+] ))", r"\1\\", text)  # or it would start a list
     return html.escape(text, quote=False).replace("\n", "<br>")
 
 
@@ -122,6 +123,7 @@ _LATEX = {
     **{"\\": r"$\backslash$", "^": r"\^{}", "~": r"\~{}", "ο": "o", "Δ": r"$\Delta$"},
     **{"−": "$-$", "–": "--", "—": "---", "±": r"$\pm$", "×": r"$\times$", "·": r"$\cdot$"},
     **{"≤": r"$\le$", "≥": r"$\ge$", "≠": r"$\ne$", "≈": r"$\approx$", "½": "$1/2$"},
+    **{'"': r'\texttt{"}', "`": r"\`{}", "\u200c": "{}", "£": r"\pounds{}"},
     **{"∂": r"$\partial$", "’": "'", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}"},
 }
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
@@ -129,7 +131,8 @@ _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"r
 
 def latex_text(text: str) -> str:
     """ASCII that plain pdfLaTeX prints as `text`, with [U+…] for what its fonts lack."""
-    return "".join(map(_latex_character, unicodedata.normalize("NFC", text)))
+    text = re.sub(r"([-'])(?=\1)", "\\1\u200c", unicodedata.normalize("NFC", text))  # no ligatures
+    return "".join(map(_latex_character, text))
 
 
 def _latex_character(char: str) -> str:

@@ -9,6 +9,8 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from gbsde.model.errors import InputError
@@ -31,6 +33,9 @@ _SETTINGS: Any = {
     "svg.hashsalt": "gbsde",
     "text.parse_math": False,  # labels are plain text, so a user's $ is too
 }
+_TITLE_SIZE = 10
+_POINTS_PER_INCH = 72
+_MARGINS = 0.25  # inches beside a line of text, on both sides together
 _UNDATED: dict[str, Any] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 
 
@@ -53,6 +58,25 @@ def panels(count: int, height: float = 2.7, **options: Any) -> tuple[Figure, lis
         axes[index].remove()
         axes[index - columns].tick_params(labelbottom=True)
     return figure, axes[:count]
+
+
+def add_title(figure: Figure, text: str) -> None:
+    figure.suptitle(wrapped(text, figure.get_figwidth(), _TITLE_SIZE), fontsize=_TITLE_SIZE)
+
+
+def wrapped(text: str, inches: float, size: float = _SETTINGS["font.size"]) -> str:
+    """Matplotlib's own wrapping reads text between two $ as mathematics, whatever the settings."""
+    font = FontProperties(size=size)
+    first, *words = text.split(" ")
+    lines = [first]
+    for word in words:
+        longer = f"{lines[-1]} {word}"
+        points, _, _ = text_to_path.get_text_width_height_descent(longer, font, ismath=False)
+        if points <= _POINTS_PER_INCH * (inches - _MARGINS):
+            lines[-1] = longer
+        else:
+            lines.append(word)
+    return "\n".join(lines)
 
 
 def line_style(index: int) -> dict[str, Any]:
