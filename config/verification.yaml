@@ -37,7 +37,8 @@ studies:
     grid: {window: 1}
     figures: [by-theta, worst-case]
 
-  # The theorem's case of random a and b, which the paper does not run.
+  # Random a and b, which the paper does not run. Its theorem gives them order 1/2, but not with
+  # an f that depends on x, as these need for an exact solution.
   - name: random1d
     title: Random coefficients in one dimension
     problem: problems/random1d.yaml
@@ -45,6 +46,7 @@ studies:
     M: [1, 4]
     N: [16, 32, 64, 128, 256]
     grid: {window: 2}
+    order: 1/2
     figures: [by-theta, field, worst-case]
   - name: random2d
     title: Random coefficients in two dimensions
@@ -53,6 +55,7 @@ studies:
     M: [1, 2]
     N: [8, 16, 32, 64]
     grid: {window: 1.5, width: 4}
+    order: 1/2
     figures: [by-theta, field, worst-case]
 
   # Which θ and M to use.

@@ -65,8 +65,11 @@ def make_results(tmp_path_factory):
             warnings="",
             engine="lattice",
             beyond_paper="",
+            exact_fault="",
         )
         errors = change(errors[errors.study.isin([f"table{n}" for n in tables])])
+        if "proved_order" not in errors:
+            errors = errors.assign(proved_order=errors.predicted_order[errors.beyond_paper == ""])
         return Given(tmp_path_factory.mktemp("results"), Config.model_validate(config), errors)
 
     return make

@@ -1,14 +1,30 @@
 import numpy as np
 import pytest
 
+from gbsde.report import findings
 from gbsde.report.contents import figures
 from gbsde.report.convergence import draw_work
 from gbsde.report.figures import write_figure
 from gbsde.report.page import write_page
+from gbsde.report.style import add_title, panels, styled
 from gbsde.report.tables import published_table, write_tables
 from gbsde.report.verdict import verdict
 
 ALONE = {"tables": [1], "published": None, "independent": None}
+
+
+def written(results):
+    """The text of each table, and of the page."""
+    write_tables(results)
+    for name in figures(results.config):
+        write_figure(results, name)
+    write_page(results)
+    paths = [*results.folder.glob("tables/*"), results.folder / "report.html"]
+    return {path.name: path.read_text("utf-8") for path in paths}
+
+
+def one_setting(errors):
+    return errors.query("theta1 == 0 and theta2 == 0 and sigma2 == 0.25")
 
 
 def test_the_paper_takes_three_sentences(make_results):
@@ -70,19 +86,15 @@ def test_a_study_with_no_theta_no_substeps_and_no_expected_order(make_results):
         return errors.assign(**dict.fromkeys(["theta1", "theta2", "M", "predicted_order"], np.nan))
 
     results = make_results(implicit, **ALONE, figures=["by-sigma2", "by-substeps", "work"])
-    write_tables(results)
-    for name in figures(results.config):
-        write_figure(results, name)
-    write_page(results)
-    texts = {path.name: path.read_text("utf-8") for path in results.folder.glob("tables/*")}
+    texts = written(results)
     assert "| implicit differences | 8.12E-03 | 3.95E-03 |" in texts["table1.md"]
     *_, rate, theorem = texts["verdict.txt"].splitlines()
     assert rate == "The fitted rate of convergence is 1.02."
     assert theorem.startswith("The paper's theorem covers none of this")
     assert "theorem does not cover implicit differences" in texts["verdict.md"]
-    page = (results.folder / "report.html").read_text("utf-8")
+    page = texts["report.html"]
     assert "<h3>Implicit differences" in page and "<h3>The θ-scheme" not in page
-    for text in (*texts.values(), page):
+    for text in texts.values():
         assert " nan" not in text and ">nan" not in text
 
 
@@ -95,6 +107,62 @@ def test_the_report_says_which_studies_the_theorem_covers(make_results):
     write_tables(results)
     text = (results.folder / "tables/verdict.md").read_text("utf-8")
     assert text.count("not proved: the paper's theorem does not cover a problem with an obs") == 1
+
+
+def test_an_order_above_the_theorems_gets_no_credit(make_results):
+    results = make_results(lambda errors: one_setting(errors).assign(proved_order=0.5), **ALONE)
+    texts = written(results)
+    assert "theorem covers only part of this" in texts["verdict.txt"]
+    assert "not proved: the paper's theorem does not cover an order above ½" in texts["verdict.md"]
+    assert ">in part</td>" in texts["report.html"]
+
+
+def test_one_variance_outside_the_theorem_is_named(make_results):
+    def degenerate(errors):
+        unmet = np.where(errors.sigma2 == 0.75, "a lower variance of 0", "")
+        return errors.assign(beyond_paper=unmet)
+
+    results = make_results(degenerate, **ALONE)
+    assert "a lower variance of 0" in findings.of(results, results.config.studies[0])[0].text
+
+
+def test_a_rate_through_a_change_of_sign_gets_no_tick(make_results):
+    def cross(errors):
+        errors = one_setting(errors)
+        return errors.assign(signed_error=errors.error.where(errors.N < 64, -errors.error))
+
+    results = make_results(cross, **ALONE)
+    on_rates = [finding for finding in verdict(results) if "rate" in finding.text]
+    on_rates += findings.of(results, results.config.studies[0])
+    assert len(on_rates) == 3 and not any(finding.fine for finding in on_rates)
+    texts, marked = written(results), f"{results.rows('rates').rate.item():.3f} (unreliable)"
+    for name in ("table1.md", "table1.tex", "table1-rates.md", "report.html"):
+        assert marked in texts[name] and "changes its sign" in texts[name]
+    assert "!</span>unreliable in 1 setting" in texts["report.html"]
+
+
+def test_errors_that_level_off_point_to_the_exact_value(make_results):
+    results = make_results(lambda errors: one_setting(errors).assign(error=0.1), **ALONE)
+    (finding,) = findings.of(results, results.config.studies[0])
+    assert not finding.fine and "a wrong 'exact' or 'exact_y0'" in finding.text
+
+
+def test_a_title_with_dollars_stays_as_typed(make_results):
+    title = "Collar: $95 put (5% OTM), $105 call"
+    texts = written(make_results(one_setting, **ALONE, title=title))
+    assert f"<h2>{title}</h2>" in texts["report.html"]
+    assert r"Collar: \$95 put (5\% OTM), \$105 call" in texts["table1.tex"]
+
+
+def test_a_long_title_wraps_within_its_figure():
+    title = r"From $95 to $105, 5% {and} \more^ " * 5 + "words"
+    with styled():
+        figure, _ = panels(1)
+        add_title(figure, title)
+        figure.draw_without_rendering()
+    (text,) = figure.texts
+    assert text.get_text().replace("\n", " ") == title
+    assert figure.bbox.width / 2 < text.get_window_extent().width < figure.bbox.width
 
 
 def test_the_work_figure_of_several_studies_has_a_line_for_each_setting(make_results):

@@ -15,8 +15,9 @@ HEADER = "problem,sigma2,theta1,theta2,N,error,rate\n"
 
 
 def errors(steps, values):
-    rest = {"against": "exact", "resolution": 1e-15, "predicted_order": 1}
-    return pd.DataFrame({**SETTINGS, "N": steps, "error": values, "max_error": values, **rest})
+    rest = {"against": "exact", "resolution": 1e-15, "predicted_order": 1, "exact_fault": ""}
+    sizes = {"signed_error": values, "error": np.abs(values), "max_error": np.abs(values)}
+    return pd.DataFrame({**SETTINGS, "N": steps, **sizes, **rest})
 
 
 def test_the_fit_is_scipys():
@@ -32,6 +33,19 @@ def test_a_rate_that_does_not_exist_is_marked(steps, values, why):
     (row,) = fit_rates(errors(steps, values)).itertuples()
     assert np.isnan(row.rate)
     assert why in row.note
+
+
+@pytest.mark.parametrize(
+    ("values", "note"),
+    [
+        ([-0.9, -0.3, -0.1], ""),
+        ([0.9, 0.3, -0.1], "unreliable: the error changes its sign as N grows"),
+        ([0.9, 0.003, 0.1], "unreliable: the errors scatter too widely about the fitted line"),
+    ],
+)
+def test_a_rate_through_an_error_near_zero_is_marked(values, note):
+    (row,) = fit_rates(errors([3, 9, 27], values)).itertuples()
+    assert (row.rate, row.note) == (pytest.approx(1), note)
 
 
 @pytest.mark.parametrize(

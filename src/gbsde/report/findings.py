@@ -8,10 +8,11 @@ import pandas as pd
 from gbsde.report.comparison import agreement, comparisons, distance
 from gbsde.report.labels import IMPLICIT, counted, listed, order, settings, share, span
 from gbsde.study.config import ClaimEntry, Study
-from gbsde.study.rates import SLACK
+from gbsde.study.rates import SLACK, UNRELIABLE
 from gbsde.study.results import Results
 
 LISTED = 3  # examples in a sentence
+STALLED = 0.25  # at half the least order of any scheme here, errors level off rather than fall
 
 
 class Finding(NamedTuple):
@@ -25,10 +26,10 @@ def of(results: Results, owner: Study | ClaimEntry) -> list[Finding]:
 
 def _of_study(results: Results, study: Study) -> list[Finding]:
     errors, rates = (results.rows(name, study=study.name) for name in ("errors", "rates"))
-    findings = list(_against_published(results, study))
+    findings = [*wrong_exact(results, study), *_against_published(results, study)]
     if errors.against.iloc[0] != "exact":
         findings.append(Finding(True, finer_solve(errors)))
-    findings += _rates(study, rates)
+    findings += _rates(errors, rates)
     for row in errors[errors.warnings != ""].head(LISTED).to_dict("records"):
         findings.append(Finding(False, f"A warning at {settings(row)}: {row['warnings']}."))
     return findings
@@ -45,6 +46,17 @@ def _against_published(results: Results, study: Study) -> Iterator[Finding]:
             yield Finding(True, f"Reproduces{which}: {agreement([comparison])}.")
         else:
             yield Finding(False, f"Does not reproduce{which}: the {distance(comparison.errors)}.")
+
+
+def wrong_exact(results: Results, study: Study) -> list[Finding]:
+    """At most one, for the first σ² with which `exact` is not the solution."""
+    errors = results.rows("errors", study=study.name)
+    findings = []
+    for row in errors[errors.exact_fault != ""].head(1).to_dict("records"):
+        which = f", with {settings({'sigma2': row['sigma2']})}" if study.sigma2 else ""
+        text = f"In {study.heading}{which}, {row['exact_fault']}."
+        findings.append(Finding(False, f"{text} The errors mean nothing until it is corrected."))
+    return findings
 
 
 def finer_solve(errors: pd.DataFrame) -> str:
@@ -67,43 +79,72 @@ def true_values(errors: pd.DataFrame) -> str:
     return listed(f"{text} for σ² = {v:.10g}" for text, v in zip(texts, rows.sigma2, strict=True))
 
 
+def unreliable(rates: pd.DataFrame) -> pd.DataFrame:
+    return rates[rates.note.str.startswith(UNRELIABLE)]
+
+
+def reliable(rates: pd.DataFrame) -> pd.DataFrame:
+    """The rates that were fitted, and can be held against an order."""
+    return rates[rates.note == ""]
+
+
 def too_slow(rates: pd.DataFrame) -> pd.DataFrame:
     """Where no order is expected, the errors must still fall."""
+    rates = reliable(rates)
     return rates[rates.rate < (rates.predicted_order - SLACK).fillna(SLACK)]
 
 
 def rates_by_order(rates: pd.DataFrame) -> list[str]:
     """No order is expected outside the paper's theorem, unless the study gives one."""
-    fitted = rates.dropna(subset="rate").sort_values("predicted_order", ascending=False)
+    fitted = reliable(rates).sort_values("predicted_order", ascending=False)
     return [
-        span(rows.rate, ".2f") + f" (expected: {order(predicted)})" * pd.notna(predicted)
+        span(rows.rate, ".2f") + (f" (expected: {order(predicted)})" if pd.notna(predicted) else "")
         for predicted, rows in fitted.groupby("predicted_order", sort=False, dropna=False)
     ]
 
 
 def beyond_theorem(rates: pd.DataFrame) -> str:
-    """What puts one study outside the paper's theorem, however smooth its data; or nothing."""
-    if beyond := rates.beyond_paper.iloc[0]:
-        return f"a problem with {listed(beyond.split('; '))}"
-    return IMPLICIT if rates.theta1.isna().all() else ""
+    """What the paper's theorem does not cover in one study, with any of its σ²; or nothing."""
+    unmet = dict.fromkeys(part for text in rates.beyond_paper for part in text.split("; ") if part)
+    if unmet:
+        return f"a problem with {listed(unmet)}"
+    if rates.theta1.isna().all():
+        return IMPLICIT
+    unproved = rates[rates.predicted_order > rates.proved_order]
+    return f"an order above {order(unproved.proved_order.min())} here" if len(unproved) else ""
 
 
-def _rates(study: Study, rates: pd.DataFrame) -> Iterator[Finding]:
+def _rates(errors: pd.DataFrame, rates: pd.DataFrame) -> Iterator[Finding]:
     if spans := rates_by_order(rates):
         slow = too_slow(rates)
         sentences = [f"The rate of convergence is {listed(spans)}."]
         for row in slow.head(LISTED).to_dict("records"):
             sentences.append(f"At {settings(row)} it is only {row['rate']:.2f}.")
         if what := beyond_theorem(rates):
-            expected = rates.predicted_order.notna().any()
-            order_is = "That order is not proved" if expected else "No order is expected"
-            sentences.append(f"{order_is}: the paper's theorem does not cover {what}.")
-        if slow.predicted_order.notna().any() and not study.order:
-            sentences.append("That order needs smooth data; for others, give the study an order.")
+            sentences.append(f"{_unproved(rates)}: the paper's theorem does not cover {what}.")
+        if errors.against.iloc[0] == "exact" and (slow.rate < STALLED).any():
+            sentences.append(
+                "Errors that level off point to a wrong 'exact' or 'exact_y0', "
+                "or to a grid that is too coarse or too narrow."
+            )
+        elif len(slow) and not what:
+            sentences.append(
+                "The theorem is for short steps, and leaves out the errors of the lattice and the "
+                "grid: try a larger N or a smaller dx."
+            )
         yield Finding(slow.empty, " ".join(sentences))
     for note, rows in rates[rates.note != ""].groupby("note"):
         where = f"For {share(len(rows), len(rates), 'setting')}, the"
-        yield Finding(True, f"{'The' if len(rows) == len(rates) else where} rate is {note}.")
+        text = f"{'The' if len(rows) == len(rates) else where} rate is {note}."
+        yield Finding(unreliable(rows).empty, text)
+
+
+def _unproved(rates: pd.DataFrame) -> str:
+    if rates.predicted_order.isna().all():
+        return "No order is expected"
+    if (rates.predicted_order <= rates.proved_order).any():
+        return "Not every setting has a proved order"
+    return "That order is not proved"
 
 
 def _of_claim(results: Results, claim: ClaimEntry) -> list[Finding]:

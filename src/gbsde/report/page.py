@@ -22,6 +22,7 @@ from gbsde.study.cases import field_path, price_path, showcase
 from gbsde.study.config import ClaimEntry, Study
 from gbsde.study.files import write_text
 from gbsde.study.fingerprints import software
+from gbsde.study.grids import stored_problem
 from gbsde.study.rates import SLACK
 from gbsde.study.results import Results
 
@@ -66,6 +67,7 @@ def _study(results: Results, study: Study) -> dict[str, Any]:
     stored = store.read_attributes(results.folder / field_path(study, showcase(study)))
     problem = json.loads(stored["equation"])
     errors, rates = (results.rows(name, study=study.name) for name in ("errors", "rates"))
+    equation = stored_problem(stored)
     table = tables.published_table if study.published else tables.error_table
     return _section(results, study, stored, problem) | {
         "input_hash": stored["problem_hash"],
@@ -73,11 +75,13 @@ def _study(results: Results, study: Study) -> dict[str, Any]:
         "jobs": len(errors),
         "implicit": errors.theta1.isna().all(),
         "beyond_theorem": findings.beyond_theorem(rates),
-        "general": bool(rates.beyond_paper.iloc[0]),
-        "y0": findings.true_values(errors),
+        "partly_proved": rates.proved_order.notna().any(),
+        "general": bool(equation.beyond_paper or equation.payments),
+        "y0": "unknown" if findings.wrong_exact(results, study) else findings.true_values(errors),
         "finest": span(errors.error[errors.N.max() == errors.N], ".1e"),
         "rates": findings.rates_by_order(rates),
         "converges": findings.too_slow(rates).empty,
+        "unreliable": len(findings.unreliable(rates)),
         "published": comparisons(results, study),
         "errors_table": table(results, study),
         "rates_table": tables.rate_table(results, study),

@@ -24,6 +24,7 @@ from gbsde.report.verdict import verdict
 from gbsde.study import published
 from gbsde.study.config import ClaimEntry, Study
 from gbsde.study.files import write_text
+from gbsde.study.rates import UNRELIABLE
 from gbsde.study.results import Results
 
 _COLUMNS = 7  # values of N that fit across a page
@@ -76,7 +77,7 @@ def error_table(results: Results, study: Study) -> Table:
             "No exact solution is given, so errors are measured against a finer solve, whose own "
             f"error is at most about {errors.resolution.max():.1e}."
         )
-    notes += [f"CR is {note}." for note in dict.fromkeys(rates.note) if note]
+    notes += _rate_notes(rates, "CR")
     caption = f"{study.heading}: errors and convergence rates"
     return Table(caption, _by_steps(errors, rates), notes, len(_stub_header(errors)))
 
@@ -95,6 +96,7 @@ def published_table(results: Results, study: Study) -> Table:
         "Each cell has our error of Y₀ with N time steps, and under it the published one, marked "
         f"= if it agrees, ≈ if it is close and ≠ if it differs. {_RATE}",
         _RULE,
+        *_rate_notes(rates, "CR"),
     ]
     if study.published_decimals:
         places = counted(study.published_decimals, "decimal")
@@ -112,7 +114,8 @@ def rate_table(results: Results, study: Study) -> Table:
         rows = [
             [
                 *_stubs(row),
-                *(cell(row[name], ".3f") for name in ("rate", "rate_stderr", "max_error_rate")),
+                MISSING if pd.isna(row["rate"]) else row["text"],
+                *(cell(row[name], ".3f") for name in ("rate_stderr", "max_error_rate")),
                 order(row["predicted_order"]),
             ]
             for row in _records(part)
@@ -126,8 +129,9 @@ def rate_table(results: Results, study: Study) -> Table:
     if study.order:
         note += " The order is the one that the config expects."
     elif rates.predicted_order.notna().any():
-        note += " The order follows Jiang and Hu's theorem, which needs smooth data."
-    return Table(f"{study.heading}: fitted rates", subtables, [note], len(stubs))
+        note += " The order is the one that Jiang and Hu's theorem proves for this problem."
+    notes = [note, *_rate_notes(rates, "The rate at (0, 0)")]
+    return Table(f"{study.heading}: fitted rates", subtables, notes, len(stubs))
 
 
 def _computed(results: Results, study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -135,8 +139,18 @@ def _computed(results: Results, study: Study) -> tuple[pd.DataFrame, pd.DataFram
     errors, rates = (results.rows(name, study=study.name) for name in ("errors", "rates"))
     return (
         errors.assign(text=[format(error, ".2E") for error in errors.error]),
-        rates.assign(text=["undefined" if pd.isna(r) else f"{r:.3f}" for r in rates.rate]),
+        rates.assign(text=[_rate_text(row["rate"], row["note"]) for row in _records(rates)]),
     )
+
+
+def _rate_text(rate: float, note: str) -> str:
+    if pd.isna(rate):
+        return "undefined"
+    return f"{rate:.3f} ({UNRELIABLE})" if note.startswith(UNRELIABLE) else f"{rate:.3f}"
+
+
+def _rate_notes(rates: pd.DataFrame, name: str) -> list[str]:
+    return [f"{name} is {note}." for note in dict.fromkeys(rates.note) if note]
 
 
 def _by_steps(

@@ -15,8 +15,9 @@ from gbsde.study.results import Results
 def verdict(results: Results) -> list[Finding]:
     sentences: list[Finding] = []
     if results.config.studies:
-        sentences += [*_published(results), *_errors(results), _convergence(results)]
-        sentences += _theorem(results)
+        faults = [f for s in results.config.studies for f in findings.wrong_exact(results, s)]
+        sentences += [*_published(results), *(faults or _errors(results))]
+        sentences += [_convergence(results), *_unreliable(results), *_theorem(results)]
         if warned := int((results.rows("errors").warnings != "").sum()):
             sentences.append(Finding(False, f"There are warnings from {counted(warned, 'solve')}."))
     if results.config.claims:
@@ -74,7 +75,7 @@ def _errors(results: Results) -> Iterator[Finding]:
 
 def _convergence(results: Results) -> Finding:
     rates = results.rows("rates")
-    fitted = rates.dropna(subset="rate")
+    fitted = findings.reliable(rates)
     judged, slow = fitted.dropna(subset="predicted_order"), findings.too_slow(fitted)
     fine, text = slow.empty, "No rate of convergence could be fitted"
     if len(judged):
@@ -83,9 +84,10 @@ def _convergence(results: Results) -> Finding:
         text += " where that can be judged" * (len(judged) < len(rates))
     elif len(fitted):
         text = f"The fitted rate of convergence is {span(fitted.rate, '.2f')}"
-    if not fine:
-        names = [s.heading for s in results.config.studies if s.name in set(slow.study)]
-        text += f" (see {_some(names)})"
+    elif len(findings.unreliable(rates)):
+        fine, text = False, "No reliable rate of convergence could be fitted"
+    if len(slow):
+        text += f" (see {_studies_of(results, slow)})"
     if any(study.independent for study in results.config.studies):
         off = results.rows("errors_vs_independent").deviation.abs()
         fine = fine and off.max() <= CLOSE_INDEPENDENT
@@ -97,6 +99,13 @@ def _convergence(results: Results) -> Finding:
     return Finding(fine, f"{text}.")
 
 
+def _unreliable(results: Results) -> Iterator[Finding]:
+    rates = results.rows("rates")
+    for note, rows in findings.unreliable(rates).groupby("note"):
+        where = share(len(rows), len(rates), "setting")
+        yield Finding(False, f"In {where} (see {_studies_of(results, rows)}), the rate is {note}.")
+
+
 def _theorem(results: Results) -> Iterator[Finding]:
     """Only if some study lies outside it."""
     studies = results.config.studies
@@ -106,7 +115,12 @@ def _theorem(results: Results) -> Iterator[Finding]:
         if not findings.beyond_theorem(results.rows("rates", study=s.name))
     ]
     if len(covered) < len(studies):
-        which = f"only {_some(covered)}; the other" if covered else "none of this; the"
+        if covered:
+            which = f"only {_some(covered)}; the other"
+        elif results.rows("rates").proved_order.notna().any():
+            which = "only part of this; beyond that part, the"
+        else:
+            which = "none of this; the"
         yield Finding(True, f"The paper's theorem covers {which} rates are measured, not proved.")
 
 
@@ -143,6 +157,10 @@ def _prices(results: Results) -> Iterator[Finding]:
             yield Finding(False, bad.format(_some(failed)))
         elif found:
             yield Finding(True, good.format(counted(len(found), "claim")))
+
+
+def _studies_of(results: Results, rows: pd.DataFrame) -> str:
+    return _some([s.heading for s in results.config.studies if s.name in set(rows.study)])
 
 
 def _some(names: list[str]) -> str:

@@ -1,6 +1,7 @@
 """The errors of stored fields. One field is in memory at a time."""
 
 from collections.abc import Callable, Iterator
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,10 @@ from gbsde.scheme.meshes import open_mesh, resample
 from gbsde.scheme.solution import Solution
 from gbsde.study.cases import Case, cases, field_path, reference_path
 from gbsde.study.config import Study
+from gbsde.study.exact import exact_fault
 from gbsde.study.grids import stored_problem
 from gbsde.study.store import read, read_solution
+from gbsde.study.theorem import coverage
 
 Check = Callable[[Path, dict[str, Any]], None]  # of a file's attributes; it raises to refuse it
 
@@ -55,30 +58,26 @@ class Truth:
         return float(np.nanmax(np.abs(field[1] if self._reference is None else field[1][0])))
 
 
-def theorem_order(problem: Problem, theta: tuple[float, float] | None) -> float:
-    """Jiang and Hu's order for smooth data: 1 with g explicit and a, b not random, else ½.
-
-    It is NaN for another scheme than theirs, or another equation.
-    """
-    if theta is None or problem.beyond_paper:
-        return np.nan
-    return 0.5 if (theta[1] and problem.g) or "x" in problem.drift_uses else 1.0
-
-
 def measure(folder: Path, study: Study, check: Check) -> Iterator[dict[str, Any]]:
     """The rows of errors.csv."""
-    truths: dict[float | None, Truth] = {}
-    for case in cases(study):
+    for _, alike in groupby(cases(study), key=lambda case: case.sigma2):
+        yield from _measure_one_problem(folder, study, list(alike), check)
+
+
+def _measure_one_problem(
+    folder: Path, study: Study, alike: list[Case], check: Check
+) -> Iterator[dict[str, Any]]:
+    """Cases with one σ²."""
+    problem = stored_problem(read(folder / field_path(study, alike[0]))[1])
+    truth = Truth(folder, study, alike[0], problem)
+    theorem, fault = coverage(problem), exact_fault(problem)
+    for case in alike:
         path = folder / field_path(study, case)
         data, attributes = read(path)
         check(path, attributes)
         solution = Solution.from_variables(data, attributes)
-        if case.sigma2 not in truths:
-            truths[case.sigma2] = Truth(folder, study, case, stored_problem(attributes))
-        truth = truths[case.sigma2]
         rounding = 1e-15 * case.N * (case.M or 1) * float(np.abs(solution.y[0]).max())
         theta1, theta2 = case.theta or (np.nan, np.nan)
-        beyond = truth.problem.beyond_paper + ["a payment"] * bool(truth.problem.payments)
         yield {
             "study": study.name,
             "problem": attributes["problem"],
@@ -93,9 +92,11 @@ def measure(folder: Path, study: Study, check: Check) -> Iterator[dict[str, Any]
             "max_error": truth.max_error(solution),
             "against": truth.kind,
             "resolution": truth.uncertainty + rounding,
-            "predicted_order": study.order or theorem_order(truth.problem, case.theta),
+            "predicted_order": study.order or theorem.order(case.theta),
             "work": solution.work,
             "warnings": "; ".join(solution.warnings),
             "engine": study.engine,
-            "beyond_paper": "; ".join(beyond),
+            "beyond_paper": "; ".join(theorem.unmet),
+            "proved_order": theorem.order(case.theta),
+            "exact_fault": fault,
         }

@@ -7,6 +7,8 @@ import pandas as pd
 
 SERIES = ["study", "problem", "sigma2", "theta1", "theta2", "M"]  # what a rate belongs to
 SLACK = 0.1  # a rate meets an order if it is at most this far below it
+MAX_STDERR = 0.25  # with a larger standard error, a rate cannot tell order ½ from order 1
+UNRELIABLE = "unreliable"  # starts the note of a rate that was fitted, but shows no order
 
 
 def fit_rate(steps: Any, errors: Any) -> tuple[float, float]:
@@ -32,8 +34,8 @@ def fit_rates(errors: pd.DataFrame) -> pd.DataFrame:
                 "rate_stderr": stderr,
                 "predicted_order": series.predicted_order.iloc[0],
                 "max_error_rate": np.nan if no_field else fit_rate(series.N, series.max_error)[0],
-                "note": note,
-                **series.iloc[0].filter(["engine", "beyond_paper"]),
+                "note": note or _why_unreliable(series, stderr),
+                **series.iloc[0].filter(["engine", "beyond_paper", "proved_order"]),
             }
         )
     return pd.DataFrame(rows)
@@ -45,4 +47,15 @@ def _why_undefined(series: pd.DataFrame, column: str) -> str:
     if not (series[column] > series.resolution).all():
         limit = "rounding" if series.against.iloc[0] == "exact" else "the finer solve's own error"
         return f"undefined: an error is 0 to within {limit}"
+    return ""
+
+
+def _why_unreliable(series: pd.DataFrame, stderr: float) -> str:
+    """An error that comes near 0 for some N is small by chance, which tilts the fit either way."""
+    if series.exact_fault.iloc[0]:
+        return f"{UNRELIABLE}: 'exact' is not the solution"
+    if series.signed_error.min() < 0 < series.signed_error.max():
+        return f"{UNRELIABLE}: the error changes its sign as N grows"
+    if stderr > MAX_STDERR:
+        return f"{UNRELIABLE}: the errors scatter too widely about the fitted line"
     return ""

@@ -1,0 +1,166 @@
+"""Whether a problem's `exact` is its solution u, at points spread around the start.
+
+With Z = σᵀ∇u for the diffusion σ, and between the obstacles, u must solve
+
+    u_t + drift·∇u + f + a·Z + max over Q of Σ_ij Q_ij (½ σᵀ D²u σ + h·∇u + g + b·Z)_ij = 0.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gbsde.model.coefficient import Coefficient, axis_names
+from gbsde.model.problem import Problem
+from gbsde.model.terms import Term
+
+_POINTS = 512
+_REACH = 2  # standard deviations from the start
+_STEP = 1e-3  # of the differences, in horizons and standard deviations
+_INSTANT = 1e-14  # in horizons: many a solution has only a limit at T, reached like √(T - t)
+_VALUE_TOLERANCE = 1e-5  # relative to u; well above the square root of an instant
+_RESIDUAL_TOLERANCE = 1e-4  # relative to the terms; well above the square of the step
+_ROUNDING = 1e-8  # relative to u / T: rounding over the square of the step, with a margin
+# A residual counts if halving the step changes it by less than this share, since differences
+# across a kink do not settle. A few points may settle by chance.
+_SETTLED = 0.1
+_BY_CHANCE = 2
+
+
+class _Condition(NamedTuple):
+    """u must have `values` at these points."""
+
+    name: str
+    t: Any
+    x: np.ndarray
+    values: Any
+
+
+@np.errstate(all="ignore")
+def exact_fault(problem: Problem) -> str:
+    """How `exact` fails, as the start of a sentence; or nothing. Points with a NaN do not count."""
+    if (exact := problem.exact) is None:
+        return ""
+    t, x, deviation = _points(problem)
+    size = np.nanmax(np.abs(_values(exact, t, x)))
+    for name, times, points, wanted in _conditions(problem, exact, t, x):
+        found, wanted = np.broadcast_arrays(_values(exact, times, points), wanted)
+        gap = np.nan_to_num(np.abs(found - wanted))
+        if gap[i := gap.argmax()] > _VALUE_TOLERANCE * max(size, abs(wanted[i])):
+            return (
+                f"'exact' does not agree with {name}: at {_place(times, points, i)} it is "
+                f"{found[i]:.6g}, where {wanted[i]:.6g} is due"
+            )
+    (coarse, _), (residual, terms) = (
+        _residual(problem, exact, t, x, step * problem.T, step * deviation)
+        for step in (_STEP, _STEP / 2)
+    )
+    allowed = _RESIDUAL_TOLERANCE * (terms + np.nanmedian(terms)) + _ROUNDING * size / problem.T
+    is_settled = np.abs(residual - coarse) < _SETTLED * np.abs(residual)
+    fails = is_settled & (np.abs(residual) > allowed)
+    if fails.sum() <= _BY_CHANCE:
+        return ""
+    i = np.where(fails, np.abs(residual), 0).argmax()
+    place = _place(t, x, i)
+    return f"'exact' does not solve the equation: at {place} the residual is {residual[i]:.3g}"
+
+
+def _points(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Times, points inside the domain as (d, points), and X's standard deviation on each axis."""
+    start = np.array(problem.x0)
+    sigma = _diffusion(problem, 0.0, start[:, None])[..., 0]
+    variance = np.einsum("ki,sij,kj->sk", sigma, problem.covariances, sigma).max(axis=0)
+    deviation = np.where(variance > 0, np.sqrt(variance * problem.T), 1.0)
+    low, high = start - _REACH * deviation, start + _REACH * deviation
+    if problem.domain:
+        low, high = np.clip([low, high], *np.transpose(problem.domain))
+    random = np.random.default_rng(0)
+    t = problem.T * random.uniform(_STEP, 1 - _STEP, _POINTS)
+    return t, random.uniform(low, high, (_POINTS, problem.dimension)).T, deviation
+
+
+def _conditions(
+    problem: Problem, exact: Coefficient, t: np.ndarray, x: np.ndarray
+) -> Iterator[_Condition]:
+    instant = _INSTANT * problem.T
+    terminal = _between_obstacles(problem, problem.T, x, _values(problem.terminal, problem.T, x))
+    yield _Condition("'terminal'", problem.T - instant, x, terminal)
+    for time, payment in problem.payments.items():
+        due = _values(exact, time + instant, x) + _values(payment, time, x)
+        yield _Condition("'payments'", time - instant, x, _between_obstacles(problem, time, x, due))
+    for axis, ends in enumerate(problem.domain or ()):
+        for end in filter(np.isfinite, ends):
+            edge = x.copy()
+            edge[axis] = end
+            due = _between_obstacles(problem, t, edge, _values(problem.boundary, t, edge))
+            yield _Condition("'boundary'", t, edge, due)
+    yield _Condition("'exact_y0'", 0.0, np.array(problem.x0)[:, None], problem.exact_y0)
+
+
+def _residual(
+    problem: Problem, exact: Coefficient, t: np.ndarray, x: np.ndarray, dt: float, dx: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """What u leaves of the equation, by central differences, and the size of the terms."""
+
+    def u(shift: Any = 0.0, later: float = 0.0) -> np.ndarray:
+        return _values(exact, t + later, x + shift)
+
+    shifts = np.diag(dx / 2)[:, :, None]
+    gradient = np.array([u(i) - u(-i) for i in shifts]) / dx[:, None]
+    hessian = np.array(
+        [[u(i + j) - u(i - j) - u(j - i) + u(-i - j) for j in shifts] for i in shifts]
+    )
+    hessian /= np.outer(dx, dx)[:, :, None]
+    y, sigma = u(), _diffusion(problem, t, x)
+    z = np.einsum("kip,kp->ip", sigma, gradient)
+    curvature = np.einsum("kip,klp,ljp->ijp", sigma, hessian, sigma)
+    by_variation = curvature / 2 + _tensor(problem.g, t, x, y, z)
+    by_variation += _dot(problem.forward.h, gradient, t, x) + _dot(problem.b, z, t, x)
+    if problem.band:
+        by_scenario = np.array([_values(end, t, x) * by_variation[0, 0] for end in problem.band])
+    else:
+        by_scenario = np.einsum("sij,ijp->sp", problem.covariances, by_variation)
+    terms = [
+        (u(later=dt) - u(later=-dt)) / (2 * dt),
+        _dot(problem.forward.drift, gradient, t, x),
+        _dot(problem.a, z, t, x),
+        _values(problem.f, t, x, y, z),
+        by_scenario.max(axis=0),
+    ]
+    # An obstacle takes up any residual that would push Y across it.
+    pushed = _between_obstacles(problem, t, x, y + problem.T * sum(terms))
+    return (pushed - y) / problem.T, sum(map(np.abs, terms)) + np.abs(by_scenario).max(axis=0)
+
+
+def _values(function: Any, t: Any, x: np.ndarray, y: Any = None, z: Any = None) -> np.ndarray:
+    """One for each point, with NaN for any that is not finite."""
+    values = np.broadcast_to(function.unchecked(t, x, y, z), x.shape[1:])
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def _tensor(terms: Sequence[Term], t: Any, x: np.ndarray, y: Any = None, z: Any = None) -> Any:
+    return sum(mask[..., None] * _values(function, t, x, y, z) for function, mask in terms)
+
+
+def _dot(terms: Sequence[Term], vector: np.ndarray, t: np.ndarray, x: np.ndarray) -> Any:
+    return (_tensor(terms, t, x) * vector).sum(axis=-2)
+
+
+def _diffusion(problem: Problem, t: Any, x: np.ndarray) -> np.ndarray:
+    d, terms = problem.dimension, problem.forward.diffusion
+    sigma = np.eye(d)[..., None] if terms is None else _tensor(terms, t, x)
+    return np.broadcast_to(sigma, (d, *x.shape))
+
+
+def _between_obstacles(problem: Problem, t: Any, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    if problem.lower_obstacle:
+        y = np.maximum(y, _values(problem.lower_obstacle, t, x))
+    if problem.upper_obstacle:
+        y = np.minimum(y, _values(problem.upper_obstacle, t, x))
+    return y
+
+
+def _place(t: Any, x: np.ndarray, index: Any) -> str:
+    names = ("t", *axis_names(len(x)))
+    values = (np.broadcast_to(t, x.shape[1:])[index], *x[:, index])
+    return ", ".join(f"{name} = {value:.3g}" for name, value in zip(names, values, strict=True))
