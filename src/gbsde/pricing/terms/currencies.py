@@ -9,8 +9,8 @@ from gbsde.model.files.cells import CURRENCY, is_blank
 from gbsde.model.files.table import Column, Row, Table
 
 _HEADER = re.compile(
-    r"(?:trade|contract|strike|quote|price|local)?(?:currency|ccy|curr?|währung|devise)"
-    r"(?:code|primary)?"
+    r"(?:trade|contract|strike|quote|price|premium|local|position|instrument|security|settlement)?"
+    r"(?:currency|ccy|curr?|währung|devise)(?:code|primary)?"
 )
 # The codes that a sign may stand for.
 _SIGNS = {

@@ -7,7 +7,10 @@ from gbsde.model.files.cells import is_blank, readings
 from gbsde.model.files.table import Column, Row, Table
 from gbsde.pricing.terms.symbols import is_bare_ticker, read_kind, read_symbol, word
 
-_EXOTIC_HEADER = re.compile(r".*(?:barrier|knock|rebate).*|k[io](?:level|price)?|payoff|payout")
+_EXOTIC_HEADER = re.compile(
+    r".*(?:barrier|knock|rebate).*|(?:upper|lower)?(?:k[io]|trigger)(?:level|price)?"
+    r"|(?:cap|floor)(?:level|price)|strike2|payoff|payout"
+)
 _EXOTIC = re.compile(
     r"(?:barrier|knock.?(?:in|out)|(?:up|down).(?:and.)?(?:in|out)|digital|binary|asian|lookback"
     r"|bermudan)(?: call| put)?(?: option)?"

@@ -10,10 +10,12 @@ from gbsde.pricing.terms.other_columns import ignored_cells, says_no
 from gbsde.pricing.terms.symbols import word
 
 _SIDE_HEADER = re.compile(
-    r"(?:trade|order|position)?(?:side|action|direction|dir)|position|pos|sign"
+    r"(?:trade|transaction|order|position|pos|leg)?(?:side|action|direction|dir)|position|pos|sign"
     r"|(?:bs|sb|ls|buy(?:or)?sell|sellbuy|boughtsold|long(?:or)?short|shortlong)(?:flag|indicator)?"
 )
-_SHORT_FLAG_HEADER = re.compile(r"(?:is|qty|quantity)?(?:short|sold|sell|written)(?:qty|quantity)?")
+_SHORT_FLAG_HEADER = re.compile(
+    r"(?:is|qty|quantity)?(?:short|sold|sell|written|writer)(?:qty|quantity)?"
+)
 # Short and long also name a holding period for tax, and buy and sell an analyst's rating.
 _NO_SIDE_HEADER = re.compile(r"term$|holding|rating")
 
@@ -24,8 +26,11 @@ _SHORT = (
 _LONG = r"long|buy|bought|purchase|bot|bto|(?:buy|bought).?(?:to.?)?open|kauf|achat|compra|acquisto"
 _SIGNS = {-1: re.compile(rf"{_SHORT}|s|ss|-1"), 1: re.compile(rf"{_LONG}|b|l|\+?1")}
 _CLOSING = re.compile(r"(?:buy|bought|sell|sold).?(?:to.?)?(?:close|cover)|stc|btc")
-# A whole cell that says short: "Sold", "Short call", or "Sold 3 XYZ ...".
-_SAYS_SHORT = re.compile(rf"(?:{_SHORT})(?: (?:call|put|stock|position|option)s?| \d+ .*)?")
+# A whole cell that says short: "Sold", "Short call", "Sold 3 XYZ ..." or "You sold ...".
+_SAYS_SHORT = re.compile(
+    rf"(?:{_SHORT})(?: (?:call|put|stock|position|option|straddle|strangle)s?| \d+ .*)?"
+    r"|you sold\b.*"
+)
 _SHORT_HEADING = re.compile(r"(?:short|written|sold)(?: (?:call|put|stock|position|option)s?)*:?")
 
 
