@@ -36,9 +36,12 @@ def rewrite(path, change):
 
 
 def test_a_newer_format_alone_moves_nothing(new, compare):
-    rewrite(new / FIELD, lambda solution: None)
+    rewrite(new / FIELD, lambda s: s.replaced(tie=s.y > 0, z0_error=np.ones(1)))
+    arrays, attributes = store.read(new / FIELD)
+    assert "tie" in arrays and "z0_error" in attributes
     status, output = compare()
     assert status == 0 and output.startswith("0 of ")
+    assert main(["compare", str(new), str(OLD)]) == 0
 
 
 def test_a_change_of_z_alone(new, compare):

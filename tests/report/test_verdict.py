@@ -1,3 +1,6 @@
+import shutil
+import subprocess
+
 import numpy as np
 import pytest
 
@@ -11,6 +14,7 @@ from gbsde.report.tables import published_table, write_tables
 from gbsde.report.verdict import verdict
 
 ALONE = {"tables": [1], "published": None, "independent": None}
+COLLAR = "Collar: $95 put (5% OTM), $105 call"
 
 
 def written(results):
@@ -148,10 +152,17 @@ def test_errors_that_level_off_point_to_the_exact_value(make_results):
 
 
 def test_a_title_with_dollars_stays_as_typed(make_results):
-    title = "Collar: $95 put (5% OTM), $105 call"
-    texts = written(make_results(one_setting, **ALONE, title=title))
-    assert f"<h2>{title}</h2>" in texts["report.html"]
+    texts = written(make_results(one_setting, **ALONE, title=COLLAR))
+    assert f"<h2>{COLLAR}</h2>" in texts["report.html"]
     assert r"Collar: \$95 put (5\% OTM), \$105 call" in texts["table1.tex"]
+
+
+@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs pdftotext")
+def test_a_figure_shows_its_title_as_typed(make_results):
+    results = make_results(one_setting, **ALONE, title=COLLAR)
+    write_figure(results, "table1-by-theta")
+    figure = results.folder / "figures/table1-by-theta.pdf"
+    assert COLLAR in subprocess.check_output(["pdftotext", figure, "-"], text=True)
 
 
 def test_a_long_title_wraps_within_its_figure():

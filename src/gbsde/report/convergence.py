@@ -86,7 +86,7 @@ def draw_work(studies: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
         for heading, errors in studies
         for label, rows in groups(errors, SETTING)
     ]
-    for index, (label, rows) in enumerate(lines[:MAX_LINES]):
+    for index, (_, rows) in enumerate(lines[:MAX_LINES]):
         axes.plot(rows.work, rows.error, **line_style(index))
     axes.set(xlabel="work: weights applied", ylabel="error of Y₀")
     axes.grid(color="0.9", linewidth=0.5)
