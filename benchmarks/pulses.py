@@ -10,12 +10,14 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import pairwise
 from math import exp, log, pi, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import quad
-from scipy.special import log_ndtr, ndtr
+from scipy.optimize import brentq
+from scipy.special import hyp1f1, log_ndtr, ndtr, pbdv
 
 import gbsde
 from benchmarks.known import expected_call
@@ -55,8 +57,38 @@ class Pulse(NamedTuple):
         offsets = self.width * 2.0 ** np.arange(-1, 24)
         cuts = np.unique(np.clip(self.centre + np.r_[0, offsets, -offsets], start, end))
         cuts = np.union1d(cuts, [start, end])
-        pieces = zip(cuts, cuts[1:], strict=False)
+        pieces = pairwise(cuts)
         return sum(quad(function, a, b, epsabs=1e-13, epsrel=1e-11)[0] for a, b in pieces)
+
+
+class SelfSimilar:
+    """The F for which t^(-α/2) F(x/√t) solves the G-heat equation with the variance in [low, 1].
+
+    F solves σ²F'' + ξF' + αF = 0: by Kummer's function where it is concave and σ² is low, and by a
+    parabolic cylinder function further out. The `exponent` α lets the two meet where F'' = 0.
+    This is Barenblatt's self-similar solution of the second kind.
+    """
+
+    def __init__(self, low: float) -> None:
+        def inflection(alpha: float) -> float:
+            return brentq(lambda xi: pbdv(alpha + 1, xi)[0], 0, 1.01)
+
+        def inner_curvature(alpha: float) -> float:
+            return hyp1f1(alpha / 2 + 1, 1 / 2, -(inflection(alpha) ** 2) / (2 * low))
+
+        self.low, self.exponent = low, brentq(inner_curvature, 0.01, 1, xtol=1e-14)
+        self.joint = inflection(self.exponent)
+
+    def __call__(self, xi: Any) -> Any:
+        xi = np.minimum(np.abs(xi), 30)
+        outer = self._outer(xi) * self._inner(self.joint) / self._outer(self.joint)
+        return np.where(xi < self.joint, self._inner(np.minimum(xi, self.joint)), outer)
+
+    def _inner(self, xi: Any) -> Any:
+        return hyp1f1(self.exponent / 2, 1 / 2, -(xi**2) / (2 * self.low))
+
+    def _outer(self, xi: Any) -> Any:
+        return np.exp(-(xi**2) / 4) * pbdv(self.exponent - 1, xi)[0]
 
 
 class Case(NamedTuple):
@@ -142,6 +174,14 @@ class Draw:
             terminal = lambda x: np.cos(x) + pulse(x)  # noqa: E731
         return self.equation(y0 + exp(-self.T / 2), z0, terminal=terminal, variance=1)
 
+    def spike_under_uncertainty(self) -> Case:
+        """The self-similar solution of the G-heat equation, started from a narrow width."""
+        spike, centre = SelfSimilar(self.low), self.number(-1.5, 1.5) * self.sd
+        width = self.sd * self.power(-3, -1.3)
+        spread = sqrt(self.T + width**2)
+        y0 = (width / spread) ** spike.exponent * spike(centre / spread)
+        return self.equation(y0, terminal=lambda x: spike((x - centre) / width))
+
     def source_in_space(self) -> Case:
         """A formula's acts only for a short while, too."""
         pulse = self.pulse(-2, 2, self.sd, self.power(-1, 0.3))
@@ -164,7 +204,7 @@ class Draw:
     def pulses_in_a_plane(self) -> Case:
         """In time, and in space along the first axis."""
         (timed, area), sd = self.in_time(self.number(0.2, 2)), self.sd
-        ridge = self.pulse(-1.5, 1.5, sd, 1.0)._replace(width=sd * self.power(-2.3, -0.7), height=1)
+        ridge = self.pulse(-1.5, 1.5, sd, 1.0)._replace(width=sd * self.power(-1.7, -0.3), height=1)
         y0 = ridge.integral(lambda x: ridge(x) * density(x, sd), -12 * sd, 12 * sd)
         rho = self.number(-0.6, 0.6)
         terms = {"terminal": f"{ridge.formula('x1')} + x1 * x2", "f": timed.formula("t")}
@@ -245,7 +285,8 @@ class Draw:
 
 KINDS = [
     *(Draw.source_in_time, Draw.rate_in_time, Draw.drift_in_time, Draw.variance_in_time),
-    *(Draw.payoff_in_space, Draw.source_in_space, Draw.pulses_in_a_plane),
+    *(Draw.payoff_in_space, Draw.spike_under_uncertainty),
+    *(Draw.source_in_space, Draw.pulses_in_a_plane),
     *(Draw.drift_through_z, Draw.quadratic_in_z, Draw.wave_under_a_drift),
     *(Draw.band_with_a_spike, Draw.narrow_payoff),
 ]

@@ -12,6 +12,7 @@ from helpers import CONFIG
 
 import gbsde
 from gbsde.cli.main import main
+from gbsde.study import store
 
 EXAMPLE = CONFIG / "problems/example1.yaml"
 MARKET = "--spot 100 --volatility 15% 25% --maturity 1/4 --rate 0.1"
@@ -29,6 +30,15 @@ def run(capsys):
         return capsys.readouterr()
 
     return run
+
+
+def test_z0_has_its_own_estimate_and_only_sure_digits(run, write):
+    """Z_0 of max(x - 1, 0) is Φ(-1)."""
+    path = write("T: 1\nvariance: [0.25, 1]\nterminal: max(x - 1, 0)\n")
+    label, shown, _, estimate = run("solve", path, "--tol 1e-2").out.splitlines()[1].split()
+    last_digit = 10.0 ** -len(shown.partition(".")[2])
+    assert label == "Z_0" and float(estimate) <= last_digit <= 0.01
+    assert float(shown) == pytest.approx(0.15865525, abs=last_digit)
 
 
 def test_solve_as_specified_stores_and_draws(run, tmp_path):
@@ -123,7 +133,9 @@ def test_price_shows_the_saving_and_the_hedge(run):
 
 def test_compare_names_what_moved(run, built, tmp_path):
     other = shutil.copytree(built.results, tmp_path / "other")
-    assert run("compare", built.results, other).out.startswith("0 of 10 numbers moved")
+    # Ten numbers in the tables, and each field's arrays and Z₀.
+    count = 10 + sum(len(store.read(field)[0]) + 1 for field in built.fields())
+    assert run("compare", built.results, other).out.startswith(f"0 of {count} numbers and fields")
     header, first, *rest = (other / "tables/errors.csv").read_text().splitlines()
     cells = first.split(",")
     cells[header.split(",").index("y0")] = "7"

@@ -1,9 +1,11 @@
 """What `gbsde price` prints and draws."""
 
 import json
+from decimal import Decimal
 
 import pytest
 
+from benchmarks.pulses import black_scholes
 from gbsde.cli import terminal
 from gbsde.cli.main import main
 from gbsde.pricing.one_asset import split
@@ -45,3 +47,16 @@ def test_a_plot_is_drawn_and_its_name_checked_first(tmp_path, capsys):
 def test_an_error_that_could_not_be_estimated_is_null_in_json(capsys):
     terminal.print_json({"delta_error": float("inf"), "gamma_error": float("nan"), "tol": 0.3})
     assert capsys.readouterr().out == '{"delta_error": null, "gamma_error": null, "tol": 0.3}\n'
+
+
+def test_no_greek_shows_a_digit_that_is_wrong(capsys):
+    flags = "price --call 115 --maturity 7/365 --spot 100 --volatility 0.2 0.4"
+    assert main(flags.split()) == 0
+    upper = {
+        line[:16].strip(): line.split()[-1] for line in capsys.readouterr().out.split("\n")[:7]
+    }
+    _, delta, gamma = black_scholes(115, 7 / 365, 0, 0.4**2 * 7 / 365, 1)
+    truths = {"delta": delta, "gamma": gamma, "theta, per year": -(40**2) * gamma / 2}
+    for label, truth in (truths | {"vega, high end": 0.4 * 7 / 365 * 100**2 * gamma}).items():
+        last_digit = 10.0 ** Decimal(upper[label]).as_tuple().exponent
+        assert abs(float(upper[label]) - truth) <= last_digit < abs(truth) / 50

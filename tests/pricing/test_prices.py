@@ -3,12 +3,13 @@ import pickle
 import numpy as np
 import pytest
 import QuantLib as ql
-from helpers import CONFIG, claim
+from helpers import CONFIG, claim, problem
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
 
 import gbsde
+from benchmarks.pulses import SelfSimilar
 
 CALL, PUT = "max(S - {!r}, 0)".format, "max({!r} - S, 0)".format
 EXCHANGE = "max(S2 - S1, 0)"
@@ -195,3 +196,45 @@ def test_prices_can_be_sent_back_from_another_process(payoff):
     assert sent.summary() == found.summary()
     assert sent.solutions[1].y0 == found.upper
     assert (sent.claim is not None) == isinstance(payoff, str)
+
+
+def test_a_narrow_butterfly_is_worth_a_power_of_its_width():
+    def upper(gap):
+        legs = [(CALL(100 + k * gap), 1, size / gap) for k, size in [(-1, 1), (0, -2), (1, 1)]]
+        return gbsde.bounds(claim(*legs), tol=1e-6).upper
+
+    assert upper(0.001) / upper(0.01) == pytest.approx(0.1 ** SelfSimilar(0.25).exponent, abs=2e-4)
+
+
+def test_a_narrow_payoff_reaches_its_default_tolerance():
+    found = gbsde.bounds(claim("max(0, 1 - abs(S - 103.21) / 0.01)", volatility=0.2))
+    density = norm.pdf(np.log(1.0321), -0.02, 0.2) / 103.21
+    assert found.upper == pytest.approx(0.01 * density, abs=found.error_estimate)
+    assert found.error_estimate < 1e-3 * found.upper
+
+
+@pytest.mark.parametrize("payoff", ["max(S - 120, 0)", "max(99 - S, 0)", "S > 1000"])
+def test_a_claim_that_expires_worthless_today_is_worth_0(payoff):
+    found = gbsde.price(claim((payoff, 0)), window=3)
+    assert (found.lower, found.upper) == (0, 0)
+
+
+def test_a_dividend_that_looks_like_cash_gets_a_note():
+    (note,) = gbsde.bounds(claim("S", dividend=0.95)).notes
+    assert "a yield of 95%" in note and "cash_dividends" in note
+    assert not claim("S", dividend="95%").notes and not claim("S", dividend=0.03).notes
+
+
+def test_what_cannot_be_priced_or_drawn_gets_a_message():
+    with pytest.raises(gbsde.InputError, match=r"gbsde\.solve takes a Problem"):
+        gbsde.bounds(problem())
+    found = gbsde.bounds(claim((lambda S: S, 1)), window=1)
+    with pytest.raises(gbsde.InputError, match="pickled without their claim"):
+        gbsde.plot(pickle.loads(pickle.dumps(found)))
+
+
+def test_a_leg_unpacks_into_three_and_says_so():
+    american = gbsde.Leg("max(100 - S, 0)", 1, exercise="american")
+    assert gbsde.Leg(*american) == gbsde.Leg("max(100 - S, 0)", 1) != american
+    assert american._replace(quantity=2).exercise == "american"
+    assert "`Leg(*leg)` is a European leg" in gbsde.Leg.__doc__

@@ -123,7 +123,6 @@ def test_a_book_as_people_save_it_reads_like_the_clean_one(book, form):
         (column("symbol", "XYZ270917P01250500", "", ""), "column type: call disagrees"),
         (SYMBOLS.replace("P000", "P00"), "row 3, column symbol: expected an OCC symbol"),
         (SYMBOLS.replace("XYZ,", "ABC,"), "several underlyings"),
-        ("type,strike,expiry,quantity\ncall,1,1y,1\ncall,1,12m,-1", "net to nothing"),
         (BOOK.splitlines()[0], "no rows"),
         (b"PK\x03\x04", "save the sheet as CSV"),
     ],

@@ -139,3 +139,35 @@ def test_a_solution_is_replaced_as_a_dataclass_is():
     assert (doubled.y0, doubled.steps) == (2 * solution.y0, 4)
     with pytest.raises(TypeError, match="no field Y"):
         solution.replaced(Y=0)
+
+
+@pytest.mark.parametrize("settings", [{"steps": 16}, {"tol": 1e-4, "engine": "implicit"}], ids=str)
+def test_a_callable_may_change_its_arguments(settings):
+    def terminal(x):
+        x -= 1
+        return x**2
+
+    def f(t, x, y):
+        x *= 0
+        y *= -1
+        return y
+
+    changing = gbsde.solve(problem(terminal=terminal, f=f), **settings)
+    clean = problem(terminal=lambda x: (x - 1) ** 2, f=lambda t, x, y: -y)
+    assert changing.y0 == gbsde.solve(clean, **settings).y0 == pytest.approx(2 / np.e, abs=0.05)
+
+
+@pytest.mark.parametrize("steps", [64, 65])
+def test_the_second_derivative_under_a_kink_does_not_depend_on_the_parity_of_the_steps(steps):
+    solution = gbsde.solve(problem(terminal="max(x, 0)"), steps=steps)
+    assert solution.hessian0.item() == pytest.approx(1 / np.sqrt(2 * np.pi), rel=0.015)
+
+
+def test_with_no_variance_the_state_follows_its_drift():
+    solution = gbsde.solve(problem(variance=(0, 0), x0=1, drift="-x", terminal="x^2"), tol=1e-3)
+    assert solution.y0 == pytest.approx(np.exp(-2), abs=solution.error_estimate)
+
+
+def test_the_method_drift_is_that_of_a_and_b_and_says_so():
+    assert problem(drift=5, a=2).drift(0, [np.zeros(1)]).ravel().tolist() == [2, 2]
+    assert "not the argument `drift`" in gbsde.Problem.drift.__doc__

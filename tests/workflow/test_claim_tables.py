@@ -13,6 +13,19 @@ claims:
 HELD = "spot: 100\nvolatility: [0.1, 0.2]\npositions: held.csv\n"
 
 
+def test_claims_that_are_worth_nothing_reach_the_page(tmp_path):
+    config = "name: small\nclaims: [{name: over, claim: claims/over.yaml, hedge: true},\n"
+    project = Project(tmp_path / "project", config + "  {name: flat, claim: claims/held.yaml}]\n")
+    leg = 'legs: [{payoff: "max(S - 120, 0)", maturity: 0}]'
+    project.write("config/claims/over.yaml", HELD.replace("positions: held.csv", leg))
+    project.write("config/claims/held.yaml", HELD)
+    project.write("config/claims/held.csv", "type,strike,expiry,quantity\nC,99,1,5\nC,99,1,-5\n")
+    project.run()
+    prices = pd.read_csv(project.results / "tables/prices.csv", index_col="claim")
+    assert prices[["lower", "upper"]].to_numpy().tolist() == [[0, 0], [0, 0]]
+    assert "net to nothing" in (project.results / "report.html").read_text("utf-8")
+
+
 def test_a_new_export_reprices_its_claim_and_no_other(tmp_path):
     project = Project(tmp_path / "project", CONFIG)
     project.write("config/claims/held.yaml", HELD)

@@ -9,6 +9,7 @@ callable only values are known, so a pulse that lies between two of them goes un
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +30,9 @@ _WINDOW_CELLS = 4  # coarsest cells across a pulse
 _NOISE = 1e-6  # of a function's size: single precision and tables leave ripples below this
 _NEGLIGIBLE_AREA = 1e-9  # of size times length. It ends the zoom into a cusp, such as sqrt(t).
 _HIDDEN = 3  # a slope that varies this many times more than the nodes show marks a pulse
-_TALL = 0.1  # of a function's size: no such peak is a mere ripple, even among others
+_STANDS_OUT = 64  # a peak is this many times the roughness around it, and a wave's crest is not
+_UNEVEN = np.sort(np.arange(25) * 0.618034 % 1)  # no wave is in step with these points
+_WAVE_TURNS = 3  # a pulse has one turning point, or two with its tails
 _FEW_CENTRES = 64  # a part of a formula that has more is no pulse, but a wave
 
 Path = Callable[[np.ndarray], tuple[Any, Points]]  # from the parameter s to (t, x)
@@ -46,12 +49,25 @@ class Line(NamedTuple):
     key: tuple[Any, ...] = ()
 
 
+class Detail(NamedTuple):
+    """A cell in which a function varies far more than the nodes show.
+
+    It departs from its chord by up to `height`, and turns about once in each `width`.
+    """
+
+    start: float
+    end: float
+    height: float
+    width: float
+
+
 class Features(NamedTuple):
     """`nodes` resolve the pulses and steep slopes that the kinks leave."""
 
     kinks: list[Kink]
     nodes: list[float]
     peaks: list[Peak]
+    details: list[Detail]
 
 
 def line_along(function: Coefficient, path: Path, y: float = 0.0, z: float = 0.0) -> Line:
@@ -77,7 +93,7 @@ def find_kinks(payoff: Coefficient, t: float, nodes: np.ndarray) -> list[Kink]:
         return []
     if formula and (corners := _corners(formula)) is not None:
         return [Kink(x) for x in corners if nodes[0] < x < nodes[-1]]
-    return nodes_for([search(line_along(payoff, lambda x: (t, [x])), _cut(nodes, PARTS))])
+    return nodes_for([search_in_space(line_along(payoff, lambda x: (t, [x])), _cut(nodes, PARTS))])
 
 
 def nodes_for(lines: Sequence[Features]) -> list[Kink]:
@@ -98,6 +114,16 @@ def nodes_for(lines: Sequence[Features]) -> list[Kink]:
     return sorted(set(wanted))
 
 
+def search_in_space(line: Line, nodes: np.ndarray, finer: int = FINER) -> Features:
+    """The state seldom gets to the outer nodes. So they are left out if the function is too rough
+    there, as abs(sin(x)) is on a logarithmic mesh. The inner half always counts.
+    """
+    for outer in (0, len(nodes) // 8):
+        with suppress(LimitError):
+            return search(line, nodes[outer : len(nodes) - outer], finer)
+    return search(line, nodes[len(nodes) // 4 : -(len(nodes) // 4)], finer)
+
+
 @np.errstate(all="ignore")
 def search(line: Line, nodes: np.ndarray, finer: int = FINER) -> Features:
     """What a mesh with those rising nodes may miss, from `finer` values in each of its cells.
@@ -109,6 +135,7 @@ def search(line: Line, nodes: np.ndarray, finer: int = FINER) -> Features:
     wanted: list[float] = []
     seen: list[tuple[np.ndarray, np.ndarray]] = []  # points, and the values there
     waiting = [(nodes, _cut(nodes, finer))]
+    details: list[Detail] = []
     length = nodes[-1] - nodes[0]
     while waiting:
         cells, s = waiting.pop()
@@ -120,7 +147,10 @@ def search(line: Line, nodes: np.ndarray, finer: int = FINER) -> Features:
         values = line.values(s)
         seen.append((s, values))
         negligible = _NEGLIGIBLE_AREA * length * max(_size(v) for _, v in seen)
-        for start, end in _windows(cells, s, values, on_kink, negligible):
+        hidden, waves = _details(cells, s, values, on_kink, negligible)
+        if cells is nodes:
+            details = hidden + waves
+        for start, end in _windows(cells, hidden):
             wanted += np.linspace(start, end, _WINDOW_CELLS + 1).tolist()
             inner = np.linspace(start, end, _WINDOW_CELLS * PARTS + 1)
             known = s[(start < s) & (s < end)]  # one of them may be all that shows the pulse
@@ -128,9 +158,12 @@ def search(line: Line, nodes: np.ndarray, finer: int = FINER) -> Features:
     s, first = np.unique(np.concatenate([s for s, _ in seen]), return_index=True)
     values = np.concatenate([values for _, values in seen])[first]
     inside = sorted({x for x in wanted if nodes[0] < x < nodes[-1]})
-    return Features(
-        sorted(kinks), inside, [Peak(*peak, line.key) for peak in _peaks(nodes, s, values)]
-    )
+    peaks = list(_peaks(nodes, s, values))
+    for spike in find_spikes(nodes, s, values) if details or len(kinks) > 1 else ():
+        if not any(_overlap(spike, peak) for peak in peaks):
+            peaks.append(spike)
+    peaks = [peak._replace(key=line.key) for peak in peaks]
+    return Features(sorted(kinks), inside, peaks, details)
 
 
 def centres(line: Line, s: np.ndarray) -> np.ndarray:
@@ -177,7 +210,7 @@ def _new_kinks(line: Line, nodes: np.ndarray, s: np.ndarray, known: Sequence[Kin
     # Steps of 1e-3 and 1e-6 of the distance to the next kink: only a jump is as large over both.
     others = np.sort([*taken, *x])
     i = others.searchsorted(x)
-    room = np.minimum(np.minimum(x - others[i - 1], others[i + 1] - x), _cell_at(nodes, x))
+    room = np.minimum(np.minimum(x - others[i - 1], others[i + 1] - x), cell_at(nodes, x))
     step = np.maximum(1e-6 * room, 1e-14 * np.abs(x))
     offsets = np.array([0, -1, 1, -1e3, 1e3, -2e3, 2e3])[:, None] * step
     at, *beside = line.values((x + offsets).ravel()).reshape(offsets.shape)
@@ -194,10 +227,11 @@ def _new_kinks(line: Line, nodes: np.ndarray, s: np.ndarray, known: Sequence[Kin
 
 def _same_place(nodes: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Points that are closer to x than this differ from it by rounding alone."""
-    return 1e-13 * np.abs(x) + 1e-8 * _cell_at(nodes, x)
+    return 1e-13 * np.abs(x) + 1e-8 * cell_at(nodes, x)
 
 
-def _cell_at(nodes: np.ndarray, x: Any) -> Any:
+def cell_at(nodes: np.ndarray, x: Any) -> Any:
+    """The width of the cell that x lies in."""
     return np.diff(nodes)[(nodes.searchsorted(x) - 1).clip(0, len(nodes) - 2)]
 
 
@@ -261,22 +295,39 @@ def _split_at(
     return s, np.diff(s) < 2 * _same_place(nodes, s[1:])
 
 
-def _windows(
+def _details(
     nodes: np.ndarray, s: np.ndarray, values: np.ndarray, on_kink: np.ndarray, negligible: float
-) -> Iterator[tuple[float, float]]:
-    """Around the cells in which the slope varies far more than the nodes show, kinks aside."""
+) -> tuple[list[Detail], list[Detail]]:
+    """The cells in which the slope varies far more than the nodes show, kinks aside.
+
+    First those that hide it, and then those that hold a wave. A wave scatters the values at the
+    nodes, so levels that take those values disagree until they resolve it.
+    """
     at_nodes, count = np.interp(nodes, s, values), len(nodes) - 1
     cell = (nodes.searchsorted(s, side="right") - 1).clip(0, count - 1)
     slopes = np.where(on_kink, np.nan, np.diff(values) / np.diff(s))
     variation = np.bincount(cell[1:-1], np.nan_to_num(np.abs(np.diff(slopes)), posinf=0), count)
-    bends = np.abs(np.diff(np.diff(at_nodes) / np.diff(nodes)))
+    chords = np.diff(at_nodes) / np.diff(nodes)
+    bends = np.abs(np.diff(chords))
     shown = sliding_window_view(np.pad(bends, 1, mode="edge"), 2).sum(axis=1)
     height = np.zeros(count)  # above the chord
     np.maximum.at(height, cell, np.abs(values - np.interp(s, nodes, at_nodes)))
     is_clear = height > _NOISE * np.maximum(np.abs(at_nodes[1:]), np.abs(at_nodes[:-1]))
-    hides = (variation > _HIDDEN * shown) & is_clear & (height * np.diff(nodes) > negligible)
+    has_detail = (variation > _HIDDEN * shown) & is_clear & (height * np.diff(nodes) > negligible)
 
-    with_neighbours = np.convolve(hides, [1, 1, 1], "same") > 0
+    relative = slopes - chords[cell[:-1]]
+    turns = np.bincount(cell[1:-1], relative[1:] * relative[:-1] < 0, count)
+    scatter = sliding_window_view(np.pad(shown * np.diff(nodes), 2, mode="edge"), 5).max(axis=1)
+    is_wave = (turns > _WAVE_TURNS) & (height < 2 * scatter)
+    rows = np.transpose([nodes[:-1], nodes[1:], height, np.diff(nodes) / (turns + 1)])
+    hidden, waves = rows[has_detail & ~is_wave].tolist(), rows[has_detail & is_wave].tolist()
+    return [Detail(*row) for row in hidden], [Detail(*row) for row in waves]
+
+
+def _windows(nodes: np.ndarray, details: Sequence[Detail]) -> Iterator[tuple[float, float]]:
+    """Around the runs of cells that hold those details."""
+    holds = np.isin(nodes[:-1], [detail.start for detail in details])
+    with_neighbours = np.convolve(holds, [1, 1, 1], "same") > 0
     edges = np.flatnonzero(np.diff(with_neighbours, prepend=False, append=False))
     longest = _WINDOW_CELLS * PARTS // 2  # so that a window's cells are at most half as wide
     for first, last in edges.reshape(-1, 2).tolist():
@@ -284,10 +335,36 @@ def _windows(
             yield nodes[start], nodes[min(start + longest, last)]
 
 
-def _peaks(nodes: np.ndarray, s: np.ndarray, values: np.ndarray) -> Iterator[tuple[float, float]]:
-    """The position and width of each that is narrower than its cell, and no mere ripple."""
+def find_spikes(nodes: np.ndarray, s: np.ndarray, values: np.ndarray) -> list[Peak]:
+    """Peaks that are far narrower than their cell, also where a slope leaves no turning point.
+
+    They are the peaks above the chords. A jump just beside the end of a chord looks like one too,
+    so a spike must show above two sets of chords.
+    """
+
+    def above_chords(ends: np.ndarray) -> list[Peak]:
+        chords = np.interp(s, ends, np.interp(ends, s, values))
+        return [
+            peak
+            for peak in _peaks(nodes, s, values - chords)
+            if peak.width < cell_at(nodes, peak.position) / PARTS
+            and peak.height > _NOISE * abs(np.interp(peak.position, s, chords))
+        ]
+
+    found = above_chords(nodes)
+    others = above_chords((nodes[:-1] + nodes[1:]) / 2) if found else []
+    return [peak for peak in found if any(_overlap(peak, other) for other in others)]
+
+
+def _overlap(one: Peak, other: Peak) -> bool:
+    return abs(one.position - other.position) < max(one.width, other.width)
+
+
+def _peaks(nodes: np.ndarray, s: np.ndarray, values: np.ndarray) -> Iterator[Peak]:
+    """Those that are narrower than their cell, and no mere ripples."""
     s, values = s[np.isfinite(values)], values[np.isfinite(values)]
-    levels = np.round(values / (_NOISE * _size(values) or 1))
+    unit = _NOISE * _size(values) or 1
+    levels = np.round(values / unit)
     (moves,) = np.nonzero(np.diff(levels))
     turns = moves[1:][np.diff(np.sign(np.diff(levels)[moves])) != 0].tolist()
     ends = [0, *turns, len(s) - 1]
@@ -297,12 +374,18 @@ def _peaks(nodes: np.ndarray, s: np.ndarray, values: np.ndarray) -> Iterator[tup
         low = before + np.flatnonzero(is_low)
         left, right = low[low < i][-1], low[low > i][0]
         width = (s[right] + s[right - 1] - s[left + 1] - s[left]) / 2
-        cell = _cell_at(nodes, s[i])
-        nearby = np.interp(s[i] + cell * np.array([-3, -1, 1, 3]), s, levels)
-        stands_out = height > max(np.abs(np.diff(nearby, 2)).max(), 1)  # over the shape it sits on
-        is_tall = height > _TALL / _NOISE
-        if width < cell and (stands_out or is_tall):
-            yield float(s[left] + s[right]) / 2, float(width)
+        cell = cell_at(nodes, s[i])
+        if width < cell and height > max(_STANDS_OUT * _roughness(s, levels, s[i], cell), 1):
+            yield Peak(float(s[left] + s[right]) / 2, float(width), float(height * unit))
+
+
+def _roughness(s: np.ndarray, values: np.ndarray, centre: float, cell: float) -> float:
+    """How far the function usually is from its short chords, within three cells of the centre."""
+    start, end = max(centre - 3 * cell, s[0]), min(centre + 3 * cell, s[-1])
+    x = start + (end - start) * _UNEVEN
+    v = np.interp(x, s, values)
+    on_chords = v[:-2] + (v[2:] - v[:-2]) * (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
+    return float(np.median(np.abs(v[1:-1] - on_chords)))
 
 
 def _cut(points: np.ndarray, parts: int) -> np.ndarray:
@@ -312,7 +395,7 @@ def _cut(points: np.ndarray, parts: int) -> np.ndarray:
 def _joined(s: np.ndarray, more: np.ndarray) -> np.ndarray:
     """Less the points so near to another that a slope between the two would be noise."""
     both = np.union1d(s, more)
-    both = both[np.diff(both, append=np.inf) > 1e-6 * _cell_at(s, both)]
+    both = both[np.diff(both, append=np.inf) > 1e-6 * cell_at(s, both)]
     return np.append(s[0], both[1:])
 
 

@@ -4,6 +4,7 @@ The lines run along each coordinate in turn. They pass through a few ordinary po
 the places where a formula's parts change, since a pulse in time may be confined to a small region.
 """
 
+from bisect import bisect_left, insort
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import pairwise, product
@@ -12,12 +13,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gbsde.model.coefficient import Coefficient
-from gbsde.model.kinks import Features, Line, centres, line_along, nodes_for, search
+from gbsde.model.kinks import (
+    FINER,
+    Detail,
+    Features,
+    Line,
+    centres,
+    line_along,
+    nodes_for,
+    search,
+    search_in_space,
+)
 from gbsde.model.problem import Problem
 from gbsde.model.system import Kink, Peak
 
 TIME_CELLS = 32  # the first solve whose error estimate is trusted has at least so many steps
 TIME_VALUES = 4096  # a callable's pulse that is shorter than T over this can go unseen
+FINER_FOR_CALLABLES = 256  # in one dimension: over 1,000 values in a standard deviation
 
 _ORDINARY_LINES = 3  # through a formula
 _MOST_LINES = 33  # and so many through a callable, which tells nothing of where to look
@@ -55,6 +67,13 @@ class Survey(NamedTuple):
         lines = (line for axes in self.in_space.values() for line in axes[axis])
         return [peak for line in lines for peak in line.peaks]
 
+    def details(self, axis: int) -> list[Detail]:
+        """Of each function, on the line that has the most."""
+        found = []
+        for axes in self.in_space.values():
+            found += max((line.details for line in axes[axis]), key=len)
+        return found
+
     def peaks_in_time(self) -> list[Peak]:
         return [peak for lines in self.in_time.values() for line in lines for peak in line.peaks]
 
@@ -79,12 +98,16 @@ def survey(
     for function in (function for function in functions if "t" in function.uses):
         lines = _lines_in_time(function, T, axes)
         in_time[function] = [search(line, steps, TIME_VALUES // TIME_CELLS) for line in lines]
-    times = {f: [kink.position for kink in nodes_for(found)] for f, found in in_time.items()}
+    times = {function: _own_dates(found, T) for function, found in in_time.items()}
 
     for function in (function for function in functions if function.uses & {"x", "S"}):
         own_dates = [0, *times.get(function, ()), T]
+        finer = FINER_FOR_CALLABLES if function.formula is None and len(axes) == 1 else FINER
         in_space[function] = [
-            [search(line, nodes) for line in _lines_in_space(function, axis, own_dates, axes)]
+            [
+                search_in_space(line, nodes, finer)
+                for line in _lines_in_space(function, axis, own_dates, axes)
+            ]
             for axis, nodes in enumerate(axes)
         ]
 
@@ -101,6 +124,17 @@ def periods(T: float, dates: Sequence[float], count: int) -> list[Period]:
     """[0, T] cut into `count` equal parts, and again on each date, for the midpoint rule."""
     ends = np.union1d(np.linspace(0, T, count + 1), [t for t in dates if t < T]).tolist()
     return [Period((start + end) / 2, end - start, end) for start, end in pairwise(ends)]
+
+
+def _own_dates(lines: Sequence[Features], T: float) -> list[float]:
+    """One period is about as short as each peak, so that the midpoint rule sees its area."""
+    dates = [0.0, *(kink.position for kink in nodes_for(lines)), T]
+    for centre, width, *_ in (peak for line in lines for peak in line.peaks):
+        later = bisect_left(dates, centre, 1, len(dates) - 1)
+        if dates[later] - dates[later - 1] > 2 * width:
+            for t in (centre - width / 2, centre + width / 2):
+                insort(dates, t)
+    return [t for t in dates if 0 < t < T]
 
 
 def _lines_in_time(function: Coefficient, T: float, axes: Sequence[np.ndarray]) -> list[Line]:

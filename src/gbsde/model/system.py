@@ -53,6 +53,7 @@ class Peak(NamedTuple):
 
     position: float
     width: float
+    height: float
     key: tuple[Any, ...] = ()
 
     def unresolved(self) -> str:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from gbsde.report.digits import UNKNOWN, sure
 from gbsde.report.labels import cell
 from gbsde.report.markup import Subtable, Table
 from gbsde.study.results import Results
@@ -19,10 +20,21 @@ def claim_tables(results: Results) -> dict[str, Table]:
 
 
 def _prices(prices: pd.DataFrame, positions: pd.DataFrame, headings: dict[str, str]) -> Table:
+    prices = prices.assign(saving_error=prices.comparison_error + prices.error_estimate)
+
     def subtable(title: str, columns: dict[str, tuple[str, str]], needs: str = "lower") -> Subtable:
+        """Each column is a name and a format."""
         rows = [
             [headings[row["claim"]], *(cell(row[name], form) for name, form in columns.values())]
             for row in prices.dropna(subset=needs).to_dict("records")
+        ]
+        return Subtable(title, ["claim", *columns], rows)
+
+    def sure_subtable(title: str, columns: dict[str, tuple[str, str]]) -> Subtable:
+        """Each column is a name and the name of its error estimate."""
+        rows = [
+            [headings[row["claim"]], *(sure(row[name], row[e]) for name, e in columns.values())]
+            for row in prices.to_dict("records")
         ]
         return Subtable(title, ["claim", *columns], rows)
 
@@ -34,20 +46,19 @@ def _prices(prices: pd.DataFrame, positions: pd.DataFrame, headings: dict[str, s
         "error estimate": ("error_estimate", ".1e"),
     }
     scale = {
-        "legs' lower": ("legs_lower", ".5g"),
-        "legs' upper": ("legs_upper", ".5g"),
-        "saved on lower": ("saving_lower", ".4g"),
-        "saved on upper": ("saving_upper", ".4g"),
-        "Black–Scholes, mid": ("black_scholes", ".5g"),
+        "legs' lower": ("legs_lower", "comparison_error"),
+        "legs' upper": ("legs_upper", "comparison_error"),
+        "saved on lower": ("saving_lower", "saving_error"),
+        "saved on upper": ("saving_upper", "saving_error"),
+        "Black–Scholes, mid": ("black_scholes", "comparison_error"),
     }
     greeks = {
-        f"{greek}, {bound}": (f"{greek}_{bound}", ".4g")
-        for greek in ("delta", "gamma")
+        f"{greek}, {bound}": (f"{greek}_{bound}", f"{greek}_error")
+        for greek in ("delta", "gamma", "theta")
         for bound in ("lower", "upper")
     }
-    greeks |= {f"{greek}'s error": (f"{greek}_error", ".1e") for greek in ("delta", "gamma")}
-    changes = {f"theta, {bound}": (f"theta_{bound}", ".4g") for bound in ("lower", "upper")} | {
-        f"{end} vega, {bound}": (f"vega_{bound}_{end}", ".4g")
+    vegas = {
+        f"{end} vega, {bound}": (f"vega_{bound}_{end}", f"vega_{bound}_{end}_error")
         for end in ("low", "high")
         for bound in ("lower", "upper")
     }
@@ -67,9 +78,9 @@ def _prices(prices: pd.DataFrame, positions: pd.DataFrame, headings: dict[str, s
         subtable("Bounds", bounds),
         subtable("Books that were split", inner, "inner_lower"),
         subtable("Bounds with listed options", hedged, "hedged_error"),
-        subtable("Leg by leg", scale),
-        subtable("Delta and gamma", greeks),
-        subtable("Theta and vega", changes),
+        sure_subtable("Leg by leg", scale),
+        sure_subtable("Delta, gamma and theta", greeks),
+        sure_subtable("Vega", vegas),
         *(_trades(rows, headings[name]) for name, rows in positions.groupby("claim", sort=False)),
     ]
     subtables = [subtable for subtable in subtables if subtable.rows]
@@ -80,6 +91,8 @@ def _prices(prices: pd.DataFrame, positions: pd.DataFrame, headings: dict[str, s
         "takes the middle of the band.",
         "Theta is the change of a price per year. The low and the high vega are its derivatives "
         "in the two ends of the band. With two assets, the Greeks are those in the first.",
+        "A number without an error estimate beside it is rounded to the digits that its own "
+        f"estimate leaves sure. {UNKNOWN} stands where none is.",
     ]
     if len(positions):
         notes.append(

@@ -20,7 +20,7 @@ PRICE_COLUMNS = [
 ]
 _FURTHER_COLUMNS = [  # empty where a claim has none
     *("delta_error", "gamma_error", "theta_lower", "theta_upper", "inner_lower", "inner_upper"),
-    *("hedged_lower", "hedged_upper", "hedged_error"),
+    *("hedged_lower", "hedged_upper", "hedged_error", "theta_error", "comparison_error"),
 ]
 _POSITION_COLUMNS = ["claim", "bound", "type", "strike", "maturity", "quantity", "price", "label"]
 
@@ -69,8 +69,9 @@ def _price_row(claim: ClaimEntry, attributes: dict[str, Any]) -> pd.DataFrame:
     row |= {name: attributes.get(name) for name in _FURTHER_COLUMNS}
     row |= {name: getattr(claim, name) for name in ("known_hedged_lower", "known_hedged_upper")}
     for bound in ("lower", "upper"):
-        low, high, *_ = attributes.get(f"vega_{bound}", (None, None))
-        row |= {f"vega_{bound}_low": low, f"vega_{bound}_high": high}
+        for suffix in ("", "_error"):
+            low, high, *_ = attributes.get(f"vega_{bound}{suffix}", (None, None))
+            row |= {f"vega_{bound}_low{suffix}": low, f"vega_{bound}_high{suffix}": high}
     notes = " ".join(json.loads(attributes.get("notes", "[]")))
     frame = pd.DataFrame([row], dtype=float).assign(claim=claim.name, notes=notes)
     return frame[["claim", *row, "notes"]]

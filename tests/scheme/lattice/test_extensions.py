@@ -124,7 +124,7 @@ def test_the_domain_allows_for_the_drift_that_z_acts_as():
 
 
 def test_a_drift_that_could_not_be_foreseen_gets_a_warning():
-    equation = problem(variance=(1, 1), terminal="x / 999", f="5 * y + 9 * max(z - 0.01, 0)")
+    equation = problem(variance=(1, 1), terminal="x / 3", f="5 * y + 9 * max(z - 3, 0)")
     with pytest.warns(gbsde.AccuracyWarning, match="use a width of at least"):
         gbsde.solve(equation, steps=128, width=4)
 

@@ -39,7 +39,7 @@ def place_kinks(
     system: System, nodes: list[float], events: list[tuple[Payoff, float]]
 ) -> tuple[list[float], dict[tuple[int, float], list[Kink]], set[float], bool]:
     """The new nodes, the kinks by payoff and date, those on a node, and whether any is a jump."""
-    sample = np.array(nodes)
+    sample, nodes = np.array(nodes), list(nodes)
     found = {(id(payoff), time): payoff for payoff, time in events}
     kinks = {key: payoff.kinks(key[1], sample) for key, payoff in found.items()}
     others = system.generator.kinks(sample)

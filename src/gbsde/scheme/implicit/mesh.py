@@ -9,6 +9,7 @@ import numpy as np
 
 from gbsde.model.system import Kink, System
 from gbsde.scheme.implicit.axes import make_axis, place_kinks
+from gbsde.scheme.implicit.grading import graded_dates, graded_nodes, paid_spikes
 from gbsde.scheme.implicit.plane_mesh import place_straight_kinks, subdivide_smoothly
 from gbsde.scheme.implicit.scales import (
     close_kinks,
@@ -85,15 +86,18 @@ def make_mesh(system: System, width: float) -> Mesh:
         travel /= 2
     crowding = 0.8 * sqrt(core / system.focus[1]) if system.focus else 1
     total = BASE_STEPS[system.dimension] * max(1, travel, crowding)
-    steps = [max(4, ceil(total * sqrt((b - a) / system.T) - 1e-9)) for a, b in pairwise(dates)]
     unseen: list[tuple[float, float]] = []
     if system.dimension == 1:
-        axes[0], kinks, placed, jumps = place_kinks(system, axes[0], events)
+        on_kinks, kinks, placed, jumps = place_kinks(system, axes[0], events)
+        spikes = paid_spikes(system, kinks, axes[0])
+        axes[0] = graded_nodes(on_kinks, spikes)
+        dates = graded_dates(system, dates, spikes)
         unseen = close_kinks(system, kinks, axes[0], spread) if spread else []
         for key, listed in kinks.items():
             kinks[key] = [kink for kink in listed if kink.jump or kink.position not in placed]
     else:
         axes, kinks, jumps = place_straight_kinks(system, axes)
+    steps = [max(4, ceil(total * sqrt((b - a) / system.T) - 1e-9)) for a, b in pairwise(dates)]
     # Central differences are monotone for cells below least²/drift, which a few levels must reach.
     is_regular = not jumps and least**2 > max(drift * cell / 30, (spread / 20) ** 2)
     nodes = tuple(map(np.array, axes))

@@ -11,6 +11,7 @@ from gbsde.scheme.implicit.stepper import Stepper
 
 MAX_ITERATIONS = 60
 _FREE_SLOPES = 8  # after so many iterations ∂F/∂z is held, since at a kink it can flip for ever
+_NEGLIGIBLE = 1e-6  # a smaller Y needs no relative precision, which its tails would never reach
 
 
 def newton_step(stepper: Stepper, t: float, step: np.ndarray, solve: Callable[[], None]) -> None:
@@ -35,7 +36,7 @@ def newton_step(stepper: Stepper, t: float, step: np.ndarray, solve: Callable[[]
         stepper.history[:], stepper.guess = saved, y
         solve()
         new = stepper.history[0, 0]
-        size = np.abs(new) + np.abs(new).mean(where=_middle(stepper)) + 1e-300
+        size = np.abs(new) + _typical(np.abs(new), stepper.origin)
         change, y = float((np.abs(new - y) / size).max()), new.copy()
         if not np.isfinite(change):
             break
@@ -64,7 +65,8 @@ def _tamed(operator: Operator, gamma: float, y: np.ndarray) -> Operator:
     return operator._replace(rate=rate, source=operator.source + (operator.rate - rate) * y)
 
 
-def _middle(stepper: Stepper) -> np.ndarray:
-    """The nodes around x0, since far out Y may be huge."""
-    nodes = len(stepper.points[0])
-    return np.abs(np.arange(nodes) - stepper.origin) <= nodes // 4
+def _typical(sizes: np.ndarray, origin: int) -> float:
+    """The mean around x0, since far out Y may be huge. Around x0 it may still be next to 0."""
+    quarter = len(sizes) // 4
+    middle = sizes[max(origin - quarter, 0) : origin + quarter + 1]
+    return middle.mean() + _NEGLIGIBLE * min(sizes.max(), 1) + 1e-300

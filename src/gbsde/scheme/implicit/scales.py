@@ -13,6 +13,8 @@ from gbsde.model.system import FORCED, Kink, Operator, System
 from gbsde.scheme.implicit.plane_mesh import STRONG
 from gbsde.scheme.implicit.reach import MAX_WIDTH
 
+_SAME_DIFFUSION = 1e-4  # relative. It is more than the move of the band that gives a vega.
+
 
 def scales_at_start(system: System) -> tuple[float, float, float]:
     """From x0 over the horizon: the greatest drift, and the greatest and least deviation.
@@ -71,18 +73,28 @@ def close_kinks(
     """
     found = []
     for payment in system.payments if len(system.generator.covariances) > 1 else ():
-        places = sorted({kink.position for kink in kinks[id(payment.payoff), payment.time]})
+        listed = kinks[id(payment.payoff), payment.time]
+        places = sorted({k.position for k in listed if k.jump or k.bend or not k.needs_node})
         for a, b in pairwise(places if payment.time else ()):
             i, gap = bisect_left(nodes, a), b - a
             cell = max(right - left for left, right in pairwise(nodes[max(i - 2, 0) : i + 4]))
-            if 1e-6 * cell < gap < cell / 8:
+            is_inside = nodes[0] < a - gap and b + gap < nodes[-1]
+            if is_inside and 1e-6 * cell < gap < cell / 8:
                 x = a + gap * np.array([-0.2, -0.1, 0.1, 0.9, 1.1, 1.2])
                 slopes = (np.diff(payment.payoff(payment.time, [x])) / np.diff(x))[::2]
                 first, second = np.diff(slopes) * payment.weight
                 density = 0.6 / (spread * sqrt(payment.time / system.T))
-                if first * second < 0:
+                if first * second < 0 and has_choice(system, payment.time, a):
                     found.append((cell / gap, min(abs(first), abs(second)) * gap**2 * density))
     return found
+
+
+def has_choice(system: System, t: float, x: float) -> bool:
+    """Whether the controls differ in their diffusion at x, a moment before t or halfway there."""
+    if len(system.generator.covariances) == 1:
+        return False
+    operators = (operator_at(system, share * t, [np.array([x])]) for share in (1 - 1e-12, 0.5))
+    return any(np.ptp(o.diffusion) > _SAME_DIFFUSION * np.max(o.diffusion) for o in operators)
 
 
 def choose_width(system: System, negligible: float) -> float:

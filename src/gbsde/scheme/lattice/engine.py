@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _EXTENSIONS = ("Z in a driver", "an obstacle")  # beyond the paper, but within reach
 _OBSTACLE_MESH = {1: 513, 2: 49, 3: 17}  # points along an axis, by dimension
 _SURVEYED = 6  # standard deviations on each side of x0, beyond the drift
-_SURVEY_CELLS = 10  # in a standard deviation: about the moves of the first trusted level
+_SURVEY_CELLS = 5  # in a standard deviation: two moves of the first trusted level each
 _MOST_SURVEY_CELLS = 1000  # on each side
 _TRUNCATION = {1: 1e-10, 2: 1e-7, 3: 1e-6}  # by dimension, relative to the terminal value
 

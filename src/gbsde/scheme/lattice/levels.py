@@ -5,7 +5,7 @@ but for Z in a driver.
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import ceil, log2
+from math import ceil, exp, log2, sqrt
 
 import numpy as np
 
@@ -46,6 +46,7 @@ IRREGULAR = Convergence(((0.5,), (0.5, 1), (0.5, 1, 1.5)), _FACTORS, 3)
 REFLECTED = Convergence(((), (1,), (1, 1.5)), _FACTORS, 3)
 
 _WIDER = 1.35
+_NEGLIGIBLE = 1e-9  # below the tolerances that the lattice reaches
 _EXPLICIT_STEPS = 256  # a driver that needs more than this for stability is taken implicitly
 _HOPELESS_STEPS = 8192  # a solve that fails with this many steps is taken to blow up
 
@@ -67,12 +68,12 @@ class LatticeLevels(Levels):
             IRREGULAR if self.irregularities else REFLECTED if self.reflected else REGULAR
         )
         self.trusted = 4  # an estimate takes three changes, after one order is removed
-        moves = self.law.unit * np.sqrt(np.diff(self.base).max())  # each level shrinks them by √2
-        for axis, move in enumerate(moves):
+        for axis, move in enumerate(self._moves(0)):  # each level shrinks them by √2
             for peak in self.survey.peaks(axis):
                 self.await_peak(peak, ceil(2 * log2(move / peak.width)))
         # An even grid has no nodes to spare for a peak, and nothing averages a coefficient's jump.
-        self.is_suited = not self.narrowest and not coefficient_jumps(self.equation, self.survey)
+        is_unresolved = self.narrowest or self._averaging_error(self.trusted) > _NEGLIGIBLE
+        self.is_suited = not is_unresolved and not coefficient_jumps(self.equation, self.survey)
         if self.dynamics.has_drift:  # the weight's factors 1 + z must be positive
             tilt = np.abs(Weight(self.dynamics).likely_tilts(self.law)).max()
             self.first = int(np.ceil(np.log2(max(tilt**2 * np.diff(self.base).max(), 1))))
@@ -94,6 +95,10 @@ class LatticeLevels(Levels):
 
     def steps(self, level: int) -> int:
         return (len(self.base) - 1) << level
+
+    def _moves(self, level: int) -> np.ndarray:
+        """The longest, along each axis."""
+        return self.law.unit * np.sqrt(np.diff(self.base).max() / 2**level)
 
     def cost(self, level: int) -> Cost:
         scheme, grid, frames = self.setting(level, self._frames(level))
@@ -133,7 +138,27 @@ class LatticeLevels(Levels):
         return self, level + 1
 
     def hidden_error(self, y0: float, solved: Mapping[int, Solution]) -> float:
-        return self._kink_error(y0, solved) + self._contact_error(solved[max(solved)])
+        level = max(solved)
+        near_x0 = self._kink_error(y0, solved) + self._contact_error(solved[level])
+        return near_x0 + self._averaging_error(level)
+
+    def _averaging_error(self, level: int) -> float:
+        """A cell's average wipes out a shorter wave, on every level alike.
+
+        With one scenario so would the diffusion. A choice of scenario can gain up to the wave's
+        height, wherever the state gets to it.
+        """
+        dynamics, error = self.dynamics, 0.0
+        if not np.ptp(dynamics.covariances, axis=0).any():
+            return 0.0
+        for axis, move in enumerate(self._moves(level)):
+            deviation = dynamics.deviations[axis] * sqrt(dynamics.horizon)
+            for start, end, height, width in self.survey.details(axis):
+                if width < move:
+                    away = abs((start + end) / 2 - dynamics.x0[axis]) - self.domain.drift[-1, axis]
+                    chance = (end - start) / deviation * exp(-(max(away / deviation, 0) ** 2) / 2)
+                    error += height * chance
+        return error
 
     def _contact_error(self, finest: Solution) -> float:
         """Where an obstacle binds at x0, Y_0 is reported on it.
@@ -179,7 +204,7 @@ class LatticeLevels(Levels):
     def _kink_spread(self, solved: Mapping[int, Solution]) -> float | None:
         """If Y^0 keeps a kink next to x0, over how many cells the least variance spreads it."""
         level = max(solved)
-        spacing = self.law.unit * np.sqrt(np.diff(self.base).max() / 2**level)
+        spacing = self._moves(level)
         variances = np.linalg.eigvalsh(self.dynamics.covariances / np.outer(spacing, spacing))
         spreads = np.sqrt(np.outer(variances.clip(0), list(self.equation.payoffs)))
         if spreads.min() > 1 or level - 1 not in solved:
