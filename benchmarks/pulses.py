@@ -52,7 +52,7 @@ class Pulse(NamedTuple):
         u = f"(({name} - {self.centre!r}) / {self.width!r})"
         return f"({self.height!r} * {self.shape.format(u=u)})"
 
-    def integral(self, function: Callable[[float], float], start: float, end: float) -> float:
+    def integral(self, function: Callable[..., Any], start: float, end: float) -> float:
         """Of a function that changes as fast as the pulse does."""
         offsets = self.width * 2.0 ** np.arange(-1, 24)
         cuts = np.unique(np.clip(self.centre + np.r_[0, offsets, -offsets], start, end))
@@ -162,8 +162,8 @@ class Draw:
         sd = sqrt(self.T + area)
         strike = round(sd * self.number(-2, 2), 3)
         high = (lambda t, x: 1 + pulse(t)) if self.is_callable else f"1 + {pulse.formula('t')}"
-        terms = {"terminal": f"max(x - {strike}, 0)", "variance": (self.low, high)}
-        return self.equation(*self.call(strike, sd), **terms)
+        y0, z0 = self.call(strike, sd)
+        return self.equation(y0, z0, terminal=f"max(x - {strike}, 0)", variance=(self.low, high))
 
     def payoff_in_space(self) -> Case:
         pulse, sd = self.pulse(-2.5, 2.5, self.sd, self.power(-2, 0.3)), self.sd
@@ -320,13 +320,13 @@ class Outcome(NamedTuple):
     seconds: float
 
 
-def try_case(seed: int, max_seconds: float = 3) -> Outcome:
+def try_case(seed: int, max_seconds: float = 10) -> Outcome:
     kind = KINDS[seed % len(KINDS)]
     case, start = kind(Draw(seed)), time.process_time()
     try:
         found, converged = case.run(max_seconds), True
-    except gbsde.ToleranceError as error:
-        found, converged = error.best, False
+    except gbsde.ToleranceError as failure:
+        found, converged = failure.best, False
     ratios: dict[str, float] = defaultdict(float)
     for name, truth in case.truth.items():
         if (value := getattr(found, name, None)) is None:  # a failed price has no vegas

@@ -71,7 +71,7 @@ class Survey(NamedTuple):
         """Of each function, on the line that has the most."""
         found = []
         for axes in self.in_space.values():
-            found += max((line.details for line in axes[axis]), key=len)
+            found += max(axes[axis], key=lambda line: len(line.details)).details
         return found
 
     def peaks_in_time(self) -> list[Peak]:

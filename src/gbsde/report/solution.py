@@ -15,6 +15,7 @@ from gbsde.scheme.solution import Solution
 
 _FEWEST_TIMES = 8  # that make a picture over time
 _MOST_CELLS = 256  # along an axis of a picture with a logarithmic scale, which is slow to draw
+_VISIBLE = 0.01  # of the points. Fewer ties are only the line along which the scenario switches.
 _TIE = "#E4E4E4"  # lighter in grey than any colour of a scenario
 _OBSTACLES = {-1: ("////", "on the lower obstacle"), 1: (r"\\\\", "on the upper obstacle")}
 
@@ -30,13 +31,12 @@ def draw_worst_case(solution: Solution) -> Figure:
     if solution.binding is not None:  # where Y is given, no scenario attains it
         scenario = np.ma.masked_where(solution.binding[:-1] != 0, scenario)
     ties = _ties(solution)
-    scenario = np.ma.masked_where(ties, scenario)
     colours = matplotlib.colormaps["cividis"].resampled(max(count, 2))
     options = {"cmap": colours, "vmin": -0.5, "vmax": count - 0.5}
     mesh = _show(right, "worst case", solution, times[:-1], scenario, **options)
     _name_scenarios(figure, mesh, right, solution)
     keys = _free_boundary(solution, [left, middle], right)
-    if _plane(solution, times[:-1], ties)[2].any():
+    if _plane(solution, times[:-1], ties)[2].mean() > _VISIBLE:
         shaded = np.ma.masked_where(~ties, np.zeros(ties.shape))
         _show(right, "worst case", solution, times[:-1], shaded, cmap=ListedColormap([_TIE]))
         keys.append(Patch(facecolor=_TIE, edgecolor="0.6", label="tie: no one worst case"))

@@ -19,7 +19,7 @@ os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 import netCDF4
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def write(path: Path, variables: Mapping[str, Variable], attributes: Mapping[str, Any]) -> None:

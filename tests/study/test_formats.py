@@ -1,4 +1,4 @@
-"""The files of release 0.1.0 in format1/ open, and agree with what we compute today."""
+"""The files of earlier releases, in format1/ and format2/, open, and agree with what we compute today."""
 
 import json
 import shutil
@@ -17,14 +17,19 @@ from gbsde.study import store
 from gbsde.study.aggregation import aggregate
 from gbsde.study.grids import read_grid, stored_problem
 
-OLD = Path(__file__).with_name("format1")
+OLD, SECOND = (Path(__file__).with_name(f"format{version}") for version in (1, 2))
+FILES = [
+    (n, path) for n, folder in [(1, OLD), (2, SECOND)] for path in sorted(folder.rglob("*.nc"))
+]
 
 
-@pytest.mark.parametrize("path", sorted(OLD.rglob("*.nc")), ids=lambda path: path.name)
-def test_each_file_opens_whole(path):
+@pytest.mark.parametrize(
+    ("version", "path"), FILES, ids=lambda value: getattr(value, "name", value)
+)
+def test_each_file_opens_whole(version, path):
     arrays, attributes = store.read(path)
     with xarray.open_dataset(path) as plain:
-        assert attributes["format_version"] == 1 and attributes.keys() == plain.attrs.keys()
+        assert attributes["format_version"] == version and attributes.keys() == plain.attrs.keys()
         assert arrays.keys() == set(plain.variables)
         for name, values in arrays.items():
             np.testing.assert_array_equal(values, plain[name])
@@ -59,3 +64,20 @@ def test_old_fields_references_and_prices_give_the_old_numbers(tmp_path):
     stored = [store.read(path) for path in files]
     more = sum(len(arrays) + np.size(attributes.get("z0", [])) for arrays, attributes in stored)
     assert found == {"compared": 25 + more, "moved": [], "unmatched": []}
+
+
+def test_a_field_of_format_2_is_drawn_without_its_ties():
+    """It was written by `gbsde solve lower-obstacle.yaml --tol 1e-1 -o solve.nc`."""
+    solution, _ = store.read_solution(SECOND / "solve.nc")
+    assert solution.tie is None and solution.z0_error is None
+    new = gbsde.solve(example("lower-obstacle"), tol=1e-1)
+    assert solution.y0 == pytest.approx(new.y0, abs=solution.error_estimate)
+    assert gbsde.plot(solution).axes
+
+
+def test_files_of_format_2_give_their_old_tables(tmp_path):
+    again = shutil.copytree(SECOND, tmp_path / "again", ignore=shutil.ignore_patterns("*.csv"))
+    aggregate(again, read_config([SECOND / "config.yaml"], {})[0])
+    command = [sys.executable, "-m", "gbsde", "compare", "--json", SECOND, again]
+    found = json.loads(subprocess.check_output(command))
+    assert found["compared"] > 25 and found["moved"] == found["unmatched"] == []
