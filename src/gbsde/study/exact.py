@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gbsde.model import pointwise
 from gbsde.model.coefficient import Coefficient, axis_names
 from gbsde.model.problem import Problem
 from gbsde.model.terms import Term
@@ -68,7 +69,7 @@ def exact_fault(problem: Problem) -> str:
 def _points(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Times, points inside the domain as (d, points), and X's standard deviation on each axis."""
     start = np.array(problem.x0)
-    sigma = _diffusion(problem, 0.0, start[:, None])[..., 0]
+    sigma = pointwise.diffusion(problem, 0.0, list(start[:, None]))[..., 0]
     variance = np.einsum("ki,sij,kj->sk", sigma, problem.covariances, sigma).max(axis=0)
     deviation = np.where(variance > 0, np.sqrt(variance * problem.T), 1.0)
     low, high = start - _REACH * deviation, start + _REACH * deviation
@@ -111,19 +112,21 @@ def _residual(
         [[u(i + j) - u(i - j) - u(j - i) + u(-i - j) for j in shifts] for i in shifts]
     )
     hessian /= np.outer(dx, dx)[:, :, None]
-    y, sigma = u(), _diffusion(problem, t, x)
+    y, sigma = u(), pointwise.diffusion(problem, t, list(x))
     z = np.einsum("kip,kp->ip", sigma, gradient)
     curvature = np.einsum("kip,klp,ljp->ijp", sigma, hessian, sigma)
-    by_variation = curvature / 2 + _tensor(problem.g, t, x, y, z)
-    by_variation += _dot(problem.forward.h, gradient, t, x) + _dot(problem.b, z, t, x)
-    if problem.band:
-        by_scenario = np.array([_values(end, t, x) * by_variation[0, 0] for end in problem.band])
-    else:
-        by_scenario = np.einsum("sij,ijp->sp", problem.covariances, by_variation)
+
+    def along(terms: Sequence[Term], rank: int, vector: np.ndarray) -> np.ndarray:
+        return (pointwise.tensor(terms, rank, t, list(x)) * vector).sum(axis=-2)
+
+    by_variation = curvature / 2 + along(problem.forward.h, 3, gradient) + along(problem.b, 3, z)
+    for function, mask in problem.g:
+        by_variation[mask > 0] += _values(function, t, x, y, z)
+    by_scenario = (pointwise.scenarios(problem, t, list(x)) * by_variation).sum(axis=(1, 2))
     terms = [
         (u(later=dt) - u(later=-dt)) / (2 * dt),
-        _dot(problem.forward.drift, gradient, t, x),
-        _dot(problem.a, z, t, x),
+        along(problem.forward.drift, 1, gradient),
+        along(problem.a, 1, z),
         _values(problem.f, t, x, y, z),
         by_scenario.max(axis=0),
     ]
@@ -136,20 +139,6 @@ def _values(function: Any, t: Any, x: np.ndarray, y: Any = None, z: Any = None) 
     """One for each point, with NaN for any that is not finite."""
     values = np.broadcast_to(function.unchecked(t, x, y, z), x.shape[1:])
     return np.where(np.isfinite(values), values, np.nan)
-
-
-def _tensor(terms: Sequence[Term], t: Any, x: np.ndarray, y: Any = None, z: Any = None) -> Any:
-    return sum(mask[..., None] * _values(function, t, x, y, z) for function, mask in terms)
-
-
-def _dot(terms: Sequence[Term], vector: np.ndarray, t: np.ndarray, x: np.ndarray) -> Any:
-    return (_tensor(terms, t, x) * vector).sum(axis=-2)
-
-
-def _diffusion(problem: Problem, t: Any, x: np.ndarray) -> np.ndarray:
-    d, terms = problem.dimension, problem.forward.diffusion
-    sigma = np.eye(d)[..., None] if terms is None else _tensor(terms, t, x)
-    return np.broadcast_to(sigma, (d, *x.shape))
 
 
 def _between_obstacles(problem: Problem, t: Any, x: np.ndarray, y: np.ndarray) -> np.ndarray:
