@@ -346,9 +346,8 @@ def find_spikes(nodes: np.ndarray, s: np.ndarray, values: np.ndarray) -> list[Pe
         chords = np.interp(s, ends, np.interp(ends, s, values))
         return [
             peak
-            for peak in _peaks(nodes, s, values - chords)
-            if peak.width < cell_at(nodes, peak.position) / PARTS
-            and peak.height > _NOISE * abs(np.interp(peak.position, s, chords))
+            for peak in _peaks(nodes, s, values - chords, PARTS)
+            if peak.height > _NOISE * abs(np.interp(peak.position, s, chords))
         ]
 
     found = above_chords(nodes)
@@ -360,23 +359,30 @@ def _overlap(one: Peak, other: Peak) -> bool:
     return abs(one.position - other.position) < max(one.width, other.width)
 
 
-def _peaks(nodes: np.ndarray, s: np.ndarray, values: np.ndarray) -> Iterator[Peak]:
-    """Those that are narrower than their cell, and no mere ripples."""
+def _peaks(nodes: np.ndarray, s: np.ndarray, values: np.ndarray, parts: int = 1) -> Iterator[Peak]:
+    """Those that are narrower than one of so many parts of their cell, and no mere ripples."""
     s, values = s[np.isfinite(values)], values[np.isfinite(values)]
     unit = _NOISE * _size(values) or 1
     levels = np.round(values / unit)
     (moves,) = np.nonzero(np.diff(levels))
-    turns = moves[1:][np.diff(np.sign(np.diff(levels)[moves])) != 0].tolist()
-    ends = [0, *turns, len(s) - 1]
-    for before, i, after in zip(ends, ends[1:], ends[2:], strict=False):
-        height = min(abs(levels[i] - levels[before]), abs(levels[i] - levels[after]))
-        is_low = np.abs(levels[before : after + 1] - levels[i]) >= height / 2
+    turns = moves[1:][np.diff(np.sign(np.diff(levels)[moves])) != 0]
+    if not len(turns):
+        return
+    ends = np.array([0, *turns, len(s) - 1])
+    rises = np.abs(np.diff(levels[ends]))
+    heights, cells = np.minimum(rises[:-1], rises[1:]), cell_at(nodes, s[turns])
+    # Most turning points are ruled out at once: they do not fall by half within so short a way.
+    beside = (s[turns] + np.outer([-1, 1], cells / parts)).clip(s[ends[:-2]], s[ends[2:]])
+    is_steep = np.all(np.abs(np.interp(beside, s, levels) - levels[turns]) >= heights / 2, axis=0)
+    for k in np.flatnonzero(is_steep & (heights > 1)):
+        before, top, after = ends[k : k + 3]
+        is_low = np.abs(levels[before : after + 1] - levels[top]) >= heights[k] / 2
         low = before + np.flatnonzero(is_low)
-        left, right = low[low < i][-1], low[low > i][0]
+        left, right = low[low < top][-1], low[low > top][0]
         width = (s[right] + s[right - 1] - s[left + 1] - s[left]) / 2
-        cell = cell_at(nodes, s[i])
-        if width < cell and height > max(_STANDS_OUT * _roughness(s, levels, s[i], cell), 1):
-            yield Peak(float(s[left] + s[right]) / 2, float(width), float(height * unit))
+        is_narrow = width < cells[k] / parts
+        if is_narrow and heights[k] > _STANDS_OUT * _roughness(s, levels, s[top], cells[k]):
+            yield Peak(float(s[left] + s[right]) / 2, float(width), float(heights[k] * unit))
 
 
 def _roughness(s: np.ndarray, values: np.ndarray, centre: float, cell: float) -> float:
