@@ -4,10 +4,13 @@ import os
 import shutil
 import subprocess
 import sys
+import sysconfig
+import venv
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 KERNELS = ROOT / ".pytest_cache/kernels"  # or each copy would compile them again
+SNAKEMAKE, GBSDE_RUN = ["snakemake"], ["gbsde", "run"]
 
 SMALL = """\
 name: small
@@ -43,10 +46,11 @@ studies:
     N: [16, 32]
     figures: [by-theta, worst-case]
 claims:
-  - {name: fly, claim: claims/butterfly.yaml, known_upper: 4.9, hedge: true}
+  - {name: fly, claim: "claim <old>.yaml", known_upper: 4.9, hedge: true}
 """
 AWKWARD_FILES = {
     "config/=odd {name}'s $(file).yaml": "T: 1\nvariance: 1\nterminal: 0\nexact: 0",
+    "config/claim <old>.yaml": (ROOT / "config/claims/butterfly.yaml").read_text("utf-8"),
 }
 
 # Three good solves, and an explicit one that fails.
@@ -79,6 +83,25 @@ if "gbsde.pipeline" in sys.orig_argv:
     os.replace, os._exit = replace, _exit
 """
 ERRORS = "results/small/tables/errors.csv"  # a target that spares a test the figures
+
+
+def python_without_gbsde(home):
+    """A new environment that borrows this one's libraries. Gives its own folder of packages."""
+    venv.create(home, symlinks=True)
+    packages = home / "lib" / "python{}.{}".format(*sys.version_info) / "site-packages"
+    (packages / "outer.pth").write_text(sysconfig.get_path("purelib"))
+    return packages
+
+
+def install_wheel(home):
+    """Build gbsde, and install it in a new environment. Gives the folder of packages."""
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", home / "dist"]
+    subprocess.run(build, cwd=ROOT, check=True)
+    packages = python_without_gbsde(home)
+    install = ["install", "--quiet", "--no-index", "--no-deps", "--ignore-installed"]
+    pip = [sys.executable, "-m", "pip", "--python", home / "bin/python"]
+    subprocess.run([*pip, *install, *home.glob("dist/*.whl")], check=True)
+    return packages
 
 
 class Project:
@@ -124,13 +147,12 @@ class Project:
     def errors(self):
         return (self.results / "tables/errors.csv").read_bytes()
 
-    def start(self, *flags, python=sys.executable, cores=2, env=None, **options):
+    def start(self, *flags, python=sys.executable, command=SNAKEMAKE, cores=2, env=None, **options):
         limit = ["--cores", str(cores)] if cores else []
-        environment = {
-            k: v for k, v in os.environ.items() if k not in ("DISPLAY", "SNAKEMAKE_PROFILE")
-        }
+        unwanted = ("DISPLAY", "PYTHONPATH", "SNAKEMAKE_PROFILE")
+        environment = {k: v for k, v in os.environ.items() if k not in unwanted}
         return subprocess.Popen(
-            [python, "-m", "snakemake", *limit, *flags],
+            [python, "-m", *command, *limit, *flags],
             cwd=self.folder,
             env=environment | {"NUMBA_CACHE_DIR": str(KERNELS)} | (env or {}),
             stdout=subprocess.PIPE,

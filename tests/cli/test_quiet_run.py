@@ -8,8 +8,8 @@ import termios
 from contextlib import suppress
 
 import pytest
-
-from gbsde.cli.run import snakemake_command
+from project import ROOT
+from snakemake.utils import available_cpu_count
 
 SNAKEFILE = """
 rule all:
@@ -28,7 +28,8 @@ onsuccess:
 def command(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "Snakefile").write_text(SNAKEFILE)
-    return lambda *flags: snakemake_command(["--snakefile", "Snakefile", "--cores", "2", *flags])
+    run = [sys.executable, "-m", "gbsde", "run", "--snakefile", "Snakefile"]
+    return lambda *flags: [*run, *flags]
 
 
 def output(command, status=0):
@@ -78,6 +79,35 @@ def test_an_error_is_printed_in_full(command):
 )
 def test_flags_that_ask_for_more_get_it(command, flags, text, count):
     assert output(command(*flags), status=int("--lint" in flags)).count(text) == count
+
+
+CORES = 'rule cores:\n    threads: 99\n    shell: "echo {threads} cores"\n'
+
+
+@pytest.mark.parametrize(
+    ("folder", "setting", "flags", "expected"),
+    [
+        ("profiles/default", "cores: 7", [], 7),
+        ("profiles/default", "jobs: 7", [], 7),
+        ("profiles/default", "cores: 7", ["-c5"], 5),
+        ("mine", "cores: 7", ["--workflow-profile", "mine"], 7),
+        ("mine", "retries: 1", ["--profile", "mine"], min(available_cpu_count(), 99)),
+    ],
+)
+def test_all_cores_are_only_the_default(command, tmp_path, folder, setting, flags, expected):
+    (tmp_path / "Snakefile").write_text(CORES)
+    (tmp_path / folder).mkdir(parents=True)
+    (tmp_path / folder / "config.yaml").write_text(setting)
+    assert f"{expected} cores" in output(command(*flags)).splitlines()
+
+
+def test_make_names_cores_only_when_asked():
+    def recipe(*variables):
+        command = ["make", "--dry-run", "--assume-old=.venv/.ready", "-C", ROOT, *variables]
+        return subprocess.check_output(command, env={"PATH": os.environ["PATH"]}, text=True)
+
+    assert "gbsde run" in recipe() and "--cores" not in recipe()
+    assert "--cores 3" in recipe("CORES=3")
 
 
 def test_the_real_workflow_ends_with_the_verdict_and_the_report(project):

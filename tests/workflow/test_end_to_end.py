@@ -2,14 +2,11 @@ import json
 import re
 import shutil
 import subprocess
-import sys
-import sysconfig
-import venv
 
 import pandas as pd
 import pytest
 import xarray
-from project import ROOT, Project
+from project import ROOT, Project, python_without_gbsde
 
 import gbsde
 
@@ -116,9 +113,7 @@ def test_one_core_a_python_under_spaces_and_no_file_locks_give_the_same_bytes(bu
     compiler = ["cc", "-shared", "-fPIC", "-x", "c", "-", "-o", tmp_path / "nolock.so"]
     subprocess.run(compiler, input=source, text=True, check=True)
     home = tmp_path / "my python"
-    venv.create(home, symlinks=True)
-    packages = home / "lib" / "python{}.{}".format(*sys.version_info) / "site-packages"
-    (packages / "outer.pth").write_text(sysconfig.get_path("purelib"))
+    python_without_gbsde(home)
     other = Project(tmp_path / "another checkout")
     (other.folder / "matplotlibrc").write_text("font.size: 20\nsavefig.bbox: tight")
     other.run(cores=1, python=home / "bin/python", env={"LD_PRELOAD": str(tmp_path / "nolock.so")})

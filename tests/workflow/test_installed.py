@@ -2,28 +2,17 @@
 
 import os
 import subprocess
-import sys
-import sysconfig
-import venv
 
 import pandas as pd
 import pytest
-from project import ROOT
+from project import ROOT, install_wheel
 
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
     """Runs the installed `gbsde` in a folder. Nothing may be written into the install."""
     home = tmp_path_factory.mktemp("an install")
-    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", home / "dist"]
-    subprocess.run(build, cwd=ROOT, check=True)
-    venv.create(home, symlinks=True)
-    packages = home / "lib" / "python{}.{}".format(*sys.version_info) / "site-packages"
-    install = ["install", "--quiet", "--no-index", "--no-deps", *home.glob("dist/*.whl")]
-    subprocess.run(
-        [sys.executable, "-m", "pip", "--python", home / "bin/python", *install], check=True
-    )
-    (packages / "outer.pth").write_text(sysconfig.get_path("purelib"))
+    packages = install_wheel(home)
 
     def contents():
         return {path for path in packages.rglob("*") if "__pycache__" not in path.parts}

@@ -1,7 +1,6 @@
 """The command line: one module per command, each with `declare` and `run`."""
 
 import argparse
-import io
 import os
 import sys
 import warnings
@@ -10,6 +9,7 @@ from collections.abc import Sequence
 from gbsde import __version__
 from gbsde.cli import claim_flags, compare, init, price, run, solve
 from gbsde.model.errors import AccuracyWarning, GbsdeError, InputError
+from gbsde.pipeline.streams import ignore_closed_pipes
 
 COMMANDS = {"solve": solve, "price": price, "run": run, "init": init, "compare": compare}
 
@@ -18,8 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """The exit status: 0, 1 if there is no trustworthy answer, or 2 for bad input."""
     argv = list(sys.argv[1:] if argv is None else argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads only slow small products
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name from a file may not fit the locale
-        sys.stdout.reconfigure(errors="backslashreplace")
+    ignore_closed_pipes()
     parser = argparse.ArgumentParser(
         prog="gbsde",
         description="Backward SDEs driven by G-Brownian motion, and uncertain volatility.",

@@ -12,7 +12,7 @@ examples:
 
 import argparse
 import os
-import sys
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
@@ -21,15 +21,40 @@ _READY = {"--configfile": "config/{}.yaml", "--profile": "workflow/profiles/{}"}
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("flags", nargs="*", help="see snakemake --help; the default is --cores all")
+    parser.add_argument("flags", nargs="*", help="see snakemake --help; by default, all cores")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    command = snakemake_command(arguments.flags)
-    os.execv(command[0], command)  # so that signals reach Snakemake
+    """As Snakemake's own main, with defaults for what neither a flag nor a profile has set."""
+    flags = _snakemake_flags(arguments.flags)
+    from snakemake.cli import args_to_api, parse_args
+    from snakemake.exceptions import print_exception
+    from snakemake.utils import available_cpu_count
+
+    try:
+        parser, settings = parse_args(flags)
+        if settings.cores is None and settings.jobs is None:
+            settings.cores = available_cpu_count()
+        _replace_read_only_home(Path(settings.directory or ""))
+        return 0 if args_to_api(settings, parser) else 1
+    except Exception as error:
+        print_exception(error)
+        return 1
 
 
-def snakemake_command(flags: list[str]) -> list[str]:
+def _replace_read_only_home(working_folder: Path) -> None:
+    """Snakemake cannot start without a cache, and matplotlib would warn in every job."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    cache = Path(home, "snakemake")
+    with suppress(OSError):
+        cache.mkdir(parents=True, exist_ok=True)
+    if not os.access(cache, os.W_OK):
+        replacement = working_folder.absolute() / ".snakemake/cache"
+        os.environ["XDG_CACHE_HOME"] = str(replacement)
+        os.environ.setdefault("MPLCONFIGDIR", str(replacement / "matplotlib"))
+
+
+def _snakemake_flags(flags: list[str]) -> list[str]:
     from gbsde.pipeline.sources import check_for_snakemake, workflow_root
 
     root = workflow_root()
@@ -41,10 +66,7 @@ def snakemake_command(flags: list[str]) -> list[str]:
             flags[index] = next((str(path) for path in candidates if path.exists()), value)
         if flag == "--configfile":
             check_for_snakemake(Path(flags[index]))
-    limited = any(f.startswith(("-c", "--cores", "-j", "--jobs", "--profile")) for f in flags)
-    cores = [] if limited or "SNAKEMAKE_PROFILE" in os.environ else ["--cores", "all"]
-    snakemake = [sys.executable, "-m", "snakemake", "--snakefile", str(root / "Snakefile")]
     logged = any(f.partition("=")[0] in ("--job-log", "--logger") for f in flags)
     logger = [] if logged else ["--logger", "gbsde"]
     flags = [flag for flag in flags if flag != "--job-log"]
-    return [*snakemake, *cores, *logger, "--rerun-incomplete", *flags]
+    return ["--snakefile", str(root / "Snakefile"), *logger, "--rerun-incomplete", *flags]

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from gbsde.model.errors import GbsdeError
 from gbsde.pipeline.jobs import FAILED, JOBS, USAGE, peak_bytes
+from gbsde.pipeline.streams import ignore_closed_pipes
 
 
 def main(name: str, words: list[str]) -> int:
@@ -52,6 +53,7 @@ if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # a job's threads are the solver's
     # Collecting during imports, and tearing down at exit, would be a tenth of a small job.
     gc.set_threshold(200_000)
+    ignore_closed_pipes()
     status = main(sys.argv[1], sys.argv[2:])
     sys.stderr.flush()
     os._exit(status)

@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,8 @@ _EVERY_JOB = (
     "scheme/*",  # the files, and not the folders
     *(f"study/{name}.py" for name in ("__init__", "files", "fingerprints", "grids")),
     *(f"study/{name}.py" for name in ("store", "hdf5_heaps")),
-    *(f"pipeline/{name}.py" for name in ("__init__", "__main__", "stored", "jobs/__init__")),
+    *(f"pipeline/{name}.py" for name in ("__init__", "__main__", "stored", "streams")),
+    "pipeline/jobs/__init__.py",
 )
 _LATTICE = ("scheme/native/", "scheme/lattice/")
 _IMPLICIT = ("scheme/native/", "scheme/implicit/")
@@ -42,7 +43,7 @@ CODE = {
     "analysis": (*_SUMMARY, *_jobs("aggregate", "compare")),
     "report": (*_SUMMARY, "report/", *_jobs("tables", "figure", "page")),
 }
-_NUMERICAL = ("numpy", "scipy", "numba", "llvmlite", "netCDF4")
+_NUMERICAL = ("python", "numpy", "scipy", "numba", "llvmlite", "netCDF4")
 _MORE_LIBRARIES = {
     "analysis": ("pandas",),
     "report": ("pandas", "matplotlib", "jinja2", "latex2mathml"),
@@ -101,17 +102,23 @@ def _content(path: str) -> bytes:
         return file.read()
 
 
+def libraries(stage: str) -> tuple[str, ...]:
+    """Those whose versions count for a stage."""
+    return (*_NUMERICAL, *_MORE_LIBRARIES.get(stage, ()))
+
+
 @cache
-def _version(library: str) -> str:
+def installed_version(library: str) -> str:
+    if library == "python":
+        return "{}.{}".format(*sys.version_info)
     from importlib.metadata import version  # slow to import, and a solve job is told the versions
 
     return version(library)
 
 
-def software(stage: str) -> dict[str, str]:
+def software(stage: str, version_of: Callable[[str], str] = installed_version) -> dict[str, str]:
     """The code hash and the versions behind a stage, as attributes for a file."""
     from gbsde import __version__
 
-    versions = {"gbsde": __version__, "python": "{}.{}".format(*sys.version_info)}
-    versions |= {name: _version(name) for name in (*_NUMERICAL, *_MORE_LIBRARIES.get(stage, ()))}
+    versions = {"gbsde": __version__} | {name: version_of(name) for name in libraries(stage)}
     return {"code_hash": code_hash(stage), "versions": canonical(versions)}
