@@ -1,6 +1,7 @@
 # The checked config, and the functions of wildcards that the rules use.
 
 import json
+import re
 import shlex
 
 from gbsde.pipeline.resources import DEFAULT_RESOURCES
@@ -57,9 +58,10 @@ def in_results(names):
 def own_files(*paths):
     """A user's files. Their content counts, through the fingerprint, and their date does not.
 
-    Snakemake would take braces in a name for a wildcard, so such a file goes unlisted.
+    Snakemake would take {name} for a wildcard and <name> for a path variable, so a file with such
+    a name goes unlisted.
     """
-    return [ancient(local(str(path))) for path in paths if "{" not in str(path)]
+    return [ancient(local(str(path))) for path in paths if not re.search("[{<]", str(path))]
 
 
 def problem_file(wildcards):
@@ -99,6 +101,12 @@ def figure_inputs(wildcards):
     return in_results(drawn_files(wildcards)) or all_numbers()
 
 
+def described_files(wildcards):
+    """The stored files from which the page takes each study's equation and each claim's terms."""
+    fields = [cases.field_path(study, cases.showcase(study)) for study in CONFIG.studies]
+    return in_results([*fields, *map(cases.price_path, CONFIG.claims)])
+
+
 def all_numbers():
     return [*rules.aggregate.output, *(rules.compare.output if CONFIG.comparison_files else [])]
 
@@ -116,6 +124,11 @@ def config_json(wildcards, input):
 
 def expected_json(wildcards, input):
     return json.dumps(FINGERPRINTS.expected)
+
+
+def identity(wildcards, input):
+    """For the key of --cache, which has the params but neither the wildcards nor the output."""
+    return json.dumps(dict(wildcards.items()), sort_keys=True)
 
 
 def study_fingerprint(wildcards):

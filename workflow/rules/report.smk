@@ -66,6 +66,7 @@ rule page:
         numbers=all_numbers(),
         tables=rules.tables.output,
         figures=expand(rules.figure.output, name=FIGURES),
+        described=described_files,
     output:
         manifest=RESULTS / "receipts/page.json",
         html=report(RESULTS / "report.html", category="Report", caption="../report/page.rst"),

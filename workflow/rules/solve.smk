@@ -19,6 +19,7 @@ rule grid:
         runtime=runtime,
     params:
         python=python,
+        identity=identity,
         options=grid_options,
         fingerprint=study_fingerprint,
     shell:
@@ -53,6 +54,7 @@ rule solve:
         turns=1,  # for the SLURM profile, where the solves of a group run one after another
     params:
         python=python,
+        identity=identity,
         fingerprint=study_fingerprint,
     shell:
         "{params.python} -m gbsde.pipeline solve {input.grid:q} -o {output:q}"
@@ -85,6 +87,7 @@ rule solve_implicit:
         turns=1,  # for the SLURM profile, where the solves of a group run one after another
     params:
         python=python,
+        identity=identity,
         fingerprint=study_fingerprint,
     shell:
         "{params.python} -m gbsde.pipeline solve {input.grid:q} -o {output:q}"
@@ -110,6 +113,7 @@ rule reference:
         runtime=runtime,
     params:
         python=python,
+        identity=identity,
         options=reference_options,
         fingerprint=reference_fingerprint,
     shell:
@@ -135,6 +139,7 @@ rule price:
         runtime=runtime,
     params:
         python=python,
+        identity=identity,
         options=price_options,
         fingerprint=lambda wildcards: FINGERPRINTS.price(CLAIMS[wildcards.claim]),
     shell:

@@ -1,7 +1,7 @@
 """The fingerprint that each output should have: hashes of all that it is made from."""
 
-from collections.abc import Iterable
-from functools import cache, cached_property
+from collections.abc import Callable, Iterable
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,23 +10,22 @@ from gbsde.study import cases
 from gbsde.study.config import ClaimEntry, Study
 from gbsde.study.fingerprints import canonical, data_hash, digest, file_hash, software
 
-_software = cache(software)
-
-
-def _fingerprint(stage: str, settings: Any, **hashes: str) -> str:
-    """Such as code=3f…,libraries=a1…,problem=77…,settings=0c…, so that a change has a name."""
-    made_with = _software(stage)
-    parts = {"code": made_with["code_hash"], "libraries": digest([made_with["versions"]])}
-    parts |= hashes | {"settings": digest([canonical(settings)])}
-    return ",".join(f"{name}={value}" for name, value in parts.items())
-
 
 class Fingerprints:
     """Files count by their content, not by their date or by where they lie."""
 
-    def __init__(self, inputs: Inputs) -> None:
+    def __init__(self, inputs: Inputs, version_of: Callable[[str], str]) -> None:
+        """`version_of` gives the version of a library that the jobs will have."""
         self._inputs, self._config = inputs, inputs.config
+        self._software = cache(partial(software, version_of=version_of))
         self._studies: dict[str, str] = {}
+
+    def _fingerprint(self, stage: str, settings: Any, **hashes: str) -> str:
+        """Such as code=3f…,libraries=a1…,problem=77…,settings=0c…, so that a change has a name."""
+        made_with = self._software(stage)
+        parts = {"code": made_with["code_hash"], "libraries": digest([made_with["versions"]])}
+        parts |= hashes | {"settings": digest([canonical(settings)])}
+        return ",".join(f"{name}={value}" for name, value in parts.items())
 
     def study(self, study: Study) -> str:
         """Of its grids and fields. The rest of a case is in the name of its file."""
@@ -42,11 +41,11 @@ class Fingerprints:
 
     def _of_problem(self, study: Study, stage: str, settings: Any) -> str:
         path = Path(study.problem)
-        return _fingerprint(stage, [study.name, path.stem, settings], problem=file_hash(path))
+        return self._fingerprint(stage, [study.name, path.stem, settings], problem=file_hash(path))
 
     def price(self, entry: ClaimEntry) -> str:
         claim, data = file_hash(Path(entry.claim)), data_hash(self._inputs.claim(entry).files)
-        return _fingerprint("pricing", [entry.tol, entry.hedge], claim=claim, data=data)
+        return self._fingerprint("pricing", [entry.tol, entry.hedge], claim=claim, data=data)
 
     @cached_property
     def stored(self) -> dict[str, str]:
@@ -80,7 +79,7 @@ class Fingerprints:
         return self._of_summary("report", [self.stored[name] for name in files] or [self.compare])
 
     def _of_summary(self, stage: str, inputs: Iterable[str], **hashes: str) -> str:
-        return _fingerprint(stage, self._settings, inputs=digest(inputs), **hashes)
+        return self._fingerprint(stage, self._settings, inputs=digest(inputs), **hashes)
 
     @cached_property
     def _settings(self) -> dict[str, Any]:

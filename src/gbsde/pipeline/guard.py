@@ -30,8 +30,9 @@ _CHANGES = {
 class FolderGuard:
     """The guard of one results folder. hook.py says when each method is called."""
 
-    def __init__(self, folder: Path, owner: Owner) -> None:
+    def __init__(self, folder: Path, owner: Owner, started_in: Path) -> None:
         self.folder, self._owner, self._started = folder, owner, time.time()
+        self._started_in = started_in
 
     def why_stale(self, job: Job) -> str | None:
         """Judged from the files alone. A job with no output at all is left to Snakemake."""
@@ -66,24 +67,35 @@ class FolderGuard:
                     restore_spare(job.output, job.fingerprint)
                 with suppress(OSError):
                     spare.unlink()
-        # At exit, so that nothing of Snakemake's comes after it.
         page = next((job for job in jobs if job.output == self.folder / "receipts/page.json"), None)
         current = page is not None and page.output.exists() and not self.why_stale(page)
+        # Printed at exit, so that nothing of Snakemake's comes after it. Read now, since by then
+        # Snakemake has left the folder of --directory.
         if not succeeded:
-            atexit.register(self._explain_failure, page is not None and not current)
+            failure = self._failure(page_is_old=page is not None and not current)
+            atexit.register(print, failure, end="", file=sys.stderr)
         elif current:
-            atexit.register(self._tell_result)
+            atexit.register(print, self._result())
 
-    def _tell_result(self) -> None:
-        print(f"\n{(self.folder / 'tables/verdict.txt').read_text('utf-8').strip()}\n")
-        print(f"Report: {self.folder / 'report.html'}")
+    def _result(self) -> str:
+        verdict = (self.folder / "tables/verdict.txt").read_text("utf-8").strip()
+        return f"\n{verdict}\n\nReport: {self._shown_folder() / 'report.html'}"
 
-    def _explain_failure(self, page_is_old: bool) -> None:
+    def _failure(self, page_is_old: bool) -> str:
         """The causes, which on a cluster only the logs have seen."""
+        lines = []
         for log in sorted(self.folder.glob("logs/**/*.log")):
             text = log.read_text("utf-8", errors="replace")
             if FAILED in text and log.stat().st_mtime >= self._started:
-                print(f"gbsde: {text.rpartition(USAGE)[0].strip()}", file=sys.stderr)
+                lines.append(text.rpartition(USAGE)[0].strip())
         if page_is_old and (self.folder / "report.html").exists():
-            message = f"{self.folder} still holds tables and figures of an earlier run"
-            print(f"gbsde: warning: {message}", file=sys.stderr)
+            folder = self._shown_folder()
+            lines.append(f"warning: {folder} still holds tables and figures of an earlier run")
+        return "".join(f"gbsde: {line}\n" for line in lines)
+
+    def _shown_folder(self) -> Path:
+        """As the user's shell finds it."""
+        folder = self.folder.absolute()
+        if folder.is_relative_to(self._started_in):
+            return folder.relative_to(self._started_in)
+        return folder

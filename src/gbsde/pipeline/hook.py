@@ -9,19 +9,26 @@ Snakemake has no public way to do these things:
 - lift its limit of 100 jobs a second. We never reach it, but for each job that has run it wakes
   the scheduler once a second, until that takes more time than the jobs;
 - tell which files and words the config came from. Its own reading drops lines and repeated keys,
-  and turns `name=007` into 7.
+  and turns `name=007` into 7;
+- tell which flags were given: --sdm, --cache, a storage plugin, and where --directory came from;
+- add files to --archive, which knows only of inputs and of what git tracks;
+- refuse --generate-unit-tests for files outside the current folder, where it ends in a traceback;
+- retry a job that SLURM has ended by pre-emption. The plugin waits for it for ever.
 
 `Hook` checks for all that it uses, so that a Snakemake without it gets a clear message.
 """
 
 from collections.abc import Callable
+from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+from snakemake.exceptions import WorkflowError
 from snakemake.jobs import Reason
 
 from gbsde.model.errors import GbsdeError
+from gbsde.pipeline.slurm import settled
 
 _WORKFLOW = (
     "config_settings.config",
@@ -29,14 +36,26 @@ _WORKFLOW = (
     "config_settings.configfiles",
     "deployment_settings.deployment_method",
     "execute",
+    "generate_unit_tests",
     "is_main_process",
     "main_snakefile",
     "modifier.is_main_snakefile",
     "modifier.path_modifier.replace_prefix",
+    "rundir",
+    "storage_settings.default_storage_provider",
+    "workflow_settings.cache",
     "_prepare_dag",
 )
 _EXECUTION = ("execution_settings.keep_going", "scheduling_settings.max_jobs_per_timespan")
-_DAG = ("check_incomplete", "forcefiles", "forcerules", "jobs", "postprocess", "_reason")
+_DAG = (
+    "check_incomplete",
+    "forcefiles",
+    "forcerules",
+    "get_sources",
+    "jobs",
+    "postprocess",
+    "_reason",
+)
 
 
 class Job(NamedTuple):
@@ -75,12 +94,16 @@ class Hook:
         self.uses_conda = "CONDA" in {
             m.name for m in workflow.deployment_settings.deployment_method
         }
+        self.uses_storage = workflow.storage_settings.default_storage_provider is not None
+        self.cached_rules = set(workflow.workflow_settings.cache or ())
+        self.started_in = Path(workflow.rundir)  # before --directory
 
     def located(self, folder: str) -> Path:
         """Where a folder that the rules name really is: a module's `prefix` moves it."""
         return Path(self._workflow.modifier.path_modifier.replace_prefix(folder, "output"))
 
-    def attach(self, guard: Guard) -> None:
+    def attach(self, guard: Guard, archived: Callable[[set[str]], set[str]]) -> None:
+        """`archived` gets the files that Snakemake would archive, and gives those that it shall."""
         workflow = self._workflow
         execute, prepare_dag = workflow.execute, workflow._prepare_dag
         jobs: list[Job] = []
@@ -103,6 +126,8 @@ class Hook:
             # The first comes when all jobs are known, and before Snakemake decides which to run.
             _call_before(workflow.dag, "check_incomplete", judge)
             _call_before(workflow.dag, "postprocess", start)
+            get_sources = workflow.dag.get_sources
+            workflow.dag.get_sources = lambda: archived(get_sources())
 
         def guarded_execute(*args: Any, **kwargs: Any) -> None:
             nonlocal executing
@@ -113,6 +138,8 @@ class Hook:
                 workflow.execution_settings.keep_going = True
             elif local and not self.is_module:
                 _lift_default_rate_limit(workflow.scheduling_settings)
+            elif kwargs["executor_plugin"].name == "slurm":
+                _fail_preempted_jobs()
             try:
                 succeeded = execute(*args, **kwargs) is not False
             finally:
@@ -122,6 +149,15 @@ class Hook:
         workflow.execute = guarded_execute
         if self.is_main_process:
             workflow._prepare_dag = guarded_prepare_dag
+            _call_before(workflow, "generate_unit_tests", self._check_for_unit_tests)
+
+    def _check_for_unit_tests(self) -> None:
+        for path in (self.snakefile, *self.configfiles, Path.cwd()):
+            if not path.absolute().is_relative_to(self.started_in):
+                raise WorkflowError(
+                    f"--generate-unit-tests needs {path} to lie within the current folder; "
+                    "use it in a checkout of gbsde, without --directory"
+                )
 
 
 class _Reason(Reason):
@@ -159,6 +195,18 @@ def _lift_default_rate_limit(settings: Any) -> None:
     limit = settings.max_jobs_per_timespan
     if limit and (limit.max_jobs, limit.timespan) == (100, 1):
         settings.max_jobs_per_timespan = None
+
+
+def _fail_preempted_jobs() -> None:
+    plugin: Any = import_module("snakemake_executor_plugin_slurm")
+    _require(plugin, ("query_job_status",))
+    query = plugin.query_job_status
+
+    async def settled_query(*args: Any, **kwargs: Any) -> Any:
+        states, seconds = await query(*args, **kwargs)
+        return settled(states) if states else states, seconds
+
+    plugin.query_job_status = settled_query
 
 
 def _call_before(owner: Any, name: str, function: Callable[[], None]) -> None:

@@ -51,6 +51,13 @@ class Inputs:
         if len(self.config.as_json()) > MAX_CONFIG:
             raise InputError(f"is over the limit of {MAX_CONFIG:,} characters; split it")
 
+    def files(self) -> list[str | Path]:
+        """All that the config names, and all that those name."""
+        found: list[str | Path] = [study.problem for study in self.config.studies]
+        for entry in self.config.claims:
+            found += [entry.claim, *self.claim(entry).files]
+        return [*found, *self.config.comparison_files]
+
     def problem(self, study: Study, sigma2: float | None) -> Problem:
         key = study.problem, sigma2
         if key not in self._problems:

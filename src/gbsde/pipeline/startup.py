@@ -1,24 +1,26 @@
 """What the Snakefile does before its first rule: read the config, check it, and guard the run."""
 
 import gc
-import os
-import shlex
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gbsde.model.errors import GbsdeError
+from gbsde.model.errors import GbsdeError, InputError
 from gbsde.model.files.reader import located
+from gbsde.pipeline import deployment
 from gbsde.pipeline.fingerprints import Fingerprints
 from gbsde.pipeline.guard import FolderGuard
 from gbsde.pipeline.hook import Hook
 from gbsde.pipeline.inputs import Inputs
 from gbsde.pipeline.ownership import Owner, check_free
-from gbsde.pipeline.sources import default_config, read_config, shortest, workflow_root
+from gbsde.pipeline.sources import default_config, read_config, shortest
+from gbsde.pipeline.streams import ignore_closed_pipes
 from gbsde.study.config import Config
-from gbsde.study.fingerprints import PACKAGE
+from gbsde.study.fingerprints import installed_version
+
+_CACHEABLE = ("grid", "solve", "solve_implicit", "reference", "price")  # those with one output
 
 
 class Setup(NamedTuple):
@@ -43,7 +45,9 @@ def refusing() -> Iterator[None]:
 def set_up(workflow: Any, given: Mapping[str, Any]) -> Setup:
     """From Snakemake's `workflow` and `config`."""
     gc.freeze()  # or collecting goes through all that Snakemake imported, for half a second in all
+    ignore_closed_pipes()
     hook = Hook(workflow)
+    _refuse_unsupported(hook)
     files, overrides = _sources(hook, given)
     config, document = read_config(files, overrides)
     keys = {str(key).lower() for key in overrides}
@@ -57,11 +61,32 @@ def set_up(workflow: Any, given: Mapping[str, Any]) -> Setup:
         with located(document):
             inputs.check()
             check_free(folder, owner, config)
-    hook.attach(FolderGuard(folder, owner))
-    # Snakemake would build an environment from a copy of the file, which has no requirements.txt.
-    conda = "gbsde" if hook.uses_conda else str(workflow_root() / "envs/environment.yaml")
-    python = _python("python" if hook.uses_conda else sys.executable)
-    return Setup(config, inputs, Fingerprints(inputs), python, conda)
+        deployment.provide(deployment.ENVIRONMENT)
+        if hook.uses_conda:
+            deployment.provide(deployment.SOURCE)
+    hook.attach(
+        FolderGuard(folder, owner, hook.started_in),
+        archived=lambda listed: deployment.archived([*listed, *files, *inputs.files()]),
+    )
+    version_of = deployment.pinned_versions().__getitem__ if hook.uses_conda else installed_version
+    return Setup(
+        config,
+        inputs,
+        Fingerprints(inputs, version_of),
+        python=deployment.python_command(hook.uses_conda),
+        conda=str(deployment.local_root() / deployment.ENVIRONMENT),
+    )
+
+
+def _refuse_unsupported(hook: Hook) -> None:
+    if hook.uses_storage:
+        raise InputError(
+            "--default-storage-provider is not supported, since gbsde reads each result in place "
+            "to tell whether it is current. Run on a file system, and copy results/ afterwards"
+        )
+    # A parent's own rules may have any names.
+    if not hook.is_module and (others := hook.cached_rules - set(_CACHEABLE)):
+        raise InputError(f"--cache takes the rules {', '.join(_CACHEABLE)}, and not {min(others)}")
 
 
 def _sources(hook: Hook, given: Mapping[str, Any]) -> tuple[list[Path], Mapping[str, Any]]:
@@ -74,14 +99,3 @@ def _sources(hook: Hook, given: Mapping[str, Any]) -> tuple[list[Path], Mapping[
         if isinstance(overrides.get(key), int | float):
             overrides[key] = text
     return hook.configfiles or [default_config()], overrides
-
-
-def _python(executable: str) -> str:
-    """In a checkout, jobs too run the code beside the Snakefile, whatever else is installed."""
-    command = f"{shlex.quote(executable)} -P"
-    if PACKAGE.parent.name != "src":
-        return command
-    paths = dict.fromkeys(
-        [str(PACKAGE.parent), *os.environ.get("PYTHONPATH", "").split(os.pathsep)]
-    )
-    return f"PYTHONPATH={shlex.quote(os.pathsep.join(filter(None, paths)))} {command}"

@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from gbsde.model.errors import GbsdeError
-from gbsde.study.fingerprints import code_hash, parts
+from gbsde.study.fingerprints import digest, parts, software
 
 JOBS = ("grid", "solve", "reference", "price", "aggregate", "compare", "tables", "figure", "page")
 FAILED, USAGE = ": FAILED: ", "\nseconds: "  # the marks within a log
@@ -18,7 +18,14 @@ def check_part(fingerprint: str, part: str, found: str, what: object) -> None:
 
 
 def check_code(fingerprint: str, stage: str) -> None:
-    check_part(fingerprint, "code", code_hash(stage), "the source code")
+    """The code that this job runs: gbsde's own, and that of the libraries."""
+    made_with = software(stage)
+    check_part(fingerprint, "code", made_with["code_hash"], "the source code")
+    if fingerprint and parts(fingerprint).get("libraries") != digest([made_with["versions"]]):
+        raise GbsdeError(
+            f"this job has other versions than the workflow planned for: {made_with['versions']}. "
+            "Run it again; with --sdm conda, first delete the environment, or mend its pins"
+        )
 
 
 def peak_bytes() -> int:

@@ -6,9 +6,10 @@ import warnings
 from pathlib import Path
 
 from gbsde.model.errors import AccuracyWarning, GbsdeError
-from gbsde.pipeline.jobs import check_code
+from gbsde.pipeline.jobs import check_part
 from gbsde.pipeline.stored import recorded_fingerprint, restore_spare, store_result
 from gbsde.scheme.api import solve
+from gbsde.study.fingerprints import code_hash
 from gbsde.study.grids import read_grid, stored_problem
 
 
@@ -28,7 +29,8 @@ def run(arguments: argparse.Namespace) -> None:
         return
     grid, inherited = read_grid(arguments.grid)
     engine = inherited["engine"]
-    check_code(fingerprint, engine)
+    # Looking up the libraries would slow every small solve, and the grid's job has checked them.
+    check_part(fingerprint, "code", code_hash(engine), "the source code")
     if fingerprint and recorded_fingerprint(inherited) != fingerprint:
         raise GbsdeError(f"{arguments.grid} is out of date; run the workflow again")
     settings = {
