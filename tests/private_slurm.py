@@ -37,6 +37,8 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
 MinJobAge=600
 KillWait=2
 ReturnToService=2
@@ -46,6 +48,7 @@ NodeName=DEFAULT CPUs={cpus} RealMemory=16000 State=UNKNOWN
 NodeName=node1 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[1]}
 NodeName=node2 NodeHostname=localhost NodeAddr=127.0.0.1 Port={ports[2]}
 PartitionName=test Nodes=node1,node2 Default=YES MaxTime=INFINITE State=UP
+PartitionName=urgent Nodes=node1,node2 PriorityTier=2 MaxTime=INFINITE State=UP
 """
 
 
@@ -114,7 +117,9 @@ def private_slurm(cpus=1):
         start("slurmctld", "-D", "-f", env["SLURM_CONF"])
         for node in ("node1", "node2"):
             start("slurmd", "-D", "-N", node, "-f", env["SLURM_CONF"])
-        _wait_for(lambda: ask("sinfo", "-h", "-o", "%D %T").strip() == b"2 idle", home)
+        _wait_for(
+            lambda: ask("sinfo", "-h", "-p", "test", "-o", "%D %T").strip() == b"2 idle", home
+        )
         stack.callback(ask, "scancel", "--partition=test")
 
         def finished():

@@ -19,6 +19,7 @@ run >> "$MOCK/output" 2>&1 &
 echo $$""",
     "qstat": """[ "$DOWN" ] && { echo "qstat: cannot connect to server" >&2; exit 255; }
 [ "$1" = -xf -a -z "$HISTORY" ] && { echo "qstat: no job history is kept" >&2; exit 2; }
+[ -f "$MOCK/$2.held" ] && { echo "    job_state = H"; exit; }
 [ -f "$MOCK/$2.running" ] && { echo "    job_state = R"; exit; }
 [ "$HISTORY" -a -f "$MOCK/$2.ended" ] || { echo "qstat: Unknown Job Id $2" >&2; exit 153; }
 [ "$1" = -xf ] || { echo "qstat: $2 Job has finished, use -x or -H" >&2; exit 35; }
@@ -80,6 +81,23 @@ def test_the_state_of_a_job(pbs, job, server, state):
     command = [ROOT / "workflow/profiles/generic/status.sh", job]
     env = os.environ | env | {server: "1"}
     assert subprocess.check_output(command, cwd=folder, env=env, text=True) == f"{state}\n"
+
+
+def test_a_held_job_is_named_once_and_fails_when_it_is_deleted(pbs):
+    folder, env = pbs
+    (folder / ".snakemake/cluster_logs").mkdir(parents=True)
+
+    def status():
+        command = [ROOT / "workflow/profiles/generic/status.sh", "7.mock"]
+        done = subprocess.run(command, cwd=folder, env=os.environ | env, capture_output=True)
+        return done.stdout.decode().strip(), done.stderr.decode()
+
+    (folder / "7.mock.held").touch()
+    state, message = status()
+    assert state == "running" and "PBS holds job 7.mock" in message and "qrls" in message
+    assert status() == ("running", "")
+    (folder / "7.mock.held").unlink()
+    assert status() == ("failed", "")
 
 
 def test_jobs_are_cancelled(pbs):

@@ -6,6 +6,8 @@ import pytest
 from private_slurm import private_slurm
 from project import ERRORS, ONE_STIFF, ROOT, STIFF_PROBLEM, Project
 
+from gbsde.pipeline.slurm import settled
+
 STUDY = """\
 name: small
 studies:
@@ -47,6 +49,36 @@ def test_no_solve_is_repeated_when_its_group_is_cancelled_and_then_fails(tmp_pat
     assert len(project.fields()) == 3
     # Four solves, one after another, of two minutes each and four on the second attempt.
     assert [job["TimeLimit"] for job in jobs] == ["8", "16"]
+
+
+@pytest.mark.cluster
+def test_a_preempted_group_is_submitted_again(tmp_path):
+    project = Project(tmp_path / "preempted", STUDY.partition("claims:")[0])
+    urgent = "sbatch --partition=urgent --nodes=2 --mem=100 --output=/dev/null --wrap=true"
+    with private_slurm() as (env, finished):
+        env |= project.spy() | {"INTERRUPT": f"env -i PATH=$PATH {urgent}; sleep 120"}
+        project.run(ERRORS, *FLAGS, cores=None, env=env, timeout=300)
+        ours = [job["JobState"] for job in finished() if job["Partition"] == "test"]
+    assert ours == ["PREEMPTED", "COMPLETED"]
+    assert project.computed() == [path.name for path in project.fields()]
+
+
+@pytest.mark.parametrize(
+    ("squeue", "state"),
+    [
+        ("echo PREEMPTED", "CANCELLED"),
+        ("echo 'slurm_load_jobs error: Invalid job id specified' >&2; false", "CANCELLED"),
+        ("echo PENDING", "PREEMPTED"),
+        ("echo 'Unable to contact slurm controller' >&2; false", "PREEMPTED"),
+    ],
+)
+def test_a_preempted_job_fails_only_if_slurm_will_not_start_it_again(
+    write, monkeypatch, squeue, state
+):
+    mock = write(f"#!/bin/sh\n{squeue}\n", "squeue")
+    mock.chmod(0o755)
+    monkeypatch.setenv("PATH", str(mock.parent))
+    assert settled({"1": "PREEMPTED", "2": "RUNNING"}) == {"1": state, "2": "RUNNING"}
 
 
 @pytest.mark.cluster_paper
