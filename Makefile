@@ -1,5 +1,6 @@
 PYTHON ?= python3
-CORES ?= all
+# With no number, all cores are used, unless a Snakemake profile says otherwise.
+CORES ?=
 # More flags for `gbsde run`, such as FLAGS=--job-log or FLAGS="--configfile pricing".
 FLAGS ?=
 
@@ -8,10 +9,10 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 READY := .venv/.ready
 TOOLS := .venv/.tools
 
-.PHONY: all setup test test-cluster test-cluster-paper check benchmark
+.PHONY: all setup test test-cluster test-cluster-paper test-conda test-lowest check benchmark
 
 all: $(READY)
-	@$(BIN)/python -m gbsde run --cores $(CORES) $(FLAGS)
+	@$(BIN)/python -m gbsde run $(if $(CORES),--cores $(CORES)) $(FLAGS)
 
 setup: $(READY)
 
@@ -23,6 +24,12 @@ test-cluster: $(TOOLS)
 
 test-cluster-paper: $(TOOLS)
 	$(BIN)/python -m pytest -m cluster_paper -s
+
+test-conda: $(TOOLS)
+	$(BIN)/python -m pytest -m conda
+
+test-lowest: $(TOOLS)
+	$(BIN)/python -m pytest -m lowest
 
 check: $(TOOLS)
 	$(BIN)/ruff check .
