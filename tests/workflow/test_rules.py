@@ -51,7 +51,9 @@ def test_each_fingerprint_covers_all_the_code_that_its_job_imports(awkward):
         assert {name for name in modules if name.startswith("gbsde")} - covered == set(), log
         seen |= {job for job in JOBS if f"gbsde.pipeline.jobs.{job}" in modules}
         if kind == "fields":
-            assert not modules & {"xarray", "pandas", "pydantic", "yaml", "matplotlib"}, log
+            assert not modules & {"xarray", "pandas", "pydantic", "matplotlib"}, log
+            has_compiled = "numba" in modules  # which imports yaml itself
+            assert "yaml" not in modules or has_compiled, log
     assert seen == set(JOBS)
 
 
