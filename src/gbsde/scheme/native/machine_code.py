@@ -7,6 +7,7 @@ Importing Numba takes longer than most solves, so its own cache would not do. Th
 files, which LLVM alone can load, in a fifteenth of the time.
 """
 
+import concurrent.futures.thread  # noqa: F401 (see _lock)
 import ctypes
 import hashlib
 import logging  # noqa: F401 (see _lock)
@@ -33,8 +34,9 @@ _POINTERS: dict[str, Any] = {
 }
 
 # LLVM is not thread-safe. A fork waits for a thread that is loading a kernel, or the child would
-# inherit this lock, Numba's and LLVM's, with no thread to release them. That thread may need the
-# lock of `logging`, which a fork also takes: imported before this line, it is taken after ours.
+# inherit this lock, Numba's and LLVM's, with no thread to release them. Numba uses `logging` and
+# `concurrent.futures`, whose locks a fork also takes. Imported before this line, they are taken
+# after ours; imported while the fork waits, they would be released without having been taken.
 _lock = threading.Lock()
 os.register_at_fork(
     before=_lock.acquire, after_in_parent=_lock.release, after_in_child=_lock.release
