@@ -121,7 +121,7 @@ class Draw:
 
     def in_time(self, area: float) -> tuple[Pulse, float]:
         pulse = self.pulse(0.02 * self.T, 0.98 * self.T, self.T, area)
-        return pulse, pulse.integral(pulse, 0, self.T)
+        return pulse, pulse.integral(pulse.__call__, 0, self.T)
 
     def equation(self, y0: float, z0: Any = None, tol: float = 0, **terms: Any) -> Case:
         uncertainty = {} if "covariances" in terms else {"variance": (self.low, 1)}
@@ -254,8 +254,8 @@ class Draw:
         strike, sign = 100 * self.power(-0.1, 0.1), self.rng.choice([-1, 1])
         truth: dict[str, Any] = {}
         for bound, end in zip(("lower", "upper"), ends, strict=True):
-            variance = pulse.integral(lambda t, end=end: (end + pulse(t)) ** 2, 0, self.T)  # type: ignore[misc]
-            mean = pulse.integral(lambda t, end=end: end + pulse(t), 0, self.T)  # type: ignore[misc]
+            variance = pulse.integral(lambda t, end=end: (end + pulse(t)) ** 2, 0, self.T)
+            mean = pulse.integral(lambda t, end=end: end + pulse(t), 0, self.T)
             value, delta, gamma = black_scholes(strike, self.T, rate, variance, sign)
             theta = rate * (value - 100 * delta) - (end + pulse(0.0)) ** 2 * 100**2 * gamma / 2
             vega = 100**2 * gamma * mean * (np.arange(2) == (bound == "upper"))

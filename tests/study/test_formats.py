@@ -1,4 +1,4 @@
-"""The files of earlier releases, in format1/ and format2/, open, and agree with what we compute today."""
+"""The files of earlier releases open, and agree with what we compute today."""
 
 import json
 import shutil

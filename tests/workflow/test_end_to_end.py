@@ -29,7 +29,7 @@ def test_a_field_describes_itself_to_plain_xarray(built):
         assert all(variable.attrs["long_name"] for variable in data.variables.values())
         case = {"problem": "example1", "sigma2": 0.25, "theta1": 0, "theta2": 0, "M": 1, "N": 8}
         assert {key: data.attrs[key] for key in case} == case
-        assert data.attrs["format_version"] == 2 and data.attrs["code_hash"]
+        assert data.attrs["format_version"] == 3 and data.attrs["code_hash"]
         assert json.loads(data.attrs["equation"])["f"] == "-y"
         assert "numpy" in json.loads(data.attrs["versions"])
 

@@ -1,6 +1,7 @@
 """One solve: from the terminal value back to t = 0."""
 
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import lru_cache
 from types import ModuleType
@@ -127,8 +128,6 @@ def _mapper(threads: int) -> Iterator[Callable[..., Iterable[Any]]]:
     if threads == 1:
         yield map
     else:
-        from concurrent.futures import ThreadPoolExecutor  # slow to import, beside a small solve
-
         with ThreadPoolExecutor(threads) as pool:
             yield pool.map
 
