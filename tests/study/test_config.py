@@ -11,7 +11,7 @@ from gbsde.pipeline.fingerprints import Fingerprints
 from gbsde.pipeline.inputs import Inputs
 from gbsde.pipeline.schemas import schemas
 from gbsde.pipeline.sources import check_for_snakemake, read_config
-from gbsde.study.fingerprints import parts
+from gbsde.study.fingerprints import installed_version, parts
 
 STUDY = "studies:\n  - name: one\n    problem: problems/example1.yaml\n    N: [8, 16]\n"
 IMPLICIT = STUDY + "    engine: Implicit\n"
@@ -26,7 +26,7 @@ def plan(path):
 
 
 def solves(path):
-    return Fingerprints(plan(path)).stored
+    return Fingerprints(plan(path), installed_version).stored
 
 
 def test_the_paper_has_210_cases():

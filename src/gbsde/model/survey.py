@@ -1,40 +1,23 @@
-"""Which lines to search, so as to find what a mesh can miss in functions of t and x.
-
-The lines run along each coordinate in turn. They pass through a few ordinary points, and through
-the places where a formula's parts change, since a pulse in time may be confined to a small region.
-"""
+"""What a mesh can miss in the functions of a problem, found by searching each along some lines."""
 
 from bisect import bisect_left, insort
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
-from itertools import pairwise, product
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from gbsde.model import pointwise
 from gbsde.model.coefficient import Coefficient
-from gbsde.model.kinks import (
-    FINER,
-    Detail,
-    Features,
-    Line,
-    centres,
-    line_along,
-    nodes_for,
-    search,
-    search_in_space,
-)
+from gbsde.model.kinks import FINER, Features, nodes_for, search, search_in_space
+from gbsde.model.lines import Lines, Unknowns, time_samples
 from gbsde.model.problem import Problem
+from gbsde.model.pulses import Detail
 from gbsde.model.system import Kink, Peak
 
-TIME_CELLS = 32  # the first solve whose error estimate is trusted has at least so many steps
-TIME_VALUES = 4096  # a callable's pulse that is shorter than T over this can go unseen
-FINER_FOR_CALLABLES = 256  # in one dimension: over 1,000 values in a standard deviation
-
-_ORDINARY_LINES = 3  # through a formula
-_MOST_LINES = 33  # and so many through a callable, which tells nothing of where to look
+_TIME_CELLS = 32  # the first solve whose error estimate is trusted has at least so many steps
+_FINER_FOR_CALLABLES = 256  # in one dimension: over 1,000 values in a standard deviation
 _SAME_TIME = 1e-11  # of T
-_Y_AND_Z = ((0.7, 0.3), (-0.4, 1.3), (1.3, -0.4))  # for a driver, on successive lines
 
 
 class Period(NamedTuple):
@@ -47,9 +30,11 @@ class Survey(NamedTuple):
     """What was found on each line, by function; in space, for each axis in turn.
 
     `dates` are the times that must be time levels, in rising order and apart from 0 and T.
+    The `corners` among them mark neither a jump nor a pulse, so a solve converges without them too.
     """
 
     dates: list[float]
+    corners: set[float]
     in_time: dict[Coefficient, list[Features]]
     in_space: dict[Coefficient, list[list[Features]]]
 
@@ -83,7 +68,7 @@ def survey_problem(problem: Problem, axes: Sequence[np.ndarray]) -> Survey:
     limits = (problem.lower_obstacle, problem.upper_obstacle, problem.boundary)
     functions = [*problem.coefficients, problem.terminal, *problem.payments.values()]
     functions += [function for function in limits if function is not None]
-    return survey(functions, problem.T, axes, list(problem.payments))
+    return survey(functions, problem.T, axes, list(problem.payments), _unknowns(problem, axes))
 
 
 @np.errstate(all="ignore")
@@ -92,32 +77,35 @@ def survey(
     T: float,
     axes: Sequence[np.ndarray],
     known_dates: Sequence[float] = (),
+    unknowns: Sequence[Unknowns] = (Unknowns(0.0, [0.0]),),
 ) -> Survey:
     """`axes` are the nodes of a mesh that covers where the state is likely to go."""
-    steps, in_time, in_space = np.linspace(0, T, TIME_CELLS + 1), {}, {}
-    for function in (function for function in functions if "t" in function.uses):
-        lines = _lines_in_time(function, T, axes)
-        in_time[function] = [search(line, steps, TIME_VALUES // TIME_CELLS) for line in lines]
-    times = {function: _own_dates(found, T) for function, found in in_time.items()}
-
-    for function in (function for function in functions if function.uses & {"x", "S"}):
-        own_dates = [0, *times.get(function, ()), T]
-        finer = FINER_FOR_CALLABLES if function.formula is None and len(axes) == 1 else FINER
-        in_space[function] = [
-            [
-                search_in_space(line, nodes, finer)
-                for line in _lines_in_space(function, axis, own_dates, axes)
+    in_time, in_space, wanted = {}, {}, []
+    for function in functions:
+        lines, own = Lines(function, T, axes, unknowns), []
+        if "t" in function.uses:
+            steps = np.linspace(0, T, _TIME_CELLS + 1)
+            in_time[function] = [search(line, steps, time_samples(T)) for line in lines.in_time()]
+            own = _wanted_times(in_time[function], T)
+        if function.uses & {"x", "S"}:
+            dates = [0, *(kink.position for kink in own), T]
+            finer = _FINER_FOR_CALLABLES if function.formula is None and len(axes) == 1 else FINER
+            in_space[function] = [
+                [search_in_space(line, nodes, finer) for line in lines.in_space(axis, dates)]
+                for axis, nodes in enumerate(axes)
             ]
-            for axis, nodes in enumerate(axes)
-        ]
+        wanted += own
 
-    dates: list[float] = []
-    taken = np.array([0, T, *known_dates])
-    for t in sorted(t for listed in times.values() for t in listed):
-        is_new = not dates or t - dates[-1] > _SAME_TIME * T
-        if is_new and np.abs(taken - t).min() > _SAME_TIME * T:
+    # Of times that differ by rounding, a jump's counts: an obstacle may hold at that time alone.
+    taken, dates, corners = sorted({0, T, *known_dates}), [], set()
+    for kink in sorted(wanted, key=lambda kink: (not kink.jump, not kink.needs_node)):
+        t, later = kink.position, bisect_left(taken, kink.position)
+        if min(t - taken[later - 1], taken[later] - t) > _SAME_TIME * T:
+            taken.insert(later, t)
             dates.append(t)
-    return Survey(dates, in_time, in_space)
+            if not kink.jump and not kink.needs_node:
+                corners.add(t)
+    return Survey(sorted(dates), corners, in_time, in_space)
 
 
 def periods(T: float, dates: Sequence[float], count: int) -> list[Period]:
@@ -126,85 +114,44 @@ def periods(T: float, dates: Sequence[float], count: int) -> list[Period]:
     return [Period((start + end) / 2, end - start, end) for start, end in pairwise(ends)]
 
 
-def _own_dates(lines: Sequence[Features], T: float) -> list[float]:
+def _wanted_times(lines: Sequence[Features], T: float) -> list[Kink]:
     """One period is about as short as each peak, so that the midpoint rule sees its area."""
-    dates = [0.0, *(kink.position for kink in nodes_for(lines)), T]
+    wanted = [Kink(0.0), *nodes_for(lines), Kink(T)]
     for centre, width, *_ in (peak for line in lines for peak in line.peaks):
-        later = bisect_left(dates, centre, 1, len(dates) - 1)
-        if dates[later] - dates[later - 1] > 2 * width:
-            for t in (centre - width / 2, centre + width / 2):
-                insort(dates, t)
-    return [t for t in dates if 0 < t < T]
+        later = bisect_left(wanted, Kink(centre), 1, len(wanted) - 1)
+        before, after = wanted[later - 1].position, wanted[later].position
+        for t, nearest in [(centre - width / 2, before), (centre + width / 2, after)]:
+            if abs(nearest - centre) > 1.25 * width:
+                insort(wanted, Kink(t, needs_node=True))
+    return [
+        kink._replace(position=_as_written(kink.position, T))
+        for kink in wanted
+        if 0 < kink.position < T
+    ]
 
 
-def _lines_in_time(function: Coefficient, T: float, axes: Sequence[np.ndarray]) -> list[Line]:
-    points = _crossings(function, T / 2, axes, range(len(axes)))
-    if function.formula is not None:
-        return [
-            line_along(function, lambda t, x=x: (t, list(x)), *_Y_AND_Z[k % 3])  # type: ignore[misc]
-            for k, x in enumerate(points)
-        ]
-
-    # A callable takes one time at a call, but many points. So its lines share their calls.
-    y, z = np.resize(_Y_AND_Z, (len(points), 2)).T
-
-    @lru_cache(maxsize=64)
-    def on_all_lines(times: bytes) -> np.ndarray:
-        column = np.frombuffer(times)[:, None]
-        return function.unchecked(column, list(points.T), y, [z] * len(axes))
-
-    def line(k: int) -> Line:
-        return Line(lambda t: on_all_lines(t.tobytes())[:, k], None, function.key)
-
-    return [line(k) for k in range(len(points))]
+def _as_written(t: float, T: float) -> float:
+    """0.37 for 0.369999999999, which is where abs(t - 0.37) < 1e-12 starts."""
+    short = float(f"{t:.6g}")
+    return short if abs(short - t) < _SAME_TIME * T and short < T else t
 
 
-def _lines_in_space(
-    function: Coefficient, axis: int, dates: Sequence[float], axes: Sequence[np.ndarray]
-) -> Iterator[Line]:
-    """`dates` are the function's own, from 0 to T."""
-    ends = np.array(dates)
-    times = [ends[-1] / 2]
-    if function.uses & {"t", "y", "z"}:  # two in each period, to tell which kinks stay in place
-        times = _thinned(ends[:-1, None] + np.diff(ends)[:, None] * [0.31, 0.77]).tolist()
-    others = [other for other in range(len(axes)) if other != axis]
-    points = _crossings(function, ends[-1] / 2, axes, others)
-    for k, (t, point) in enumerate(_thinned(list(product(times, points)))):
-        yield _line_in_space(function, t, point, axis, _Y_AND_Z[k % 3])
+@np.errstate(all="ignore")
+def _unknowns(problem: Problem, axes: Sequence[np.ndarray]) -> list[Unknowns]:
+    """Two arbitrary ones, and those of the terminal value on either side of the start.
 
-
-def _line_in_space(
-    function: Coefficient, t: float, point: np.ndarray, axis: int, y_and_z: Sequence[float]
-) -> Line:
-    def path(s: np.ndarray) -> tuple[float, list[Any]]:
-        return t, [s if k == axis else position for k, position in enumerate(point)]
-
-    return line_along(function, path, *y_and_z)
-
-
-def _crossings(
-    function: Coefficient, t: float, axes: Sequence[np.ndarray], varied: Sequence[int]
-) -> np.ndarray:
-    """Points that differ along the `varied` axes, as (points, d)."""
-    count = _ORDINARY_LINES if function.formula else _MOST_LINES
-    if not varied or not function.uses & {"x", "S", "y", "z"}:
-        count = 1
-    # Multiples of irrational numbers fill a box evenly, and avoid round places.
-    shares = (0.513 + np.outer(range(count), np.sqrt([2, 3, 5])[: len(axes)])) % 1
-    pairs = zip(shares.T, axes, strict=True)
-    points = np.transpose([np.quantile(nodes, share) for share, nodes in pairs])
-    if function.formula is None or count == 1:
-        return points
-
-    special = [[position] for position in points[0]]
-    for axis in varied:
-        line = _line_in_space(function, t, points[0], axis, _Y_AND_Z[0])
-        changes = centres(line, axes[axis])
-        ends = np.union1d(changes, axes[axis][[0, -1]])
-        special[axis] = np.union1d(changes, (ends[1:] + ends[:-1]) / 2).tolist()
-    return np.vstack([points, _thinned(list(product(*special)))])
-
-
-def _thinned(items: Any) -> Any:
-    items = np.ravel(items) if isinstance(items, np.ndarray) else items
-    return items[:: -(-len(items) // _MOST_LINES)]
+    A driver such as pulse · max(y - 5, 0) shows its pulse only at values that Y does take.
+    """
+    unequal = np.array([1, 0.6, 0.3])[: len(axes)]
+    found = [Unknowns(0.7, (0.3 * unequal).tolist()), Unknowns(-0.4, (-1.3 * unequal).tolist())]
+    if not any(driver.uses & {"y", "z"} for driver in problem.drivers):
+        return found
+    for share in (0.4, 0.6):
+        centre, beside = (
+            np.array([np.quantile(x, q) for x in axes]) for q in (share, share + 0.02)
+        )
+        x = list(np.c_[centre, centre[:, None] + np.diag(beside - centre)])
+        y = problem.terminal.unchecked(problem.T, x) + np.zeros(len(axes) + 1)
+        z = (y[1:] - y[0]) / (beside - centre) @ pointwise.diffusion(problem, 0.0, x)[..., 0]
+        found.append(Unknowns(float(y[0]), z.tolist()))
+    return found

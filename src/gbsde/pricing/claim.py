@@ -117,7 +117,7 @@ class Claim:
         if not held:
             calendar.notes.append("The positions net to nothing, so both prices are 0.")
             held = [CheckedLeg(CASH, 0.0, 0.0)]
-        self._surveyed, self.band_survey = 0.0, Survey([], {}, {})  # up to that horizon
+        self._surveyed, self.band_survey = 0.0, Survey([], set(), {}, {})  # up to that horizon
         self._hold(held)
         self.notes = tuple(dict.fromkeys(calendar.notes))
         self._check()

@@ -101,4 +101,5 @@ def _of_two_assets(claim: Claim) -> Vegas:
     further = quotients(_STEPS_OF_TWO // 2, 2 * _MOVE_OF_TWO)
     # The error is of second order in the mesh, and of first order in the move.
     from_mesh, from_move = (coarse - fine) / 3, further - coarse
-    return Vegas(fine - from_mesh - from_move, 3 * np.abs(from_mesh) + np.abs(from_move))
+    errors = 3 * np.abs(from_mesh) + np.abs(from_move) + _RELATIVE_ERROR * np.abs(fine).max()
+    return Vegas(fine - from_mesh - from_move, errors)

@@ -106,7 +106,9 @@ def solve_system(
 
     It leaves out what is meant for a reader: it issues no warnings, and marks no ties.
     """
-    return _solve(system, engine, Settings(**settings), grid, tol, max_seconds)
+    return _solve(
+        system, engine, Settings(**settings, warns_of_pulses=False), grid, tol, max_seconds
+    )
 
 
 def system_levels(system: System, tol: float, **settings: Any) -> Levels:

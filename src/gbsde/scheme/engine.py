@@ -60,6 +60,7 @@ class Settings(NamedTuple):
     threads: int = 1
     progress: Progress | None = None
     max_seconds: float = inf
+    warns_of_pulses: bool = True  # which takes a search
 
 
 class Convergence(NamedTuple):

@@ -125,7 +125,12 @@ class Market:
         survey = self.claim.band_survey
         wanted = survey.nodes(list(survey.in_space)) if self.claim.band else []
         kinks = [kink for kink in wanted if sample[0] < kink.position < sample[-1]]
-        return kinks + [kink for t in self._drops for kink in self._kinks_before(t, sample)]
+        for t, drop in self._drops.items():
+            growth = float(self.growth(t))
+            own = find_kinks(drop, t, sample * growth)
+            kinks += [kink._replace(position=kink.position / growth) for kink in own]
+            kinks += self._kinks_before(t, sample)
+        return kinks
 
     def _kinks_before(self, t: float, sample: np.ndarray) -> list[Kink]:
         """Where a dividend takes the price onto a barrier, or onto a strike that is due that day.

@@ -1,10 +1,11 @@
 """What makes payoffs hard to price: a jump, or a narrow ridge such as a butterfly on the spread."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from gbsde.model.kinks import Features, Line, line_along, search
+from gbsde.model.kinks import Features, Line, line_along, places_to_cross, search
 from gbsde.model.system import Peak
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.two_assets.scenarios import covariances
@@ -15,7 +16,8 @@ _WIDEST = 0.35  # of a ridge, in standard deviations
 _SIDE = 48  # nodes on each side of the spot, in fields that were solved on a ridge's axes
 # In standard deviations: cells like those of the first trusted level, and where the lines lie.
 _SEARCHED = np.linspace(-6, 6, 121)
-_OFFSETS = (-1.3, 0.07, 1.5)
+_OFFSETS = np.array([-1.3, 0.07, 1.5])
+_MOST_SPECIAL = 12  # further lines on each date; those nearest to the spot count
 
 
 class Ridge(NamedTuple):
@@ -99,16 +101,20 @@ def peaks(claim: Claim, to_x: np.ndarray) -> list[list[Peak]]:
 
 
 def _search(claim: Claim, to_x: np.ndarray) -> list[list[Features]]:
-    """For each axis of w, along lines parallel to it that pass near the spot, on each maturity."""
-    dates = sorted({leg.maturity for leg in claim.legs})
-    return [
-        [
-            search(_line(claim, date, along, offset * date**0.5 * beside), _SEARCHED * date**0.5)
-            for date in dates
-            for offset in _OFFSETS
-        ]
-        for along, beside in (to_x.T, to_x.T[::-1])
-    ]
+    """For each axis of w, along lines parallel to it, on each maturity.
+
+    Some pass near the spot, and the others where a formula changes along the other axis.
+    """
+    found: list[list[Features]] = [[], []]
+    for date, axis in product(sorted({leg.maturity for leg in claim.legs}), (0, 1)):
+        along, beside, nodes = to_x[:, axis], to_x[:, 1 - axis], _SEARCHED * date**0.5
+        special = places_to_cross(
+            _line(claim, date, beside, _OFFSETS[1] * date**0.5 * along), nodes
+        )
+        special = special[np.argsort(np.abs(special))[:_MOST_SPECIAL]]
+        for offset in [*(_OFFSETS * date**0.5), *special]:
+            found[axis].append(search(_line(claim, date, along, offset * beside), nodes))
+    return found
 
 
 def _line(claim: Claim, date: float, direction: np.ndarray, start: np.ndarray) -> Line:

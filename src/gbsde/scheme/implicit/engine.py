@@ -79,14 +79,14 @@ def solve(problem: Problem | System, settings: Settings, grid: Arrays) -> list[S
 
 @np.errstate(all="ignore")
 def levels(problem: Problem | System, settings: Settings, tol: float) -> ImplicitLevels:
-    system = _system(problem)
+    system = _system(problem, with_corners=True)
     found = ImplicitLevels(system, settings, _width(system, settings.window, tol / 30))
     _check(problem, system, found.base.axes)
     return found
 
 
-def _system(problem: Problem | System) -> System:
-    return to_system(problem) if isinstance(problem, Problem) else problem
+def _system(problem: Problem | System, with_corners: bool = False) -> System:
+    return to_system(problem, with_corners) if isinstance(problem, Problem) else problem
 
 
 def _check(problem: Problem | System, system: System, axes: tuple[np.ndarray, ...]) -> None:

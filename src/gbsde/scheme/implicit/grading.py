@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbsde.model.kinks import PARTS, cell_at, find_spikes
+from gbsde.model.pulses import PARTS, cell_at, find_spikes
 from gbsde.model.system import Kink, Payment, Peak, System
 from gbsde.scheme.implicit.scales import has_choice
 from gbsde.scheme.meshes import subdivide
@@ -72,7 +72,7 @@ def graded_dates(system: System, dates: list[float], spikes: list[Spike]) -> lis
     narrowest: dict[float, float] = {}
     for time, peak in spikes:
         narrowest[time] = min(narrowest.get(time, inf), peak.width)
-    deviation = np.ptp(system.reach(np.array([-0.5, 0.5]))[0])
+    deviation = float(np.ptp(system.reach(np.array([-0.5, 0.5]))[0]))
     dates = list(dates)
     for time, width in narrowest.items():
         period = system.T * max((width / deviation) ** 2, _SHORTEST)

@@ -26,7 +26,8 @@ _FAR = np.linspace(-MAX_WIDTH, MAX_WIDTH, 297)
 _MUCH_WIDER = 1.25
 
 
-def to_system(problem: Problem) -> System:
+def to_system(problem: Problem, with_corners: bool = False) -> System:
+    """Each date restarts the time steps, so a few given steps do better without the corners."""
     due = {**problem.payments, problem.T: problem.terminal}
     stops = [(LOWER, problem.lower_obstacle), (UPPER, problem.upper_obstacle)]
     payoffs = [(kind, _Payoff(function)) for kind, function in stops if function]
@@ -41,7 +42,7 @@ def to_system(problem: Problem) -> System:
         starts=[0],
         payments=[Payment(t, _Payoff(function), 1.0, [0]) for t, function in due.items()],
         switches=[Switch(kind, 0, problem.T, payoff, 1.0, [0], [STOP]) for kind, payoff in payoffs],
-        dates=survey.dates,
+        dates=[t for t in survey.dates if with_corners or t not in survey.corners],
         domain=problem.domain,
         reach=reach,
         peaks=[survey.peaks(axis) for axis in range(problem.dimension)],

@@ -64,7 +64,7 @@ def cost(problem: Problem, settings: Settings, grid: Arrays) -> Cost:
 def solve(problem: Problem, settings: Settings, grid: Arrays) -> list[Solution]:
     equation, (scheme, points, frames) = read_equation(problem), _setting(problem, settings, grid)
     solution = march(equation, scheme, points, frames, settings.threads, settings.progress)
-    missed = _missed_peaks(problem, equation, scheme, points)
+    missed = _missed_peaks(problem, equation, scheme, points) if settings.warns_of_pulses else []
     return [solution.replaced(warnings=(*solution.warnings, *missed))]
 
 

@@ -71,8 +71,11 @@ class LatticeLevels(Levels):
         for axis, move in enumerate(self._moves(0)):  # each level shrinks them by √2
             for peak in self.survey.peaks(axis):
                 self.await_peak(peak, ceil(2 * log2(move / peak.width)))
-        # An even grid has no nodes to spare for a peak, and nothing averages a coefficient's jump.
-        is_unresolved = self.narrowest or self._averaging_error(self.trusted) > _NEGLIGIBLE
+        # On a line the implicit engine has nodes to spare for a peak, and an even grid has not.
+        # Nothing here averages a coefficient's jump.
+        is_unresolved = self.dynamics.dimension == 1 and (
+            self.narrowest or self._averaging_error(self.trusted) > _NEGLIGIBLE
+        )
         self.is_suited = not is_unresolved and not coefficient_jumps(self.equation, self.survey)
         if self.dynamics.has_drift:  # the weight's factors 1 + z must be positive
             tilt = np.abs(Weight(self.dynamics).likely_tilts(self.law)).max()
@@ -153,7 +156,7 @@ class LatticeLevels(Levels):
             return 0.0
         for axis, move in enumerate(self._moves(level)):
             deviation = dynamics.deviations[axis] * sqrt(dynamics.horizon)
-            for start, end, height, width in self.survey.details(axis):
+            for start, end, height, width, _ in self.survey.details(axis):
                 if width < move:
                     away = abs((start + end) / 2 - dynamics.x0[axis]) - self.domain.drift[-1, axis]
                     chance = (end - start) / deviation * exp(-(max(away / deviation, 0) ** 2) / 2)

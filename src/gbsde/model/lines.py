@@ -1,0 +1,121 @@
+"""Which lines to search, so as to find what a mesh can miss in a function of t and x.
+
+The lines run along each coordinate in turn. They pass through a few ordinary points, and through
+the places where a formula's parts change, since a pulse in time may be confined to a small region.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import cycle, islice, product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gbsde.model.coefficient import Coefficient
+from gbsde.model.kinks import Line, line_along, places_to_cross
+from gbsde.model.pulses import NOISE
+
+TIME_VALUES = 4096  # a callable's pulse that is shorter than T over this can go unseen
+
+_ORDINARY_LINES = 4  # through a formula
+_CALLABLE_LINES = 9  # in space, through a callable, which tells nothing of where to look
+_MOST_LINES = 33  # a callable is followed in time at so many points, since one call serves all
+_ABRUPT = 100  # a second difference this many times its median is worth a search
+
+
+class Unknowns(NamedTuple):
+    """The y and z at which a driver is searched."""
+
+    y: float
+    z: Sequence[float]
+
+
+@dataclass
+class Lines:
+    """`axes` are the nodes of a mesh. Successive lines take the `unknowns` in turn."""
+
+    function: Coefficient
+    T: float
+    axes: Sequence[np.ndarray]
+    unknowns: Sequence[Unknowns]
+
+    def in_time(self) -> list[Line]:
+        count = _ORDINARY_LINES if self.function.formula else _MOST_LINES
+        points = self._crossings(range(len(self.axes)), count)
+        if self.function.formula is None:
+            return self._callable_in_time(points)
+        return [
+            line_along(self.function, lambda t, x=x: (t, list(x)), *unknowns)  # type: ignore[misc]
+            for x, unknowns in zip(points, cycle(self.unknowns))
+        ]
+
+    def _callable_in_time(self, points: np.ndarray) -> list[Line]:
+        """A callable takes one time at a call, so a search is dear.
+
+        A line gets one only if it changes abruptly at a time at which none before it does.
+        """
+        y, z = zip(*islice(cycle(self.unknowns), len(points)), strict=True)
+
+        @lru_cache(maxsize=64)
+        def on_all_lines(times: bytes) -> np.ndarray:
+            column = np.frombuffer(times)[:, None]
+            return self.function.unchecked(column, list(points.T), y, list(np.transpose(z)))
+
+        def line(k: int) -> Line:
+            return Line(lambda t: on_all_lines(t.tobytes())[:, k], None, self.function.key)
+
+        values = np.nan_to_num(on_all_lines(time_samples(self.T).tobytes()), posinf=0, neginf=0)
+        bends = np.abs(np.diff(values, 2, axis=0))
+        is_abrupt = bends > _ABRUPT * np.median(bends, axis=0) + NOISE * np.abs(values).max(axis=0)
+        chosen: list[Line] = []
+        covered = np.zeros(len(bends), dtype=bool)
+        for k in np.argsort(-bends.sum(axis=0)).tolist():
+            if not chosen or (is_abrupt[:, k] & ~covered).any():
+                chosen.append(line(k))
+                covered |= np.convolve(is_abrupt[:, k], np.ones(5), "same") > 0
+        return chosen
+
+    def in_space(self, axis: int, dates: Sequence[float]) -> Iterator[Line]:
+        """`dates` are the function's own, from 0 to T."""
+        ends, times = np.array(dates), [self.T / 2]
+        if self.function.uses & {"t", "y", "z"}:  # several, to tell which kinks stay in place
+            shares = [0.31, 0.77, 0.13, 0.59] if self.function.uses & {"y", "z"} else [0.31, 0.77]
+            times = np.ravel(ends[:-1, None] + np.diff(ends)[:, None] * shares).tolist()
+        others = [other for other in range(len(self.axes)) if other != axis]
+        count = _ORDINARY_LINES if self.function.formula else _CALLABLE_LINES
+        pairs = list(product(_thinned(times, _MOST_LINES), self._crossings(others, count)))
+        pairs = _thinned(pairs, _MOST_LINES if self.function.formula else _CALLABLE_LINES)
+        for (t, point), unknowns in zip(pairs, cycle(self.unknowns)):
+            yield self._along(axis, t, point, unknowns)
+
+    def _along(self, axis: int, t: float, point: np.ndarray, unknowns: Unknowns) -> Line:
+        def path(s: np.ndarray) -> tuple[float, list[Any]]:
+            return t, [s if k == axis else position for k, position in enumerate(point)]
+
+        return line_along(self.function, path, *unknowns)
+
+    def _crossings(self, varied: Sequence[int], count: int) -> np.ndarray:
+        """`count` ordinary points and the special ones, as (points, d). Those axes are `varied`."""
+        if not varied or not self.function.uses & {"x", "S", "y", "z"}:
+            count = 1
+        # Multiples of irrational numbers fill a box evenly, and avoid round places.
+        shares = (0.513 + np.outer(range(count), np.sqrt([2, 3, 5])[: len(self.axes)])) % 1
+        pairs = zip(shares.T, self.axes, strict=True)
+        points = np.transpose([np.quantile(nodes, share) for share, nodes in pairs])
+        if self.function.formula is None or count == 1:
+            return points
+
+        special = [[position] for position in points[0]]
+        for axis in varied:
+            line = self._along(axis, self.T / 2, points[0], self.unknowns[0])
+            special[axis] = places_to_cross(line, self.axes[axis]).tolist()
+        return np.vstack([points, _thinned(list(product(*special)), _MOST_LINES)])
+
+
+def time_samples(T: float) -> np.ndarray:
+    return np.linspace(0, T, TIME_VALUES + 1)
+
+
+def _thinned(items: list[Any], most: int) -> list[Any]:
+    return items[:: -(-len(items) // most)]
