@@ -51,4 +51,4 @@ def test_a_smooth_function_needs_nothing(f):
 
 def test_a_function_that_is_rough_everywhere_is_refused_by_name():
     with pytest.raises(gbsde.InputError, match=r"f\b.*too many places"):
-        gbsde.solve(problem(f="sin(9000 * t) > 0"))
+        gbsde.solve(problem(f="exp(-(sin(900 * t) / 1e-4)^2)"))

@@ -206,6 +206,28 @@ def test_a_narrow_butterfly_is_worth_a_power_of_its_width():
     assert upper(0.001) / upper(0.01) == pytest.approx(0.1 ** SelfSimilar(0.25).exponent, abs=2e-4)
 
 
+def test_a_tight_butterfly_beside_an_american_leg_adds_little():
+    put = gbsde.Leg(PUT(100), 1, exercise="american")
+    fly = [gbsde.Leg(CALL(105 + k / 2), 1, size) for k, size in [(-1, 1), (0, -2), (1, 1)]]
+    market = {"spot": 100, "volatility": (0.2, 0.4), "rate": 0.03}
+    alone, both = (gbsde.bounds(gbsde.Claim(legs=legs, **market)) for legs in ([put], [put, *fly]))
+    assert 0 < both.lower - alone.lower < 0.01 and 0 < both.upper - alone.upper < 0.01
+
+
+@pytest.mark.parametrize("high", [115, 110.001])
+def test_a_dividend_that_is_paid_only_within_a_range(high):
+    dividends = {0.5: f"20 * (110 < S < {high})"}
+    found = gbsde.bounds(claim("S", volatility=0.2, cash_dividends=dividends), tol=1e-5)
+    chance = np.ptp(norm.cdf(np.log([1.1, high / 100]), -0.01, 0.2 * np.sqrt(0.5)))
+    assert found.upper == pytest.approx(100 - 20 * chance, abs=1e-5)
+
+
+def test_a_payoff_that_is_narrow_in_both_assets_is_not_priced_at_0():
+    market = {"spot": [100, 100], "volatility": [[0.2, 0.2]] * 2}
+    with pytest.raises(gbsde.ToleranceError, match="has a peak"):
+        gbsde.bounds(claim("(110 < S1 < 110.001) * (95 < S2 < 95.001)", **market), max_seconds=1)
+
+
 def test_a_narrow_payoff_reaches_its_default_tolerance():
     found = gbsde.bounds(claim("max(0, 1 - abs(S - 103.21) / 0.01)", volatility=0.2))
     density = norm.pdf(np.log(1.0321), -0.02, 0.2) / 103.21

@@ -84,6 +84,59 @@ def test_waves_far_out_on_a_logarithmic_mesh_do_no_harm(terminal):
     assert gbsde.solve(equation, tol=1e-3).y0 == pytest.approx(truth, abs=1e-3)
 
 
+@ENGINES
+@pytest.mark.parametrize("when", ["t == 0.37", "abs(t - 0.37) < 1e-12", "0.37 <= t <= 0.37"])
+def test_an_obstacle_may_hold_for_one_instant(engine, when):
+    equation = problem(lower_obstacle=f"({when}) * max(-x, 0)")
+    assert_covered(gbsde.solve(equation, engine=engine, tol=1e-3), expected_call(0, sqrt(0.37)))
+
+
+def test_an_obstacle_holds_by_the_top_of_a_narrow_peak():
+    """Y_0 is the chance to get there."""
+    peak = "exp(-((x - 0.7) / 1e-5)^2)"
+    solution = gbsde.solve(problem(variance=1, terminal=peak, lower_obstacle=peak), tol=1e-3)
+    assert_covered(solution, 2 * ndtr(-0.7))
+
+
+def test_each_of_120_coupons_is_paid():
+    coupons = problem(T=30, f="365 * (cos(8*pi*(t - 0.1)) > cos(4*pi/365))")
+    assert gbsde.solve(coupons, tol=1e-2).y0 == pytest.approx(120, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        "-exp(-((t - 0.37)/1e-4)^2) / (1e-4 * sqrt(pi)) * max(y - 5, 0)",
+        lambda t, x, y: -365 * (0.37 < t < 0.37 + 1 / 365) * np.maximum(y - 5, 0),
+    ],
+    ids=["formula", "callable"],
+)
+def test_a_pulse_that_acts_only_on_large_y(f):
+    assert_covered(gbsde.solve(problem(terminal=10, f=f), tol=1e-2), 5 + 5 / np.e)
+
+
+@pytest.mark.parametrize(
+    "rough", [lambda v: np.float32(v), lambda v: np.round(v, 4)], ids=["single", "rounded"]
+)
+def test_a_callable_that_rounds_is_solved_in_few_calls(rough):
+    calls = []
+
+    def f(t, x, y):
+        calls.append(t)
+        return -rough(np.exp(-t)) * y
+
+    solution = gbsde.solve(problem(variance=1, terminal=lambda x: rough(np.cos(x)), f=f), tol=1e-3)
+    assert solution.y0 == pytest.approx(exp(exp(-1) - 3 / 2), abs=1e-3)
+    assert len(calls) < 20_000
+
+
+def test_a_long_table_of_rates_is_solved():
+    times = np.linspace(0, 1, 2000)
+    rates = np.random.default_rng(0).normal(0.03, 0.002, len(times))
+    equation = problem(terminal="x^2", f=lambda t, x, y: -np.interp(t, times, rates) * y)
+    assert_covered(gbsde.solve(equation, tol=2e-3), exp(-np.trapezoid(rates, times)))
+
+
 def test_a_smooth_pulse_in_a_drift_moves_the_state():
     a = "6 * exp(-((t - 0.323) / 1e-4)^2) / (1e-4 * sqrt(pi))"
     solution = gbsde.solve(problem(terminal="max(x - 6, 0)", a=a), tol=0.1)

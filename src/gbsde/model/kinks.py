@@ -17,7 +17,7 @@ import numpy as np
 from gbsde.model.coefficient import Coefficient, Points
 from gbsde.model.errors import LimitError
 from gbsde.model.formulas.formula import Formula
-from gbsde.model.formulas.structure import BRANCHES, COMPARISONS, degree, plain_kinks
+from gbsde.model.formulas.structure import BRANCHES, degree, may_jump, plain_kinks
 from gbsde.model.pulses import (
     NOISE,
     PARTS,
@@ -61,6 +61,7 @@ class Features(NamedTuple):
     nodes: list[float]
     peaks: list[Peak]
     details: list[Detail]
+    size: float  # the greatest absolute value
 
 
 def line_along(
@@ -106,6 +107,12 @@ def nodes_for(lines: Sequence[Features]) -> list[Kink]:
             if stays or kink.jump or line.peaks:
                 wanted.append(kink._replace(needs_node=bool(line.peaks)))
     return sorted(set(wanted))
+
+
+def peaks_of(lines: Sequence[Features]) -> list[Peak]:
+    """Of parallel lines through one function, but for those where a line merely grazes a bump."""
+    size = max(line.size for line in lines)
+    return [peak for line in lines if line.size > NOISE * size for peak in line.peaks]
 
 
 def search_in_space(line: Line, nodes: np.ndarray, finer: int = FINER) -> Features:
@@ -168,13 +175,21 @@ def search(line: Line, nodes: np.ndarray, points: np.ndarray | None = None) -> F
         for peak in peaks
         if peak.height > ripple and peak.width > 2 * _same_place(nodes, peak.position)
     ]
+    for peak in peaks:  # an obstacle holds Y by its very top
+        if all(abs(kink.position - peak.position) > peak.width for kink in kinks):
+            wanted.append(peak.position)
     inside = sorted({x for x in wanted if nodes[0] < x < nodes[-1]})
-    return Features(sorted(kinks), inside, peaks, details)
+    return Features(sorted(kinks), inside, peaks, details, size_of(values))
 
 
 def places_to_cross(line: Line, nodes: np.ndarray) -> np.ndarray:
-    """Where lines across this one should lie: on its `_centres`, and halfway between them."""
-    centres = _centres(line, nodes)
+    """Where lines across this one should lie: where a formula changes, and halfway between."""
+    centres = np.empty(0)
+    for _ in range(4):  # as in the secant method, since a pulse may be far narrower than a cell
+        centres = _centres(line, _joined(nodes, centres))
+    for part in line.formulas or ():
+        centres = np.union1d(centres, _branch_changes(*part, _joined(nodes, centres)))
+    centres = centres[np.diff(centres, prepend=-np.inf) > _same_place(nodes, centres)]
     ends = np.union1d(centres, nodes[[0, -1]])
     return np.union1d(centres, (ends[1:] + ends[:-1]) / 2)
 
@@ -202,8 +217,7 @@ def _corners(formula: Formula) -> list[float] | None:
     """The kinks of straight pieces that join, as in calls and puts. They need no search."""
     if formula.program.inputs > 1 or degree(formula, [0], piecewise=True) > 1:
         return None
-    may_jump = any(operation in COMPARISONS for operation, _ in formula.program.steps)
-    return None if may_jump else plain_kinks(formula)
+    return None if may_jump(formula) else plain_kinks(formula)
 
 
 def _new_kinks(
@@ -232,11 +246,14 @@ def _new_kinks(
     rounding = 1e-12 * np.abs(at)
     # Each side counts by itself, or the two would cancel at a symmetric kink.
     jumps = np.abs(near).sum(axis=0) > np.abs(far).sum(axis=0) / 2 + rounding
+    jumps &= line.formulas is None or any(may_jump(formula) for formula, _ in line.formulas)
     # A second difference doubles with its step at a kink, and quadruples on a smooth curve.
     second, wider = far.sum(axis=0), further.sum(axis=0)
     is_sharp = np.abs(second) > np.abs(wider) / 3 + rounding
     bends = np.where(is_sharp, second / (1e3 * step), 0)
-    return list(map(Kink, x.tolist(), jumps.tolist(), bends.tolist()))
+    found = list(map(Kink, x.tolist(), jumps.tolist(), bends.tolist()))
+    is_table = line.formulas is None and len(found) > _MANY
+    return [kink for kink in found if kink.jump or not is_table]
 
 
 def _same_place(nodes: np.ndarray, x: Any) -> Any:
@@ -345,6 +362,6 @@ def _joined(s: np.ndarray, more: np.ndarray) -> np.ndarray:
 def _too_rough(line: Line) -> LimitError:
     return LimitError(
         f"changes abruptly in too many places for a mesh to follow; the limit is {MAX_KINKS:,} "
-        f"kinks or jumps and about {MAX_WINDOWS // 2} narrow pulses along any one coordinate",
+        "kinks or jumps, or some dozens of smooth narrow pulses, along any one coordinate",
         *line.key,
     )

@@ -97,7 +97,10 @@ def _turning_points(
         start, end = (s[left] + s[left + 1]) / 2, (s[right - 1] + s[right]) / 2
         is_narrow = end - start < cells[k] / parts
         if is_narrow and heights[k] > _STANDS_OUT * _roughness(s, levels, s[top], cells[k]):
-            yield Peak(float(start + end) / 2, float(end - start), float(heights[k] * unit))
+            at_top = s[left:right][levels[left:right] == levels[top]]
+            yield Peak(
+                float(at_top[0] + at_top[-1]) / 2, float(end - start), float(heights[k] * unit)
+            )
 
 
 def _roughness(s: np.ndarray, values: np.ndarray, centre: float, cell: float) -> float:

@@ -1,15 +1,16 @@
 """What a mesh can miss in the functions of a problem, found by searching each along some lines."""
 
-from bisect import bisect_left, insort
+from bisect import bisect_left
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from gbsde.model import pointwise
 from gbsde.model.coefficient import Coefficient
-from gbsde.model.kinks import FINER, Features, nodes_for, search, search_in_space
+from gbsde.model.formulas.structure import may_jump
+from gbsde.model.kinks import FINER, Features, nodes_for, peaks_of, search, search_in_space
 from gbsde.model.lines import Lines, Unknowns, time_samples
 from gbsde.model.problem import Problem
 from gbsde.model.pulses import Detail
@@ -49,8 +50,7 @@ class Survey(NamedTuple):
         return [kink for function in searched for kink in nodes_for(self.in_space[function][0])]
 
     def peaks(self, axis: int) -> list[Peak]:
-        lines = (line for axes in self.in_space.values() for line in axes[axis])
-        return [peak for line in lines for peak in line.peaks]
+        return [peak for axes in self.in_space.values() for peak in peaks_of(axes[axis])]
 
     def details(self, axis: int) -> list[Detail]:
         """Of each function, on the line that has the most."""
@@ -60,7 +60,7 @@ class Survey(NamedTuple):
         return found
 
     def peaks_in_time(self) -> list[Peak]:
-        return [peak for lines in self.in_time.values() for line in lines for peak in line.peaks]
+        return [peak for lines in self.in_time.values() for peak in peaks_of(lines)]
 
 
 def survey_problem(problem: Problem, axes: Sequence[np.ndarray]) -> Survey:
@@ -94,6 +94,8 @@ def survey(
                 [search_in_space(line, nodes, finer) for line in lines.in_space(axis, dates)]
                 for axis, nodes in enumerate(axes)
             ]
+        if function.formula and may_jump(function.formula):  # it may hold for an instant
+            own = [kink._replace(needs_node=True) for kink in own]
         wanted += own
 
     # Of times that differ by rounding, a jump's counts: an obstacle may hold at that time alone.
@@ -116,16 +118,14 @@ def periods(T: float, dates: Sequence[float], count: int) -> list[Period]:
 
 def _wanted_times(lines: Sequence[Features], T: float) -> list[Kink]:
     """One period is about as short as each peak, so that the midpoint rule sees its area."""
-    wanted = [Kink(0.0), *nodes_for(lines), Kink(T)]
-    for centre, width, *_ in (peak for line in lines for peak in line.peaks):
-        later = bisect_left(wanted, Kink(centre), 1, len(wanted) - 1)
-        before, after = wanted[later - 1].position, wanted[later].position
-        for t, nearest in [(centre - width / 2, before), (centre + width / 2, after)]:
-            if abs(nearest - centre) > 1.25 * width:
-                insort(wanted, Kink(t, needs_node=True))
+    wanted = nodes_for(lines)
+    for peak, side in product(peaks_of(lines), (-1, 1)):
+        distances = (side * (kink.position - peak.position) / peak.width for kink in wanted)
+        if not any(0.25 < distance < 1.25 for distance in distances):
+            wanted.append(Kink(peak.position + side * peak.width / 2, needs_node=True))
     return [
         kink._replace(position=_as_written(kink.position, T))
-        for kink in wanted
+        for kink in sorted(wanted)
         if 0 < kink.position < T
     ]
 

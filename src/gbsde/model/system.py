@@ -56,6 +56,15 @@ class Peak(NamedTuple):
     height: float
     key: tuple[Any, ...] = ()
 
+    def share_of_time(self, deviation: float, covariances: np.ndarray) -> float:
+        """The most that a state with this greatest deviation spends on the peak, about.
+
+        It lingers there for longer if it may have less variance.
+        """
+        variances = np.linalg.eigvalsh(covariances)
+        least = deviation * variances.min() / (variances.max() or 1)
+        return 1.0 if 2 * self.width >= least else float(2 * self.width / least)
+
     def unresolved(self) -> str:
         name = self.key[0] if self.key else "a payoff"
         return f"{name} has a peak {self.width:.2g} wide at {self.position:.6g}"

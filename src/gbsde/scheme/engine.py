@@ -87,6 +87,7 @@ class Levels(ABC):
     convergence: Convergence
     first: int = 0  # coarser levels make no sense
     trusted: int  # coarser levels can agree by missing the same feature
+    unresolved: tuple[tuple[int, float], ...] = ()  # as (level, rate), from `await_peak`
     narrowest: Peak | None = None  # the peak that sets `trusted`, if one does
     is_suited = True  # or else a tolerance prefers another engine
     affordable: int = -1  # this level and the coarser ones are known to be within the limits
@@ -113,10 +114,20 @@ class Levels(ABC):
     def finish(self, extrapolated: Solution, solved: Mapping[int, Solution]) -> Solution:
         """Mend the fields where extrapolation overshoots. `solved` is by level."""
 
-    def await_peak(self, peak: Peak, level: int) -> None:
-        """Trust no level before the given one, which is the first to resolve the peak."""
-        if level > self.trusted:
+    def await_peak(self, peak: Peak, level: int, share: float) -> None:
+        """`level` is the first to resolve the peak, on which the state spends that share of time.
+
+        A peak of f adds at most its height for that time, so before that level the estimate allows
+        for it. What another function's peak may do is unknown, so no earlier level is trusted.
+        """
+        if peak.key == ("f",):
+            self.unresolved = (*self.unresolved, (level, peak.height * share))
+        elif level > self.trusted:
             self.trusted, self.narrowest = level, peak
+
+    def unresolved_error(self, level: int, T: float) -> float:
+        """The most that those peaks of f add which this level does not resolve."""
+        return T * sum(rate for first, rate in set(self.unresolved) if level < first)
 
     def only(self, wanted: Sequence[int]) -> "Levels":
         """The same, but giving only those of its Solutions."""

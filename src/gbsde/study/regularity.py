@@ -48,8 +48,12 @@ def _named(names: str) -> list[Any]:
 
 _ALL = Interval(-inf, inf)
 _KINKS = _named("max min abs clip")
-_TESTS = [OPERATORS[sign] for sign in ("<", "<=", ">", ">=", "==", "!=", "and", "or")]
-_JUMPS = [*(set(BRANCHES) - set(_KINKS)), *_TESTS, *_named("where arctan2")]
+_JUMPS = [
+    *(set(BRANCHES) - set(_KINKS)),
+    OPERATORS["and"],
+    OPERATORS["or"],
+    *_named("where arctan2"),
+]
 _MONOTONE = [np.add, np.subtract, np.negative, np.multiply, np.divide]  # in each operand
 _MONOTONE += _named("max min clip exp expm1 sinh tanh arctan arcsinh erf erfc ncdf sqrt log log1p")
 # The open intervals on which functions are smooth, where that is not the whole line.

@@ -9,7 +9,7 @@ import numpy as np
 from gbsde.model.formulas.formula import Formula
 from gbsde.model.formulas.functions import FUNCTIONS, OPERATORS
 
-COMPARISONS = [OPERATORS[sign] for sign in ("<", "<=", ">", ">=")]
+COMPARISONS = [OPERATORS[sign] for sign in ("<", "<=", ">", ">=", "==", "!=")]
 
 # The operations that are not smooth, each with a function that numbers its smooth branches.
 BRANCHES: dict[Any, Callable[..., Any]] = {
@@ -20,8 +20,14 @@ BRANCHES: dict[Any, Callable[..., Any]] = {
     np.mod: np.floor_divide,
     np.clip: lambda a, low, high: 1 * (a > low) + (a > high),
 }
+_CONTINUOUS = (np.maximum, np.minimum, np.abs, np.clip, np.cbrt)
 _SUMS = {np.add: 1.0, np.subtract: -1.0}
 _SELECTIONS = (np.maximum, np.minimum, np.abs, np.clip, FUNCTIONS["where"][0])
+
+
+def may_jump(formula: Formula) -> bool:
+    """Whether it has an operation whose branches do not join."""
+    return any(op in BRANCHES and op not in _CONTINUOUS for op, _ in formula.program.steps)
 
 
 def degree(formula: Formula, slots: Collection[int], piecewise: bool = False) -> float:

@@ -4,6 +4,7 @@ The state is w = axes·x, where x is as in `Claim.prices`. With an American leg 
 regimes: the European legs alone, and all legs. Exercise is the switch from the second to the first.
 """
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,7 +81,6 @@ def to_system(claim: Claim, sign: int, scenarios: np.ndarray, ridge: Ridge | Non
         starts=[last],
         payments=payments,
         switches=switches,
-        peaks=peaks(claim, to_x),
         reach=lambda w: [deviation * w] * 2,
         focus=(ridge.centre, max(min(ridge.width, ridge.least), _FINEST)) if ridge else None,
     )
@@ -108,8 +108,10 @@ def upper_solution(
     if ridge:
         wanted = min(wanted, _WIDEST / stretch)
     options |= {"window": wanted * stretch, "frames": None if window else 1}
+    to_x = np.linalg.inv(ridge.axes) if ridge else np.eye(2)
+    system = replace(to_system(claim, sign, scenarios, ridge), peaks=peaks(claim, to_x))
     try:
-        (found,), hindrance = solve_system(to_system(claim, sign, scenarios, ridge), **options), ""
+        (found,), hindrance = solve_system(system, **options), ""
     except ToleranceError as error:
         (found,), hindrance = error.best, error.reason
     return ridge.over_x(found, wanted * np.sqrt(claim.maturity)) if ridge else found, hindrance

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbsde.model.kinks import Features, Line, line_along, places_to_cross, search
+from gbsde.model.kinks import Features, Line, line_along, peaks_of, places_to_cross, search
 from gbsde.model.system import Peak
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.two_assets.scenarios import covariances
@@ -97,7 +97,7 @@ def has_jump(claim: Claim) -> bool:
 
 def peaks(claim: Claim, to_x: np.ndarray) -> list[list[Peak]]:
     """Of the payoffs, along each axis of w, where x = to_x·w."""
-    return [[peak for line in axis for peak in line.peaks] for axis in _search(claim, to_x)]
+    return [peaks_of(axis) for axis in _search(claim, to_x)]
 
 
 def _search(claim: Claim, to_x: np.ndarray) -> list[list[Features]]:

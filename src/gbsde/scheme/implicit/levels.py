@@ -11,6 +11,7 @@ from math import ceil, log2, prod
 import numpy as np
 
 from gbsde.model.errors import ConvergenceError, LimitError
+from gbsde.model.pulses import cell_at
 from gbsde.model.system import LOWER, UPPER, System
 from gbsde.scheme.engine import Convergence, Cost, Levels, Settings
 from gbsde.scheme.implicit.march import March, stepper_for
@@ -47,10 +48,12 @@ class ImplicitLevels(Levels):
         self.base = make_mesh(self.system, self.width)
         self.convergence = _convergence(self.system, self.base)
         self.trusted = _FIRST_TRUSTED
-        for nodes, peaks in zip(self.base.axes, self.system.peaks, strict=False):
+        for axis, peaks in enumerate(self.system.peaks):
             for peak in peaks:
-                cell = np.diff(nodes)[nodes[1:-1].searchsorted(peak.position)]
-                self.await_peak(peak, ceil(log2(cell / peak.width)))
+                deviation = np.ptp(self.system.reach(np.array([-0.5, 0.5]))[axis])
+                level = ceil(log2(cell_at(self.base.axes[axis], peak.position) / peak.width))
+                share = peak.share_of_time(deviation, self.system.generator.covariances)
+                self.await_peak(peak, level, share)
         self._schedule = make_schedule(self.system, self.base.dates)
         self._window = window_of(self.system, self.base.axes, self.settings.window)
         self._reported: dict[int, tuple[np.ndarray, ...]] = {}
@@ -117,6 +120,7 @@ class ImplicitLevels(Levels):
         level = max(solved)
         unseen = sum(size for wider, size in self.base.close_kinks if wider > 2**level / 2)
         smoothed = smoothing_error(self.system, self.base, level) if self.base.drifts_far else 0.0
+        unseen += self.unresolved_error(level, self.system.T)
         return unseen + smoothed + self._false_kink(solved)
 
     def _false_kink(self, solved: Mapping[int, Solution]) -> float:

@@ -83,7 +83,8 @@ def _trace(speed: Speed, start: float, side: int, floor: float) -> tuple[np.ndar
         w = np.append(0, np.cumsum(np.abs(np.diff(x)) * (1 / v[1:] + 1 / v[:-1]) / 2))
         count = np.count_nonzero(w <= MAX_WIDTH)  # NaN ends the count too
         x, v, w = x[: count + 1], v[: count + 1], w[: count + 1]
-        uneven = ~(np.abs(np.log(v[1:] / v[:-1])) < 0.25)
+        # A long step counts too, since it may leap over a 0 of the speed, as from x to -x.
+        uneven = ~(np.abs(np.log(v[1:] / v[:-1])) < 0.25) | (np.diff(w) > 1)
         uneven &= np.abs(np.diff(x)) > 1e-13 * np.abs(x[1:]) + 1e-40 * first
         if not uneven.any() or len(x) > 20_000:
             break

@@ -46,6 +46,7 @@ IRREGULAR = Convergence(((0.5,), (0.5, 1), (0.5, 1, 1.5)), _FACTORS, 3)
 REFLECTED = Convergence(((), (1,), (1, 1.5)), _FACTORS, 3)
 
 _WIDER = 1.35
+_PROBES_IN_A_CELL = 3  # along an axis, by which `cell_averages` notices an uneven cell
 _NEGLIGIBLE = 1e-9  # below the tolerances that the lattice reaches
 _EXPLICIT_STEPS = 256  # a driver that needs more than this for stability is taken implicitly
 _HOPELESS_STEPS = 8192  # a solve that fails with this many steps is taken to blow up
@@ -67,14 +68,20 @@ class LatticeLevels(Levels):
         self.convergence = (
             IRREGULAR if self.irregularities else REFLECTED if self.reflected else REGULAR
         )
+        self.is_uncertain = np.ptp(self.dynamics.covariances, axis=0).any()
         self.trusted = 4  # an estimate takes three changes, after one order is removed
         for axis, move in enumerate(self._moves(0)):  # each level shrinks them by √2
             for peak in self.survey.peaks(axis):
-                self.await_peak(peak, ceil(2 * log2(move / peak.width)))
+                # With one scenario only a payoff's area counts, which its cell averages catch.
+                is_averaged = not self.is_uncertain and peak.key[0] in ("terminal", "payments")
+                resolved = peak.width * (_PROBES_IN_A_CELL if is_averaged else 1)
+                deviation = self.dynamics.deviations[axis] * sqrt(self.dynamics.horizon)
+                share = peak.share_of_time(deviation, self.dynamics.covariances)
+                self.await_peak(peak, ceil(2 * log2(move / resolved)), share)
         # On a line the implicit engine has nodes to spare for a peak, and an even grid has not.
         # Nothing here averages a coefficient's jump.
         is_unresolved = self.dynamics.dimension == 1 and (
-            self.narrowest or self._averaging_error(self.trusted) > _NEGLIGIBLE
+            self.narrowest or self._unseen(self.trusted) > _NEGLIGIBLE
         )
         self.is_suited = not is_unresolved and not coefficient_jumps(self.equation, self.survey)
         if self.dynamics.has_drift:  # the weight's factors 1 + z must be positive
@@ -143,7 +150,10 @@ class LatticeLevels(Levels):
     def hidden_error(self, y0: float, solved: Mapping[int, Solution]) -> float:
         level = max(solved)
         near_x0 = self._kink_error(y0, solved) + self._contact_error(solved[level])
-        return near_x0 + self._averaging_error(level)
+        return near_x0 + self._unseen(level)
+
+    def _unseen(self, level: int) -> float:
+        return self._averaging_error(level) + self.unresolved_error(level, self.dynamics.horizon)
 
     def _averaging_error(self, level: int) -> float:
         """A cell's average wipes out a shorter wave, on every level alike.
@@ -152,7 +162,7 @@ class LatticeLevels(Levels):
         height, wherever the state gets to it.
         """
         dynamics, error = self.dynamics, 0.0
-        if not np.ptp(dynamics.covariances, axis=0).any():
+        if not self.is_uncertain:
             return 0.0
         for axis, move in enumerate(self._moves(level)):
             deviation = dynamics.deviations[axis] * sqrt(dynamics.horizon)
