@@ -3,7 +3,8 @@
 Each has its truth from a closed form or from SciPy's quadrature, and none from our solver. A pulse
 has a random shape, place and width, and is given as a formula or as a callable.
 
-The search and the estimates were developed on the seeds from FITTED on. They are judged on JUDGED.
+The search and the estimates were developed on the seeds below 200 and those from FITTED on. They
+are judged on JUDGED. Once a judged seed leads to a change, judge on new ones.
 """
 
 import time
@@ -23,7 +24,7 @@ import gbsde
 from benchmarks.known import expected_call
 from benchmarks.timing import header, row
 
-JUDGED = range(200)
+JUDGED = range(200, 400)
 FITTED = 1000
 
 # Of u = (position - centre) / width: a formula, and the same in NumPy.

@@ -7,6 +7,7 @@ import pytest
 from helpers import problem
 from scipy.integrate import quad
 from scipy.special import ndtr
+from scipy.stats import norm
 
 import gbsde
 from benchmarks.known import expected_call
@@ -137,8 +138,15 @@ def test_a_long_table_of_rates_is_solved():
     assert_covered(gbsde.solve(equation, tol=2e-3), exp(-np.trapezoid(rates, times)))
 
 
-def test_a_smooth_pulse_in_a_drift_moves_the_state():
-    a = "6 * exp(-((t - 0.323) / 1e-4)^2) / (1e-4 * sqrt(pi))"
+def test_a_pulse_in_space_that_acts_only_for_a_while():
+    f = "exp(-((t - 0.55) / 0.03)^2 - ((x - 0.7) / 1e-4)^2) / (0.03 * 1e-4 * pi)"
+    density = quad(lambda u: norm.pdf(u) * norm.pdf(0.7, 0, sqrt(0.55 + u * 0.03 / sqrt(2))), -8, 8)
+    assert_covered(gbsde.solve(problem(variance=1, f=f), tol=1e-2), density[0])
+
+
+@pytest.mark.parametrize("width", [1e-4, 0.03])
+def test_a_smooth_pulse_in_a_drift_moves_the_state(width):
+    a = f"6 * exp(-((t - 0.5) / {width})^2) / ({width} * sqrt(pi))"
     solution = gbsde.solve(problem(terminal="max(x - 6, 0)", a=a), tol=0.1)
     assert_covered(solution, expected_call(0, 1))
 

@@ -62,6 +62,7 @@ class Features(NamedTuple):
     peaks: list[Peak]
     details: list[Detail]
     size: float  # the greatest absolute value
+    greatest_at: float
 
 
 def line_along(
@@ -179,7 +180,8 @@ def search(line: Line, nodes: np.ndarray, points: np.ndarray | None = None) -> F
         if all(abs(kink.position - peak.position) > peak.width for kink in kinks):
             wanted.append(peak.position)
     inside = sorted({x for x in wanted if nodes[0] < x < nodes[-1]})
-    return Features(sorted(kinks), inside, peaks, details, size_of(values))
+    greatest = np.abs(np.nan_to_num(values, posinf=0, neginf=0)).argmax()
+    return Features(sorted(kinks), inside, peaks, details, size_of(values), float(s[greatest]))
 
 
 def places_to_cross(line: Line, nodes: np.ndarray) -> np.ndarray:

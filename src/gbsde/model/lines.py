@@ -76,12 +76,14 @@ class Lines:
                 covered |= np.convolve(is_abrupt[:, k], np.ones(5), "same") > 0
         return chosen
 
-    def in_space(self, axis: int, dates: Sequence[float]) -> Iterator[Line]:
-        """`dates` are the function's own, from 0 to T."""
+    def in_space(self, axis: int, dates: Sequence[float], busiest: float) -> Iterator[Line]:
+        """`dates` are the function's own, from 0 to T. It is greatest at the `busiest` time."""
         ends, times = np.array(dates), [self.T / 2]
         if self.function.uses & {"t", "y", "z"}:  # several, to tell which kinks stay in place
             shares = [0.31, 0.77, 0.13, 0.59] if self.function.uses & {"y", "z"} else [0.31, 0.77]
             times = np.ravel(ends[:-1, None] + np.diff(ends)[:, None] * shares).tolist()
+        if "t" in self.function.uses and 0 < busiest < self.T:
+            times.insert(0, busiest)
         others = [other for other in range(len(self.axes)) if other != axis]
         count = _ORDINARY_LINES if self.function.formula else _CALLABLE_LINES
         pairs = list(product(_thinned(times, _MOST_LINES), self._crossings(others, count)))

@@ -16,7 +16,9 @@ from gbsde.model.problem import Problem
 from gbsde.model.pulses import Detail
 from gbsde.model.system import Kink, Peak
 
-_TIME_CELLS = 32  # the first solve whose error estimate is trusted has at least so many steps
+# The first solve whose error estimate is trusted has at least so many steps. A pulse as long as
+# one of them gets no dates, so no mean over time may take fewer periods.
+TIME_CELLS = 32
 _FINER_FOR_CALLABLES = 256  # in one dimension: over 1,000 values in a standard deviation
 _SAME_TIME = 1e-11  # of T
 
@@ -84,14 +86,19 @@ def survey(
     for function in functions:
         lines, own = Lines(function, T, axes, unknowns), []
         if "t" in function.uses:
-            steps = np.linspace(0, T, _TIME_CELLS + 1)
+            steps = np.linspace(0, T, TIME_CELLS + 1)
             in_time[function] = [search(line, steps, time_samples(T)) for line in lines.in_time()]
             own = _wanted_times(in_time[function], T)
         if function.uses & {"x", "S"}:
             dates = [0, *(kink.position for kink in own), T]
+            greatest = max(in_time.get(function, ()), key=lambda line: line.size, default=None)
+            busiest = greatest.greatest_at if greatest else T / 2
             finer = _FINER_FOR_CALLABLES if function.formula is None and len(axes) == 1 else FINER
             in_space[function] = [
-                [search_in_space(line, nodes, finer) for line in lines.in_space(axis, dates)]
+                [
+                    search_in_space(line, nodes, finer)
+                    for line in lines.in_space(axis, dates, busiest)
+                ]
                 for axis, nodes in enumerate(axes)
             ]
         if function.formula and may_jump(function.formula):  # it may hold for an instant
@@ -110,7 +117,7 @@ def survey(
     return Survey(sorted(dates), corners, in_time, in_space)
 
 
-def periods(T: float, dates: Sequence[float], count: int) -> list[Period]:
+def periods(T: float, dates: Sequence[float], count: int = TIME_CELLS) -> list[Period]:
     """[0, T] cut into `count` equal parts, and again on each date, for the midpoint rule."""
     ends = np.union1d(np.linspace(0, T, count + 1), [t for t in dates if t < T]).tolist()
     return [Period((start + end) / 2, end - start, end) for start, end in pairwise(ends)]

@@ -17,7 +17,6 @@ MIN_VOLATILITY = 1e-6  # of an upper end other than 0
 REACH = 6  # standard deviations of log S within which formulas are checked
 
 _SURVEYED = np.linspace(-REACH, REACH, 241)  # as fine as the first trusted mesh is near the spot
-_PERIODS = 16  # for the mean over time of a smooth band
 
 Band = tuple[Coefficient, Coefficient]
 
@@ -117,7 +116,7 @@ def survey_band(band: Band, spot: float, horizon: float) -> Survey:
 
     found = survey(list(dict.fromkeys(functions)), horizon, [prices(stated)], stated)
     dates = sorted({*stated, *found.dates})
-    _check(band, [0, *(period.middle for period in periods(horizon, dates, 32))], prices(dates))
+    _check(band, [0, *(period.middle for period in periods(horizon, dates))], prices(dates))
     return found._replace(dates=dates)
 
 
@@ -138,14 +137,14 @@ def typical_volatility(band: Band, spot: float, T: float, dates: Sequence[float]
     """The root mean square of the upper end up to T, near the spot."""
     today = float(np.max(band[1](0.0, [np.array([spot])])))
     near = [spot * np.exp(today * sqrt(T) * np.array([-1.0, 0.0, 1.0]))]
-    variance = sum(dt * np.max(band[1](t, near)) ** 2 for t, dt, _ in periods(T, dates, _PERIODS))
+    variance = sum(dt * np.max(band[1](t, near)) ** 2 for t, dt, _ in periods(T, dates))
     return sqrt(variance / T) if T else today
 
 
 def touches_zero(band: Band, spot: float, T: float, dates: Sequence[float]) -> bool:
     """Whether the lower end is 0 at the spot, at some time up to T."""
     at_spot = [np.array([spot])]
-    lows = (np.min(band[0](t, at_spot)) for t, _, _ in periods(T, dates, _PERIODS))
+    lows = (np.min(band[0](t, at_spot)) for t, _, _ in periods(T, dates))
     return min(lows, default=inf) == 0
 
 

@@ -13,13 +13,11 @@ import numpy as np
 from gbsde.model import pointwise
 from gbsde.model.errors import ConvergenceError, InputError
 from gbsde.model.problem import Problem
-from gbsde.model.survey import periods
+from gbsde.model.survey import TIME_CELLS, periods
 
 MAX_WIDTH = 37  # exp(-w²/2) underflows soon after
 _DRIFT_WIDTH = 3  # the drift over the whole horizon counts as this many standard deviations
 _LIKELY = 6  # standard deviations. What lies further out has a probability below 1e-9.
-
-_PERIODS = 6  # for the mean over time of smooth coefficients
 
 Speed = Callable[[np.ndarray], np.ndarray]
 
@@ -163,7 +161,7 @@ def _speed(motion: Motion, axis: int, side: int, line: Any, positions: np.ndarra
     uses_z = any("z" in driver.uses for driver in problem.drivers)
     y = np.nan_to_num(problem.terminal.unchecked(problem.T, [np.array([v]) for v in problem.x0]))
     variance = travel = travel_by_z = np.zeros(len(positions))
-    for t, dt, _ in periods(problem.T, motion.dates, _PERIODS if timed else 1):
+    for t, dt, _ in periods(problem.T, motion.dates, TIME_CELLS if timed else 1):
         tensor = partial(pointwise.tensor, t=t, x=x)
         q, row = pointwise.scenarios(problem, t, x), pointwise.diffusion(problem, t, x)[axis]
         tilt = tensor(problem.a, 1) + (q[:, :, :, None] * tensor(problem.b, 3)).sum(axis=(1, 2))

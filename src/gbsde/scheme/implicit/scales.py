@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gbsde.model.errors import InputError
-from gbsde.model.survey import periods
+from gbsde.model.survey import TIME_CELLS, periods
 from gbsde.model.system import FORCED, Kink, Operator, System
 from gbsde.scheme.implicit.plane_mesh import STRONG
 from gbsde.scheme.implicit.reach import MAX_WIDTH
@@ -24,7 +24,9 @@ def scales_at_start(system: System) -> tuple[float, float, float]:
     d, x0 = system.dimension, [np.array([start]) for start in system.x0]
     a: Any = 0.0  # ∫ diffusion dt, as (controls, d, d)
     travel: Any = 0.0  # ∫ |drift| dt, as (controls, d)
-    for t, dt, _ in periods(system.T, system.dates, 1):
+    for t, dt, _ in periods(
+        system.T, system.dates, TIME_CELLS if system.generator.uses_time else 1
+    ):
         operator = operator_at(system, t, x0)
         a, travel = a + dt * operator.diffusion[..., 0], travel + dt * abs(operator.drift[..., 0])
     scales = []

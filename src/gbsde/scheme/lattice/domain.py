@@ -8,6 +8,7 @@ import numpy as np
 
 from gbsde.model.coefficient import Coefficient
 from gbsde.model.errors import InputError, LimitError
+from gbsde.model.survey import TIME_CELLS
 from gbsde.scheme.lattice.drivers import Drivers
 from gbsde.scheme.lattice.equation import Dynamics
 from gbsde.scheme.lattice.reflection import Obstacles
@@ -34,7 +35,8 @@ class Domain:
 
 def make_domain(dynamics: Dynamics, window: float, width: float) -> Domain:
     """Report on `window` standard deviations σ̄√T around x0, and solve on `width` σ̄√t beyond."""
-    times = np.union1d(np.linspace(0, dynamics.horizon, _INTERVALS + 1), dynamics.dates)
+    count = TIME_CELLS if "t" in dynamics.drift_uses or dynamics.z_drift else _INTERVALS
+    times = np.union1d(np.linspace(0, dynamics.horizon, count + 1), dynamics.dates)
     drift = np.zeros((len(times), dynamics.dimension))
     scale = dynamics.deviations * np.sqrt(dynamics.horizon)
     domain = Domain(dynamics.x0, window * scale, width * dynamics.deviations, times, drift)

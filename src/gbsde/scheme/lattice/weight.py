@@ -9,6 +9,7 @@ import numpy as np
 
 from gbsde.model.errors import ConvergenceError, LimitError
 from gbsde.model.law import Law
+from gbsde.model.survey import TIME_CELLS
 from gbsde.scheme.arguments import MAX_STEPS
 from gbsde.scheme.lattice.domain import make_domain, sample_box
 from gbsde.scheme.lattice.equation import Dynamics
@@ -68,7 +69,8 @@ class Weight:
         dynamics = self._dynamics
         if not dynamics.drift_uses:
             return self.tilts(dynamics.drift(0.0, []), law)
-        ends = np.union1d(np.linspace(0, dynamics.horizon, 9), dynamics.dates)
+        count = TIME_CELLS if "t" in dynamics.drift_uses else 8
+        ends = np.union1d(np.linspace(0, dynamics.horizon, count + 1), dynamics.dates)
         times = (ends[:-1] + ends[1:]) / 2
         radii = make_domain(dynamics, 0, 3).radius(ends[1:])
         samples = []
