@@ -6,7 +6,6 @@ the places where a formula's parts change, since a pulse in time may be confined
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import cycle, islice, product
 from typing import Any, NamedTuple
 
@@ -57,15 +56,19 @@ class Lines:
         """
         y, z = zip(*islice(cycle(self.unknowns), len(points)), strict=True)
 
-        @lru_cache(maxsize=64)
-        def on_all_lines(times: bytes) -> np.ndarray:
-            column = np.frombuffer(times)[:, None]
-            return self.function.unchecked(column, list(points.T), y, list(np.transpose(z)))
+        known: dict[float, np.ndarray] = {}  # by time, the values on all lines
+
+        def on_all_lines(times: np.ndarray) -> np.ndarray:
+            if new := [t for t in times.tolist() if t not in known]:
+                column = np.array(new)[:, None]
+                rows = self.function.unchecked(column, list(points.T), y, list(np.transpose(z)))
+                known.update(zip(new, rows, strict=True))
+            return np.array([known[t] for t in times.tolist()])
 
         def line(k: int) -> Line:
-            return Line(lambda t: on_all_lines(t.tobytes())[:, k], None, self.function.key)
+            return Line(lambda t: on_all_lines(t)[:, k], None, self.function.key)
 
-        values = np.nan_to_num(on_all_lines(time_samples(self.T).tobytes()), posinf=0, neginf=0)
+        values = np.nan_to_num(on_all_lines(time_samples(self.T)), posinf=0, neginf=0)
         bends = np.abs(np.diff(values, 2, axis=0))
         is_abrupt = bends > _ABRUPT * np.median(bends, axis=0) + NOISE * np.abs(values).max(axis=0)
         chosen: list[Line] = []

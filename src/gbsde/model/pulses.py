@@ -16,6 +16,7 @@ NOISE = 1e-6  # of a function's size: single precision and tables leave ripples 
 
 _HIDDEN = 3  # a slope that varies this many times more than the nodes show marks a pulse
 _WAVE_TURNS = 3  # a pulse has one turning point, or two with its tails
+_TALL = 0.1  # of a function's size. The levels see enough of a lower peak that fills half a cell.
 _STANDS_OUT = 64  # a peak is this many times the roughness around it, and a wave's crest is not
 _UNEVEN = np.sort(np.arange(25) * 0.618034 % 1)  # no wave is in step with these points
 
@@ -45,6 +46,9 @@ def find_details(
     variation = np.bincount(cell[1:-1], np.nan_to_num(np.abs(np.diff(slopes)), posinf=0), count)
     chords = np.diff(at_nodes) / widths
     shown = sliding_window_view(np.pad(np.abs(np.diff(chords)), 1, mode="edge"), 2).sum(axis=1)
+    # At a point of inflection they show next to nothing, so there the cells around it count.
+    around = sliding_window_view(np.pad(shown, 3, mode="reflect"), 7)
+    shown = np.maximum(shown, np.median(around, axis=1))
     height = np.zeros(count)
     np.maximum.at(height, cell, np.abs(values - np.interp(s, nodes, at_nodes)))
     is_clear = height > NOISE * np.maximum(np.abs(at_nodes[1:]), np.abs(at_nodes[:-1]))
@@ -61,8 +65,14 @@ def find_details(
 
 
 def find_peaks(nodes: np.ndarray, s: np.ndarray, values: np.ndarray) -> list[Peak]:
-    """Maxima and minima that are narrower than their cell."""
-    return [peak for peak in _turning_points(nodes, s, values, 1) if _is_pulse(peak, s, values)]
+    """Maxima and minima that are narrower than their cell, and than half of it unless tall."""
+    tall = _TALL * size_of(values)
+    return [
+        peak
+        for peak in _turning_points(nodes, s, values, 1)
+        if peak.height > tall or peak.width < cell_at(nodes, peak.position) / 2
+        if _is_pulse(peak, s, values)
+    ]
 
 
 def find_spikes(nodes: np.ndarray, s: np.ndarray, values: np.ndarray) -> list[Peak]:

@@ -93,7 +93,8 @@ def survey(
             dates = [0, *(kink.position for kink in own), T]
             greatest = max(in_time.get(function, ()), key=lambda line: line.size, default=None)
             busiest = greatest.greatest_at if greatest else T / 2
-            finer = _FINER_FOR_CALLABLES if function.formula is None and len(axes) == 1 else FINER
+            finer = FINER if function.formula else _FINER_FOR_CALLABLES
+            finer = finer if len(axes) == 1 else FINER // 2  # on each of many lines
             in_space[function] = [
                 [
                     search_in_space(line, nodes, finer)

@@ -154,25 +154,35 @@ def _speeds(motion: Motion, axis: int) -> list[Speed]:
 
 def _speed(motion: Motion, axis: int, side: int, line: Any, positions: np.ndarray) -> np.ndarray:
     """Along an axis through a point: the greatest deviation at T, plus the outward drift."""
-    problem, forward = motion.problem, motion.problem.forward
-    x = [np.full_like(positions, start) for start in line]
-    x[axis] = positions
+    problem = motion.problem
     timed = any("t" in function.uses for function in problem.coefficients)
-    uses_z = any("z" in driver.uses for driver in problem.drivers)
-    y = np.nan_to_num(problem.terminal.unchecked(problem.T, [np.array([v]) for v in problem.x0]))
-    variance = travel = travel_by_z = np.zeros(len(positions))
-    for t, dt, _ in periods(problem.T, motion.dates, TIME_CELLS if timed else 1):
-        tensor = partial(pointwise.tensor, t=t, x=x)
-        q, row = pointwise.scenarios(problem, t, x), pointwise.diffusion(problem, t, x)[axis]
-        tilt = tensor(problem.a, 1) + (q[:, :, :, None] * tensor(problem.b, 3)).sum(axis=(1, 2))
-        drift = tensor(forward.drift, 1)[axis] + (row * tilt).sum(axis=1)
-        drift = drift + (q * tensor(forward.h, 3)[:, :, axis]).sum(axis=(1, 2))
-        variance = variance + dt * (row[:, None] * q * row).sum(axis=(1, 2)).max(axis=0)
-        travel = travel + dt * np.maximum(side * drift, 0).max(axis=0)
-        if uses_z:  # ∂F/∂z acts as a drift
-            slopes = pointwise.slopes_in_z(problem, t, x, y, np.zeros_like(x))
-            outward = side * (row * slopes).sum(axis=2)
-            travel_by_z = travel_by_z + dt * np.maximum(outward, 0).max(axis=(0, 1))
+    every = np.array(periods(problem.T, motion.dates, TIME_CELLS if timed else 1))
+    totals = np.zeros((3, len(positions)))
+    for batch in np.array_split(every, -(-len(every) // TIME_CELLS)):  # which bounds the memory
+        middles, lengths, _ = batch.T
+        x = [np.full((len(batch), len(positions)), start, dtype=float) for start in line]
+        x[axis][:] = positions
+        totals += lengths @ _rates(problem, axis, side, middles[:, None], x)
+    variance, travel, travel_by_z = totals
     spread = np.sqrt(variance)
     travel_by_z = np.maximum(travel_by_z, spread * motion.carried_by_z[axis, int(side > 0)])
     return spread + (travel + travel_by_z) / _DRIFT_WIDTH
+
+
+def _rates(
+    problem: Problem, axis: int, side: int, t: np.ndarray, x: list[np.ndarray]
+) -> np.ndarray:
+    """The greatest variance, outward drift, and outward drift through z, at a column of times."""
+    forward, tensor = problem.forward, partial(pointwise.tensor, t=t, x=x)
+    q, row = pointwise.scenarios(problem, t, x), pointwise.diffusion(problem, t, x)[axis]
+    tilt = tensor(problem.a, 1) + (q[:, :, :, None] * tensor(problem.b, 3)).sum(axis=(1, 2))
+    drift = tensor(forward.drift, 1)[axis] + (row * tilt).sum(axis=1)
+    drift = drift + (q * tensor(forward.h, 3)[:, :, axis]).sum(axis=(1, 2))
+    variance = (row[:, None] * q * row).sum(axis=(1, 2)).max(axis=0)
+    by_z = np.zeros_like(variance)
+    if any("z" in driver.uses for driver in problem.drivers):  # ∂F/∂z acts as a drift
+        at_start = [np.array([start]) for start in problem.x0]
+        y = np.nan_to_num(problem.terminal.unchecked(problem.T, at_start))
+        slopes = pointwise.slopes_in_z(problem, t, x, y, np.zeros_like(x))
+        by_z = np.maximum(side * (row * slopes).sum(axis=2), 0).max(axis=(0, 1))
+    return np.array([variance, np.maximum(side * drift, 0).max(axis=0), by_z])
