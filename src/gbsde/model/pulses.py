@@ -131,7 +131,7 @@ def _is_pulse(peak: Peak, s: np.ndarray, values: np.ndarray) -> bool:
     near, far = np.interp(peak.position + offsets, s, values)
     middle = float(np.interp(peak.position, s, values))
     above = middle - (near + 1.5 * (near - far))
-    least = max(peak.height / 4, NOISE * abs(middle))
+    least = max(peak.height / 2, NOISE * abs(middle))
     return bool(above.min() > least or above.max() < -least)
 
 
