@@ -21,6 +21,12 @@ from gbsde.model.system import Kink, Peak
 TIME_CELLS = 32
 _FINER_FOR_CALLABLES = 256  # in one dimension: over 1,000 values in a standard deviation
 _SAME_TIME = 1e-11  # of T
+_FLANK = 0.25, 1.25  # widths from a peak's top. A date between these ends the period of the peak.
+# For a driver: a y and a z of each sign, and unequal parts of z, so that z1 - z2 is not 0.
+_ARBITRARY = (0.7, 0.3), (-0.4, -1.3)
+_PARTS_OF_Z = np.array([1, 0.6, 0.3])
+# As shares of a mesh's nodes: about a standard deviation on each side, and the step of a slope.
+_BESIDE_THE_START, _SLOPE_STEP = (0.4, 0.6), 0.02
 
 
 class Period(NamedTuple):
@@ -129,7 +135,7 @@ def _wanted_times(lines: Sequence[Features], T: float) -> list[Kink]:
     wanted = nodes_for(lines)
     for peak, side in product(peaks_of(lines), (-1, 1)):
         distances = (side * (kink.position - peak.position) / peak.width for kink in wanted)
-        if not any(0.25 < distance < 1.25 for distance in distances):
+        if not any(_FLANK[0] < distance < _FLANK[1] for distance in distances):
             wanted.append(Kink(peak.position + side * peak.width / 2, needs_node=True))
     return [
         kink._replace(position=_as_written(kink.position, T))
@@ -150,13 +156,12 @@ def _unknowns(problem: Problem, axes: Sequence[np.ndarray]) -> list[Unknowns]:
 
     A driver such as pulse · max(y - 5, 0) shows its pulse only at values that Y does take.
     """
-    unequal = np.array([1, 0.6, 0.3])[: len(axes)]
-    found = [Unknowns(0.7, (0.3 * unequal).tolist()), Unknowns(-0.4, (-1.3 * unequal).tolist())]
+    found = [Unknowns(y, (z * _PARTS_OF_Z[: len(axes)]).tolist()) for y, z in _ARBITRARY]
     if not any(driver.uses & {"y", "z"} for driver in problem.drivers):
         return found
-    for share in (0.4, 0.6):
+    for share in _BESIDE_THE_START:
         centre, beside = (
-            np.array([np.quantile(x, q) for x in axes]) for q in (share, share + 0.02)
+            np.array([np.quantile(x, q) for x in axes]) for q in (share, share + _SLOPE_STEP)
         )
         x = list(np.c_[centre, centre[:, None] + np.diag(beside - centre)])
         y = problem.terminal.unchecked(problem.T, x) + np.zeros(len(axes) + 1)

@@ -1,6 +1,6 @@
 """The one reader of problems, claims and configs: a document, checked by a typed model."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Annotated, Any, TypeVar
 
@@ -31,26 +31,24 @@ def _nested(value: Any) -> Any:
     return [_nested(entry) for entry in value] if isinstance(value, list) else _scalar(value)
 
 
-def _by_time(value: Any) -> Any:
+def _schedule(value: Any, check: Callable[[Any], Any], advice: str) -> Any:
+    """A plain value, or a mapping from times to entries that pass `check`."""
     if not isinstance(value, Mapping):
         return _nested(value)
     for key, entry in value.items():
         with under(key):
             if entry is None:
-                raise InputError("has no value; write decimals with a point, and quote a formula")
-            _scalar(entry)
+                raise InputError(f"has no value; {advice}")
+            check(entry)
     return value
+
+
+def _by_time(value: Any) -> Any:
+    return _schedule(value, _scalar, "write decimals with a point, and quote a formula")
 
 
 def _bands(value: Any) -> Any:
-    if not isinstance(value, Mapping):
-        return _nested(value)
-    for key, entry in value.items():
-        with under(key):
-            if entry is None:
-                raise InputError("has no value; put brackets around each band, as in [20%, 30%]")
-            _nested(entry)
-    return value
+    return _schedule(value, _nested, "put brackets around each band, as in [20%, 30%]")
 
 
 def _whole(value: Any) -> int:

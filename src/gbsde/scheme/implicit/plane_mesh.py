@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbsde.model.kinks import PARTS, Line, search
+from gbsde.model.kinks import Line, search
+from gbsde.model.pulses import PARTS
 from gbsde.model.system import FORCED, Kink, Payoff, System
 from gbsde.scheme.meshes import subdivide
 
