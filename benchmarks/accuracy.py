@@ -10,7 +10,7 @@ from statistics import median
 import gbsde
 from benchmarks.known import KNOWN
 from benchmarks.timing import ROOT, header, row, timed
-from gbsde.model.files.problem_file import read_problem
+from gbsde.model.problem_file import read_problem
 from gbsde.pipeline.sources import read_config
 from gbsde.study.cases import Case
 from gbsde.study.config import Study

@@ -2,7 +2,8 @@ import ast
 
 from gbsde.study.fingerprints import PACKAGE
 
-LEVELS = {"model": 0, "scheme": 1, "pricing": 2, "study": 2, "report": 3, "pipeline": 4, "cli": 5}
+ORDER = ["errors", "formulas", "files", "model", "scheme", "pricing", "report", "pipeline", "cli"]
+LEVELS = {name: level for level, name in enumerate(ORDER)} | {"study": ORDER.index("pricing")}
 
 
 def imports():
@@ -15,7 +16,7 @@ def imports():
             if isinstance(node, ast.ImportFrom) and node.module != "gbsde":
                 names = [f"{node.module}.{alias.name}" for alias in node.names]
             pairs += [(ours, tuple(n.split(".")[1:])) for n in names if n.startswith("gbsde.")]
-    assert {ours[0] for ours, _ in pairs} == set(LEVELS)
+    assert {ours[0] for ours, _ in pairs} == set(LEVELS) - {"errors"}
     return pairs
 
 

@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from gbsde.model.errors import AccuracyWarning as AccuracyWarning
-    from gbsde.model.errors import ConvergenceError as ConvergenceError
-    from gbsde.model.errors import GbsdeError as GbsdeError
-    from gbsde.model.errors import InputError as InputError
-    from gbsde.model.errors import ToleranceError as ToleranceError
-    from gbsde.model.files.problem_file import load_problem as load_problem
+    from gbsde.errors import AccuracyWarning as AccuracyWarning
+    from gbsde.errors import ConvergenceError as ConvergenceError
+    from gbsde.errors import GbsdeError as GbsdeError
+    from gbsde.errors import InputError as InputError
+    from gbsde.errors import ToleranceError as ToleranceError
     from gbsde.model.problem import Problem as Problem
+    from gbsde.model.problem_file import load_problem as load_problem
     from gbsde.pricing.bounds import Bounds as Bounds
     from gbsde.pricing.bounds import bounds as bounds
     from gbsde.pricing.claim import Claim as Claim
@@ -34,9 +34,9 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that a solve job pays for no import that it does not need.
 _MODULES = {
-    "model.errors": "AccuracyWarning ConvergenceError GbsdeError InputError ToleranceError",
+    "errors": "AccuracyWarning ConvergenceError GbsdeError InputError ToleranceError",
     "model.problem": "Problem",
-    "model.files.problem_file": "load_problem",
+    "model.problem_file": "load_problem",
     "pricing.claim": "Claim Leg",
     "pricing.claim_file": "load_claim",
     "pricing.hedging": "Hedge hedge",

@@ -5,7 +5,7 @@ import pytest
 from helpers import problem
 
 import gbsde
-from gbsde.model.kinks import find_kinks
+from gbsde.scheme.survey.kinks import find_kinks
 
 PLANE = {"covariances": [np.eye(2)]}
 

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gbsde
-from gbsde.model.files.cells import readings
+from gbsde.files.cells import readings
 
 MARKET = {"spot": 1200, "volatility": (0.1, 0.2), "valuation_date": "2027-01-04"}
 BOOK = """\

@@ -7,8 +7,8 @@ from helpers import CONFIG
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from gbsde.model.errors import InputError
-from gbsde.model.formulas.formula import Formula, Scope
+from gbsde.errors import InputError
+from gbsde.formulas.formula import Formula, Scope
 from gbsde.report.mathematics.formula_tex import BREAK, formula_tex
 from gbsde.report.mathematics.mathml import display
 from gbsde.report.mathematics.statement import state_claim, state_problem

@@ -6,7 +6,7 @@ import yaml
 from helpers import CONFIG
 
 from gbsde import InputError
-from gbsde.model.files.reader import located
+from gbsde.files.reader import located
 from gbsde.pipeline.fingerprints import Fingerprints
 from gbsde.pipeline.inputs import Inputs
 from gbsde.pipeline.schemas import schemas

@@ -5,7 +5,7 @@ from helpers import CONFIG, problem
 from project import Project
 
 import gbsde
-from gbsde.model.files.problem_file import read_problem
+from gbsde.model.problem_file import read_problem
 from gbsde.study.csv_files import read_csv
 from gbsde.study.exact import exact_fault
 

@@ -10,7 +10,7 @@ import yaml
 from helpers import CONFIG
 
 import gbsde
-from gbsde.model.files.problem_file import read_problem
+from gbsde.model.problem_file import read_problem
 from gbsde.study.cases import cases, grid_settings
 from gbsde.study.config import Config
 

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gbsde.model.errors import InputError, under
+from gbsde.errors import InputError, under
 
 if TYPE_CHECKING:
     from gbsde.pricing.claim import Claim
@@ -155,7 +155,7 @@ def _pairs(text: str) -> dict[str, str]:
 
 
 def _legs(name: str, texts: list[str]) -> list[tuple[str, int]]:
-    from gbsde.model.formulas.formula import Scope
+    from gbsde.formulas.formula import Scope
 
     with under(name):
         strikes = [Scope().number(strike) for strike in texts]

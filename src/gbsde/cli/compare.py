@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gbsde.cli import terminal
-from gbsde.model.errors import InputError
+from gbsde.errors import InputError
 
 if TYPE_CHECKING:
     from gbsde.study.changes import Change

@@ -4,7 +4,7 @@ import argparse
 import shlex
 from pathlib import Path
 
-from gbsde.model.errors import InputError
+from gbsde.errors import InputError
 from gbsde.study.files import write_text
 
 

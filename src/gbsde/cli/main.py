@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from gbsde import __version__
 from gbsde.cli import claim_flags, compare, init, price, run, solve
-from gbsde.model.errors import AccuracyWarning, GbsdeError, InputError
+from gbsde.errors import AccuracyWarning, GbsdeError, InputError
 from gbsde.pipeline.streams import ignore_closed_pipes
 
 COMMANDS = {"solve": solve, "price": price, "run": run, "init": init, "compare": compare}

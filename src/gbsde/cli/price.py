@@ -24,7 +24,7 @@ import argparse
 from pathlib import Path
 
 from gbsde.cli import claim_flags, price_text, terminal
-from gbsde.model.errors import InputError, ToleranceError
+from gbsde.errors import InputError, ToleranceError
 
 
 def declare(parser: argparse.ArgumentParser) -> None:

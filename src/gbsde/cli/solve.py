@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gbsde.cli import terminal
-from gbsde.model.errors import InputError, ToleranceError
+from gbsde.errors import InputError, ToleranceError
 from gbsde.study.files import check_writable
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gbsde.model.files.problem_file import read_problem
+    from gbsde.model.problem_file import read_problem
     from gbsde.scheme.api import solve
 
     problem, equation = read_problem(arguments.file)

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.errors import ConvergenceError, InputError, under
-from gbsde.model.formulas.formula import Formula, Scope
+from gbsde.errors import ConvergenceError, InputError, under
+from gbsde.formulas.formula import Formula, Scope
+from gbsde.formulas.structure import degree, may_jump
 
 Function = float | str | Callable[..., Any]
 Points = Sequence[np.ndarray]  # one array per axis; they broadcast against each other
@@ -45,7 +46,7 @@ class Coefficient:
             # A file's own z, or t, keeps its meaning: no formula can spell "z'".
             names = [name + "'" * (name in scope.constants and name[0] in "zt") for name in names]
             text = value if isinstance(value, str) else repr(scope.number(value))
-            self._arguments = arguments
+            self._arguments, self._names = arguments, names
             self._function = self.formula = formula = Formula(text, names, scope)
             self.identity, self.constant = formula.key, formula.constant
             self.uses = {name[0] for name in formula.uses}
@@ -57,6 +58,44 @@ class Coefficient:
     @property
     def is_zero(self) -> bool:
         return self.constant == 0
+
+    @property
+    def is_affine_in_unknowns(self) -> bool:
+        """Whether a driver is a formula of degree 1 at most in y and z."""
+        if self.formula is None:
+            return False
+        slots = [k for k, name in enumerate(self._names) if name[0] in "yz"]
+        return degree(self.formula, slots) <= 1
+
+    @property
+    def is_multiple_of_y(self) -> bool:
+        """Whether a driver is a formula of the form c(t)·y, as in discounting."""
+        if self.formula is None or self.constant is not None:
+            return self.is_zero
+        # The power of y in each slot, and NaN for anything else.
+        powers: list[Any] = [{"t": 0, "y": 1}.get(name[0], np.nan) for name in self._names]
+        for operation, operands in self.formula.program.steps:
+            given = [powers[slot] if isinstance(slot, int) else 0 for slot in operands]
+            if operation is np.multiply:
+                powers.append(sum(given))
+            elif (operation is np.divide and given[1] == 0) or (
+                operation in (np.add, np.subtract, np.negative) and given[0] == given[-1]
+            ):
+                powers.append(given[0])
+            else:
+                powers.append(np.nan if any(given) else 0)
+        return bool(powers[int(self.formula.result)] == 1)
+
+    @property
+    def is_piecewise_linear(self) -> bool:
+        """Whether it is a formula made of straight pieces in all its variables."""
+        slots = range(len(self._names)) if self.formula else ()
+        return self.formula is not None and degree(self.formula, slots, piecewise=True) <= 1
+
+    @property
+    def may_jump(self) -> bool:
+        """Whether it is a formula with an operation whose branches do not join."""
+        return self.formula is not None and may_jump(self.formula)
 
     def variables(self, t: Any, x: Points, y: Any = None, z: Points | None = None) -> list[Any]:
         """In the order that `formula` takes them."""

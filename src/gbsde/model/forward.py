@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gbsde.errors import InputError, under
+from gbsde.formulas.formula import Scope, entries, is_list
 from gbsde.model.coefficient import Coefficient, Function
-from gbsde.model.errors import InputError, under
-from gbsde.model.formulas.formula import Scope, entries, is_list
 from gbsde.model.terms import Term, read_terms
 
 _OPEN = {"null", "none", "inf", "+inf", "-inf", ".inf", "-.inf", "infinity", "-infinity"}

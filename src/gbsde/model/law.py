@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.errors import InputError, under
-from gbsde.model.formulas.formula import Scope, is_list
+from gbsde.errors import InputError, under
+from gbsde.formulas.formula import Scope, is_list
 
 MAX_DIMENSION = 3
 MAX_SCENARIOS = 1024

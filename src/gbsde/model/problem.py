@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from gbsde.errors import InputError, under
+from gbsde.formulas.formula import Number, Scope, entries, is_list
 from gbsde.model.coefficient import Coefficient, Function
-from gbsde.model.errors import InputError, under
-from gbsde.model.formulas.formula import Number, Scope, entries, is_list
 from gbsde.model.forward import read_domain, read_forward, read_start
 from gbsde.model.law import build_law, deviations, read_covariances, read_law
 from gbsde.model.terms import read_terms

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gbsde.errors import under
+from gbsde.formulas.formula import Scope, entries, is_list
 from gbsde.model.coefficient import Coefficient
-from gbsde.model.errors import under
-from gbsde.model.formulas.formula import Scope, entries, is_list
 
 
 class Term(NamedTuple):

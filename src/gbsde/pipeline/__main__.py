@@ -12,7 +12,7 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
-from gbsde.model.errors import GbsdeError
+from gbsde.errors import GbsdeError
 from gbsde.pipeline.jobs import FAILED, JOBS, USAGE, peak_bytes
 from gbsde.pipeline.streams import ignore_closed_pipes
 

@@ -12,8 +12,8 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from gbsde.model.errors import InputError
-from gbsde.model.files.document import read_document
+from gbsde.errors import InputError
+from gbsde.files.document import read_document
 from gbsde.pipeline.sources import shortest, workflow_root
 from gbsde.study.fingerprints import CODE, PACKAGE, libraries
 

@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from gbsde.model.errors import InputError
+from gbsde.errors import InputError
 from gbsde.pipeline.hook import Job
 from gbsde.pipeline.jobs import FAILED, USAGE
 from gbsde.pipeline.manifests import verified_fingerprint

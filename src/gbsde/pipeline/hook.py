@@ -27,7 +27,7 @@ from typing import Any, NamedTuple, Protocol
 from snakemake.exceptions import WorkflowError
 from snakemake.jobs import Reason
 
-from gbsde.model.errors import GbsdeError
+from gbsde.errors import GbsdeError
 from gbsde.pipeline.slurm import settled
 
 _WORKFLOW = (

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gbsde.model.errors import InputError, under
-from gbsde.model.files.problem_file import read_problem
+from gbsde.errors import InputError, under
 from gbsde.model.problem import Problem
+from gbsde.model.problem_file import read_problem
 from gbsde.pipeline.resources import MAX_THREADS, SMALL_SECONDS, Resources
 from gbsde.report.contents import figures, table_names
 from gbsde.scheme.api import choose_engine, estimate_cost, make_grid

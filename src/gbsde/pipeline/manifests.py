@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from gbsde.model.errors import InputError
+from gbsde.errors import InputError
 from gbsde.study.files import write_text
 from gbsde.study.fingerprints import digest
 

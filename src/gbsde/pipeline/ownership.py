@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import NamedTuple
 
-from gbsde.model.errors import InputError
+from gbsde.errors import InputError
 from gbsde.pipeline.sources import default_config, read_config, shortest
 from gbsde.study.config import Config
 from gbsde.study.files import write_text

@@ -8,8 +8,8 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema
 
-from gbsde.model.files.problem_file import ProblemFile
-from gbsde.model.files.reader import Model
+from gbsde.files.reader import Model
+from gbsde.model.problem_file import ProblemFile
 from gbsde.pipeline.sources import workflow_root
 from gbsde.pricing.claim_file import ClaimFile
 from gbsde.study.config import Config

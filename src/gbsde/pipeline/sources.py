@@ -8,9 +8,9 @@ from typing import Any
 
 import yaml
 
-from gbsde.model.errors import InputError, under
-from gbsde.model.files.document import Document, read_document
-from gbsde.model.files.reader import located, validate
+from gbsde.errors import InputError, under
+from gbsde.files.document import Document, read_document
+from gbsde.files.reader import located, validate
 from gbsde.study.config import Config
 from gbsde.study.fingerprints import PACKAGE
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gbsde.model.errors import GbsdeError, InputError
-from gbsde.model.files.reader import located
+from gbsde.errors import GbsdeError, InputError
+from gbsde.files.reader import located
 from gbsde.pipeline import deployment
 from gbsde.pipeline.fingerprints import Fingerprints
 from gbsde.pipeline.guard import FolderGuard

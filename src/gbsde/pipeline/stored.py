@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gbsde.model.errors import GbsdeError
+from gbsde.errors import GbsdeError
 from gbsde.scheme.solution import Variable
 from gbsde.study import store
 from gbsde.study.files import atomic

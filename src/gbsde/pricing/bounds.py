@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbsde.model.errors import InputError, ToleranceError
+from gbsde.errors import InputError, ToleranceError
 from gbsde.model.problem import Problem
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.one_asset import legs, tolerance

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.errors import InputError, under
-from gbsde.model.formulas.formula import Number, Scope, is_list
-from gbsde.model.survey import Survey
+from gbsde.errors import InputError, under
+from gbsde.formulas.formula import Number, Scope, is_list
 from gbsde.pricing.terms import band, market
 from gbsde.pricing.terms.legs import CASH, CheckedLeg, read_leg
 from gbsde.pricing.terms.legs import Leg as Leg
 from gbsde.pricing.terms.rates import RateCurve, check_borrowing, read_curve
 from gbsde.pricing.terms.tables import read_tables
 from gbsde.pricing.terms.times import Calendar, Time
+from gbsde.scheme.survey.search import Survey
 
 MAX_LEGS = 1000
 

@@ -5,8 +5,8 @@ from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
-from gbsde.model.files.document import read_document
-from gbsde.model.files.reader import (
+from gbsde.files.document import read_document
+from gbsde.files.reader import (
     Bands,
     Expression,
     Expressions,

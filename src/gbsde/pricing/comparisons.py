@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from gbsde.model.errors import ToleranceError
+from gbsde.errors import ToleranceError
 from gbsde.pricing.bounds import Bounds, bounds, default_tol
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.one_asset import tolerance

@@ -4,13 +4,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from gbsde.model.errors import InputError, LimitError
+from gbsde.errors import InputError, LimitError
 from gbsde.pricing.bounds import Bounds
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.one_asset.market import Market
 from gbsde.pricing.one_asset.strategy import Strategy, groups
-from gbsde.pricing.simulation.ledger import Ledger
-from gbsde.pricing.simulation.trial import make_schedule
+from gbsde.pricing.replication.ledger import Ledger
+from gbsde.pricing.replication.trial import make_schedule
 from gbsde.scheme.meshes import resample
 from gbsde.scheme.solution import Variable, described
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.errors import InputError
+from gbsde.errors import InputError
 from gbsde.pricing.bounds import Bounds, as_claim, bounds
 from gbsde.pricing.claim import Claim
-from gbsde.pricing.simulation import one_asset
-from gbsde.pricing.simulation.trial import VOLATILITIES as VOLATILITIES
-from gbsde.pricing.simulation.trial import make_schedule
+from gbsde.pricing.replication import one_asset
+from gbsde.pricing.replication.trial import VOLATILITIES as VOLATILITIES
+from gbsde.pricing.replication.trial import make_schedule
 from gbsde.scheme.api import MAX_SECONDS
 from gbsde.scheme.arguments import read_count
 from gbsde.scheme.engine import Progress
@@ -102,7 +102,7 @@ def hedge(
     if claim.assets == 1:
         surplus = one_asset.simulate(*trial, **options)
     else:
-        from gbsde.pricing.simulation import two_assets
+        from gbsde.pricing.replication import two_assets
 
         surplus = two_assets.simulate(*trial, prices.tol, **options)
     return Hedge(prices.upper, schedule.rebalances, surplus)

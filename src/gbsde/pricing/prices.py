@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gbsde.model.errors import ToleranceError
+from gbsde.errors import ToleranceError
 from gbsde.pricing import comparisons
 from gbsde.pricing.bounds import Bounds, as_claim, bounds
 from gbsde.pricing.claim import Claim

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from gbsde.model.errors import InputError
+from gbsde.errors import InputError
 from gbsde.study import cases
 from gbsde.study.config import ClaimEntry, Config, Study
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from gbsde.model.errors import InputError
+from gbsde.errors import InputError
 from gbsde.report.claims import draw_prices
 from gbsde.report.solution import draw_worst_case
 from gbsde.report.style import check_format, save, styled

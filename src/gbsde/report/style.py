@@ -13,7 +13,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from gbsde.model.errors import InputError
+from gbsde.errors import InputError
 from gbsde.study.files import atomic
 
 FORMATS = (".png", ".pdf", ".svg")

@@ -6,7 +6,7 @@ from importlib import import_module
 from os import PathLike
 from typing import Any, cast
 
-from gbsde.model.errors import AccuracyWarning, InputError, LimitError, ToleranceError
+from gbsde.errors import AccuracyWarning, InputError, LimitError, ToleranceError
 from gbsde.model.problem import Problem
 from gbsde.model.system import System
 from gbsde.scheme.arguments import read_count, read_positive
@@ -78,7 +78,7 @@ def solve(
         found = type(problem).__name__
         raise InputError(f"expected a Problem or the path of a problem file, not {found}")
     if not isinstance(problem, Problem):
-        from gbsde.model.files.problem_file import load_problem
+        from gbsde.model.problem_file import load_problem
 
         problem = load_problem(problem)
     settings = Settings(steps, theta, substeps, dx, width, frames, window, threads, progress)

@@ -5,8 +5,8 @@ from math import inf
 from numbers import Real
 from typing import Any
 
-from gbsde.model.errors import InputError, LimitError, under
-from gbsde.model.formulas.formula import Scope
+from gbsde.errors import InputError, LimitError, under
+from gbsde.formulas.formula import Scope
 
 MAX_STEPS = 10_000_000
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from gbsde.model.errors import ConvergenceError, LimitError
+from gbsde.errors import ConvergenceError, LimitError
 from gbsde.model.problem import Problem
 from gbsde.model.system import Peak
 from gbsde.scheme.solution import Solution, Variable

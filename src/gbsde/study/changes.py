@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gbsde.errors import InputError
 from gbsde.model.coefficient import axis_names
-from gbsde.model.errors import InputError
 from gbsde.study import store
 from gbsde.study.aggregation import PRICE_COLUMNS
 from gbsde.study.csv_files import read_csv

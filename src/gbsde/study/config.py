@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, TypeVar
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from gbsde.model.errors import InputError, under
-from gbsde.model.files.reader import Expression, Model, Positive, Real, Whole, as_list
-from gbsde.model.formulas.formula import Formula, Scope, is_list
+from gbsde.errors import InputError, under
+from gbsde.files.reader import Expression, Model, Positive, Real, Whole, as_list
+from gbsde.formulas.formula import Formula, Scope, is_list
 from gbsde.scheme.arguments import read_theta
 
 MAX_CASES = 20_000

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
-from gbsde.model.errors import InputError
-from gbsde.model.files.text import read_text
+from gbsde.errors import InputError
+from gbsde.files.text import read_text
 from gbsde.study.files import write_text
 
 _TEXT = (

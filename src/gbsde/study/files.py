@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from gbsde.model.errors import GbsdeError, InputError
+from gbsde.errors import GbsdeError, InputError
 
 
 @contextmanager

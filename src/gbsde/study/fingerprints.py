@@ -15,8 +15,12 @@ _SOURCE = (".py", ".html", ".css", ".js", ".mplstyle")  # and not an editor's ba
 # The source that each stage runs: files, and whole folders. A test holds each job to its stage.
 _EVERY_JOB = (
     "__init__.py",
+    "errors.py",
+    "formulas/",
+    *(f"files/{name}.py" for name in ("__init__", "text", "document", "reader")),
     "model/",
     "scheme/*",  # the files, and not the folders
+    "scheme/survey/",
     *(f"study/{name}.py" for name in ("__init__", "files", "fingerprints", "grids")),
     *(f"study/{name}.py" for name in ("store", "hdf5_heaps")),
     *(f"pipeline/{name}.py" for name in ("__init__", "__main__", "stored", "streams")),
@@ -32,14 +36,14 @@ def _jobs(*names: str) -> tuple[str, ...]:
 
 
 _REFINED = ("scheme/refinement/", *_jobs("problems", "reference"))
-_SUMMARY = ("study/", "pipeline/manifests.py", *_jobs("summaries"))
+_SUMMARY = ("files/", "study/", "pipeline/manifests.py", *_jobs("summaries"))
 CODE = {
     "lattice": (*_LATTICE, *_jobs("problems", "grid", "solve")),
     "implicit": (*_IMPLICIT, *_jobs("problems", "grid", "solve")),
     "refined lattice": (*_LATTICE, *_REFINED),
     "refined implicit": (*_IMPLICIT, *_REFINED),
     "solver": _SOLVER,  # of `gbsde solve`
-    "pricing": (*_SOLVER, "pricing/", *_jobs("price", "price_fields")),
+    "pricing": (*_SOLVER, "files/", "pricing/", *_jobs("price", "price_fields")),
     "analysis": (*_SUMMARY, *_jobs("aggregate", "compare")),
     "report": (*_SUMMARY, "report/", *_jobs("tables", "figure", "page")),
 }
@@ -64,7 +68,7 @@ def digest(parts: Iterable[str | bytes]) -> str:
 
 def file_hash(path: Path) -> str:
     """Of the text of a user's file, whatever its encoding and line ends."""
-    from gbsde.model.files.text import read_text  # imports the YAML parser
+    from gbsde.files.text import read_text  # imports the YAML parser
 
     return digest([read_text(path)])
 

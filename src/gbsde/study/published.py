@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from gbsde.model.errors import InputError
+from gbsde.errors import InputError
 from gbsde.study.config import Study
 from gbsde.study.csv_files import read_given
 from gbsde.study.rates import SERIES

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gbsde.formulas.functions import FUNCTIONS, OPERATORS
+from gbsde.formulas.structure import BRANCHES
 from gbsde.model.coefficient import Coefficient
-from gbsde.model.formulas.functions import FUNCTIONS, OPERATORS
-from gbsde.model.formulas.structure import BRANCHES
 from gbsde.model.problem import Problem
 
 

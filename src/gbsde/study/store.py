@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.errors import InputError
+from gbsde.errors import InputError
 from gbsde.scheme.solution import Solution, Variable
 from gbsde.study.files import atomic
 from gbsde.study.hdf5_heaps import heaps_are_whole

@@ -4,7 +4,7 @@ import resource
 from contextlib import suppress
 from pathlib import Path
 
-from gbsde.model.errors import GbsdeError
+from gbsde.errors import GbsdeError
 from gbsde.study.fingerprints import digest, parts, software
 
 JOBS = ("grid", "solve", "reference", "price", "aggregate", "compare", "tables", "figure", "page")

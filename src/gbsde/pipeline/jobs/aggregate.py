@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gbsde.model.errors import GbsdeError
+from gbsde.errors import GbsdeError
 from gbsde.pipeline.jobs.summaries import declare_summary, summarizing
 from gbsde.pipeline.stored import recorded_fingerprint
 from gbsde.study import store

@@ -5,8 +5,8 @@ import json
 from pathlib import Path
 from typing import Any
 
-from gbsde.model.files.problem_file import read_problem
 from gbsde.model.problem import Problem
+from gbsde.model.problem_file import read_problem
 from gbsde.pipeline.jobs import check_code, check_part
 from gbsde.study.fingerprints import file_hash, software
 

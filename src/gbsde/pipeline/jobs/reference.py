@@ -2,7 +2,7 @@
 
 import argparse
 
-from gbsde.model.errors import ToleranceError
+from gbsde.errors import ToleranceError
 from gbsde.pipeline.jobs.problems import declare_problem, load
 from gbsde.pipeline.stored import store_result
 from gbsde.scheme.api import DEFAULT_TOL, DEFAULT_WINDOW, solve

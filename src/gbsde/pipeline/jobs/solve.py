@@ -5,7 +5,7 @@ import sys
 import warnings
 from pathlib import Path
 
-from gbsde.model.errors import AccuracyWarning, GbsdeError
+from gbsde.errors import AccuracyWarning, GbsdeError
 from gbsde.pipeline.jobs import check_part
 from gbsde.pipeline.stored import recorded_fingerprint, restore_spare, store_result
 from gbsde.scheme.api import solve

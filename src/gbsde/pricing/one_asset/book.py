@@ -9,9 +9,8 @@ from collections.abc import Iterator, Sequence
 from math import inf
 from typing import NamedTuple
 
-from gbsde.model.errors import LimitError
+from gbsde.errors import LimitError
 from gbsde.model.system import FORCED, LOWER, UPPER, Payment, Payoff, Switch, System
-from gbsde.pricing.one_asset.legs import is_straight
 from gbsde.pricing.one_asset.market import Market
 from gbsde.pricing.one_asset.payoffs import Exercise, LegsPayoff, Rebate
 from gbsde.pricing.terms.legs import CheckedLeg
@@ -94,7 +93,9 @@ def to_system(market: Market, books: Sequence[tuple[Book, Sequence[float]]]) -> 
         plain = {time: LegsPayoff(market, legs) for time, legs in book.plain.items()}
         mortal = [LegsPayoff(market, legs) for legs in book.mortal]
         early = [Exercise(payoff, market.is_one_touch(payoff.legs[0])) for payoff in mortal]
-        straight &= all(is_straight(leg) for p in (*plain.values(), *mortal) for leg in p.legs)
+        straight &= all(
+            leg.payoff.is_piecewise_linear for p in (*plain.values(), *mortal) for leg in p.legs
+        )
         last = max(plain, default=0.0)
         lives = [min((mortal[i].legs[0].maturity for i in s), default=last) for s in book.sets]
         for weight in weights:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbsde.model.errors import InputError, LimitError, ToleranceError
+from gbsde.errors import InputError, LimitError, ToleranceError
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.one_asset.book import Legs, make_book, to_system
 from gbsde.pricing.one_asset.market import Market, is_uncertain

@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from gbsde.model.formulas.structure import degree, plain_kinks
+from gbsde.formulas.structure import plain_kinks
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.terms.legs import CASH, Barrier, CheckedLeg
 
@@ -22,11 +22,6 @@ def notes(claim: Claim) -> list[str]:
         for index, leg in enumerate(claim.legs)
         if (barrier := leg.knock_out or leg.knock_in) and _is_hit(claim, barrier)
     ]
-
-
-def is_straight(leg: CheckedLeg) -> bool:
-    """Whether the payoff is made of straight pieces."""
-    return leg.payoff.formula is not None and degree(leg.payoff.formula, [0], piecewise=True) <= 1
 
 
 def _is_hit(claim: Claim, barrier: Barrier) -> bool:
@@ -52,7 +47,7 @@ def _parts(claim: Claim, leg: CheckedLeg) -> Iterator[CheckedLeg]:
 def _never_exercised(claim: Claim, leg: CheckedLeg) -> bool:
     """A call, if waiting earns interest and forgoes no dividend; a put, if it is the other way."""
     formula = leg.payoff.formula
-    kinks = plain_kinks(formula) if formula and is_straight(leg) else None
+    kinks = plain_kinks(formula) if formula and leg.payoff.is_piecewise_linear else None
     if not kinks or len(kinks) > 1 or kinks[0] <= 0 or leg.knock_out or claim.borrow_curve:
         return False
     values = leg.payoff.unchecked(0.0, [kinks[0] * np.array([0, 0.5, 1, 1.5, 2])])

@@ -18,10 +18,10 @@ from typing import Any
 import numpy as np
 
 from gbsde.model.coefficient import Coefficient, Points
-from gbsde.model.kinks import find_kinks
 from gbsde.model.system import Kink, Operator, Peak
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.terms.legs import CheckedLeg
+from gbsde.scheme.survey.kinks import find_kinks
 
 _TAIL = 7.5  # standard deviations beyond which a payoff of straight pieces adds below 1e-13
 _LEAST_SCALE = 0.01  # the mesh's volatility if the band is [0, 0]

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gbsde.model.coefficient import Points
-from gbsde.model.kinks import find_kinks
 from gbsde.model.system import Kink
 from gbsde.pricing.one_asset.market import Market
 from gbsde.pricing.terms.legs import CheckedLeg
+from gbsde.scheme.survey.kinks import find_kinks
 
 _BESIDE = 1e-9  # relative, and more than the error in the place of a jump
 

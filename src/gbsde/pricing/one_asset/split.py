@@ -6,8 +6,8 @@ The upper price is subadditive, so the sum of the groups' prices is a safe outer
 from collections.abc import Sequence
 from math import ceil
 
-from gbsde.model.errors import LimitError
-from gbsde.model.formulas.structure import plain_kinks
+from gbsde.errors import LimitError
+from gbsde.formulas.structure import plain_kinks
 from gbsde.pricing.one_asset.book import make_book
 from gbsde.pricing.terms.legs import CheckedLeg
 

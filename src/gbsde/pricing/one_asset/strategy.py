@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.errors import LimitError
+from gbsde.errors import LimitError
 from gbsde.model.system import FORCED, LOWER
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.one_asset.book import Legs, make_book, to_system

@@ -6,11 +6,11 @@ from math import log, pi, sqrt
 
 import numpy as np
 
-from gbsde.model.kinks import find_kinks
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.terms.band import touches_zero
 from gbsde.pricing.terms.legs import CheckedLeg
 from gbsde.scheme.meshes import subdivide
+from gbsde.scheme.survey.kinks import find_kinks
 
 RELATIVE_TOL = 1e-5
 IRREGULAR_RELATIVE_TOL = 2e-4  # if a payoff jumps, or the volatility may be 0

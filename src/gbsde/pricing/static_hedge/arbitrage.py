@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from gbsde.model.errors import InputError
+from gbsde.errors import InputError
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.static_hedge.capital import HedgedBook, Prices
 from gbsde.pricing.static_hedge.search import minimise

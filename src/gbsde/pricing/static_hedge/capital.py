@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gbsde.errors import ToleranceError
 from gbsde.model.coefficient import Points
-from gbsde.model.errors import ToleranceError
 from gbsde.model.system import Kink, Payment, System
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.one_asset.book import Legs, make_book, to_system

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linprog
 
-from gbsde.model.errors import ConvergenceError
+from gbsde.errors import ConvergenceError
 from gbsde.pricing.static_hedge.capital import HedgedBook, Prices
 from gbsde.scheme.engine import Progress
 

@@ -4,9 +4,9 @@ from math import inf
 
 import numpy as np
 
-from gbsde.model.kinks import find_kinks
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.terms.quotes import Quote
+from gbsde.scheme.survey.kinks import find_kinks
 
 MAX_QUOTES = 60
 

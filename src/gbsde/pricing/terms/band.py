@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from gbsde.errors import InputError, under
+from gbsde.formulas.formula import Scope, entries, is_list
 from gbsde.model.coefficient import Coefficient, Points
-from gbsde.model.errors import InputError, under
-from gbsde.model.formulas.formula import Scope, entries, is_list
-from gbsde.model.survey import Survey, periods, survey
 from gbsde.pricing.terms.times import Calendar
+from gbsde.scheme.survey.search import Survey, periods, survey
 
 MIN_VOLATILITY = 1e-6  # of an upper end other than 0
 REACH = 6  # standard deviations of log S within which formulas are checked

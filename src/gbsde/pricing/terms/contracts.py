@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from itertools import compress
 from typing import Any, NamedTuple
 
-from gbsde.model.errors import InputError
-from gbsde.model.files.cells import Numbers, date_order, is_blank, readings
-from gbsde.model.files.dates import is_part_of_date
-from gbsde.model.files.table import Column, Columns, Row, listed, read_table
+from gbsde.errors import InputError
+from gbsde.files.cells import Numbers, date_order, is_blank, readings
+from gbsde.files.dates import is_part_of_date
+from gbsde.files.table import Column, Columns, Row, listed, read_table
 from gbsde.pricing.terms.currencies import currency_columns, find_currencies
 from gbsde.pricing.terms.other_columns import check_kind
 from gbsde.pricing.terms.remarks import is_remark

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from itertools import combinations
 
-from gbsde.model.errors import InputError
-from gbsde.model.files.cells import CURRENCY, is_blank
-from gbsde.model.files.table import Column, Row, Table
+from gbsde.errors import InputError
+from gbsde.files.cells import CURRENCY, is_blank
+from gbsde.files.table import Column, Row, Table
 
 _HEADER = re.compile(
     r"(?:trade|contract|strike|quote|price|premium|local|position|instrument|security|settlement)?"

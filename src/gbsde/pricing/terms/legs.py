@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
+from gbsde.errors import InputError, nearest, under
+from gbsde.formulas.formula import Number, Scope, is_list
 from gbsde.model.coefficient import Coefficient, Function
-from gbsde.model.errors import InputError, nearest, under
-from gbsde.model.formulas.formula import Number, Scope, is_list
 from gbsde.pricing.terms.market import refuse_percentage
 from gbsde.pricing.terms.times import MAX_DATES, Calendar, Time
 

@@ -4,8 +4,8 @@ import math
 from itertools import compress
 from typing import NamedTuple
 
-from gbsde.model.errors import InputError
-from gbsde.model.files.table import Row, Table
+from gbsde.errors import InputError
+from gbsde.files.table import Row, Table
 from gbsde.pricing.terms.other_columns import ignored_cells
 from gbsde.pricing.terms.symbols import word
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from gbsde.errors import InputError, under
+from gbsde.formulas.formula import Scope, entries, is_list
 from gbsde.model.coefficient import Coefficient
-from gbsde.model.errors import InputError, under
-from gbsde.model.formulas.formula import Scope, entries, is_list
 from gbsde.pricing.terms.rates import read_rate
 from gbsde.pricing.terms.times import Calendar
 

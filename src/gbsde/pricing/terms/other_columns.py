@@ -2,9 +2,9 @@
 
 import re
 
-from gbsde.model.errors import InputError
-from gbsde.model.files.cells import is_blank, readings
-from gbsde.model.files.table import Column, Row, Table
+from gbsde.errors import InputError
+from gbsde.files.cells import is_blank, readings
+from gbsde.files.table import Column, Row, Table
 from gbsde.pricing.terms.symbols import is_bare_ticker, read_kind, read_symbol, word
 
 _EXOTIC_HEADER = re.compile(

@@ -4,11 +4,11 @@ import re
 from collections import defaultdict
 from typing import Any
 
+from gbsde.errors import InputError, under
+from gbsde.files.cells import is_blank, readings
+from gbsde.files.table import Row, Table
+from gbsde.formulas.formula import Scope
 from gbsde.model.coefficient import Coefficient
-from gbsde.model.errors import InputError, under
-from gbsde.model.files.cells import is_blank, readings
-from gbsde.model.files.table import Row, Table
-from gbsde.model.formulas.formula import Scope
 from gbsde.pricing.terms.contracts import Contract, Contracts
 from gbsde.pricing.terms.legs import CheckedLeg
 from gbsde.pricing.terms.lots import Holding, split_lots

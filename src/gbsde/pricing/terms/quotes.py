@@ -2,9 +2,9 @@
 
 from typing import Any, NamedTuple
 
-from gbsde.model.errors import InputError
-from gbsde.model.files.cells import is_blank
-from gbsde.model.files.table import Row
+from gbsde.errors import InputError
+from gbsde.files.cells import is_blank
+from gbsde.files.table import Row
 from gbsde.pricing.terms.contracts import Contracts
 from gbsde.pricing.terms.symbols import word
 from gbsde.pricing.terms.times import Calendar

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.errors import InputError, under
-from gbsde.model.formulas.formula import Scope, is_list
+from gbsde.errors import InputError, under
+from gbsde.formulas.formula import Scope, is_list
 from gbsde.pricing.terms.times import Calendar
 
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from gbsde.model.files.cells import Numbers, readings
-from gbsde.model.files.table import SEPARATORS, Row, Table
+from gbsde.files.cells import Numbers, readings
+from gbsde.files.table import SEPARATORS, Row, Table
 from gbsde.pricing.terms.symbols import is_bare_ticker, read_kind, read_symbol
 
 LISTED_LABELS = ("CASH", "SUM")  # these label a balance or a total, but are listed tickers too

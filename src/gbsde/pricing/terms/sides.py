@@ -3,9 +3,9 @@
 import re
 from collections.abc import Sequence
 
-from gbsde.model.errors import InputError
-from gbsde.model.files.cells import is_blank, readings
-from gbsde.model.files.table import Column, Row, Table
+from gbsde.errors import InputError
+from gbsde.files.cells import is_blank, readings
+from gbsde.files.table import Column, Row, Table
 from gbsde.pricing.terms.other_columns import ignored_cells, says_no
 from gbsde.pricing.terms.symbols import word
 

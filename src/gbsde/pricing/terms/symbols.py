@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from gbsde.model.files.table import Row
+from gbsde.files.table import Row
 
 TICKER = re.compile(r"[\^$]?[A-Z]{1,6}(?:[./-][A-Z]{1,2})?")
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gbsde.model.errors import InputError
+from gbsde.errors import InputError
 from gbsde.pricing.terms.legs import CheckedLeg
 from gbsde.pricing.terms.times import Calendar
 

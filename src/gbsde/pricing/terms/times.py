@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from gbsde.model.errors import InputError, under
-from gbsde.model.files.dates import Order, is_part_of_date, read_date
-from gbsde.model.formulas.formula import Number, Scope
+from gbsde.errors import InputError, under
+from gbsde.files.dates import Order, is_part_of_date, read_date
+from gbsde.formulas.formula import Number, Scope
 
 Time = Number | datetime.date | datetime.timedelta
 

@@ -4,10 +4,10 @@ import re
 from itertools import compress
 from typing import Any, NamedTuple
 
-from gbsde.model.errors import InputError
-from gbsde.model.files.cells import is_blank, readings
-from gbsde.model.files.table import Row, Table, clean, listed
-from gbsde.model.formulas.formula import is_list
+from gbsde.errors import InputError
+from gbsde.files.cells import is_blank, readings
+from gbsde.files.table import Row, Table, clean, listed
+from gbsde.formulas.formula import is_list
 from gbsde.pricing.terms.remarks import LISTED_LABELS
 from gbsde.pricing.terms.symbols import TICKER, is_bare_ticker, read_kind, read_symbol
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.errors import InputError, LimitError
+from gbsde.errors import InputError, LimitError
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.opposite import negated
 from gbsde.pricing.two_assets import on_lattice, on_mesh

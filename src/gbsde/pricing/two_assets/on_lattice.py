@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.errors import ToleranceError
+from gbsde.errors import ToleranceError
 from gbsde.model.law import build_law
 from gbsde.model.problem import Problem
 from gbsde.pricing.claim import Claim

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gbsde.errors import ToleranceError
 from gbsde.model.coefficient import Points
-from gbsde.model.errors import ToleranceError
 from gbsde.model.system import LOWER, STOP, UPPER, Kink, Operator, Payment, Switch, System
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.terms.legs import CheckedLeg

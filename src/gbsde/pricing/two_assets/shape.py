@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbsde.model.kinks import Features, Line, line_along, peaks_of, places_to_cross, search
+from gbsde.model.line import Line, line_along
 from gbsde.model.system import Peak
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.two_assets.scenarios import covariances
 from gbsde.scheme.solution import Solution
+from gbsde.scheme.survey.kinks import Features, peaks_of, places_to_cross, search
 
 _ALONG = 0.05  # the greatest share of a ridge's squared slope that may lie along it
 _WIDEST = 0.35  # of a ridge, in standard deviations

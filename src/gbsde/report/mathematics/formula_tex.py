@@ -8,8 +8,8 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from gbsde.model.formulas.functions import SYNONYMS
-from gbsde.model.formulas.tokens import tokenize
+from gbsde.formulas.functions import SYNONYMS
+from gbsde.formulas.tokens import tokenize
 from gbsde.report.markup import GREEK
 
 BREAK = r"\allowbreak "  # where a line may break

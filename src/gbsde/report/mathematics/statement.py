@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from gbsde.model.formulas.tokens import tokenize
+from gbsde.formulas.tokens import tokenize
 from gbsde.report.mathematics.formula_tex import BREAK, fenced, formula_tex
 
 

@@ -4,10 +4,9 @@ from math import prod
 
 import numpy as np
 
+from gbsde.errors import InputError
+from gbsde.formulas.formula import is_list
 from gbsde.model.coefficient import axis_names
-from gbsde.model.errors import InputError
-from gbsde.model.formulas.formula import is_list
-from gbsde.model.obstacles import check_obstacles
 from gbsde.model.problem import Problem
 from gbsde.model.system import System
 from gbsde.scheme.arguments import read_count, read_positive
@@ -20,6 +19,7 @@ from gbsde.scheme.implicit.scales import choose_width
 from gbsde.scheme.implicit.schedule import make_schedule
 from gbsde.scheme.meshes import subdivide
 from gbsde.scheme.solution import Solution, Variable, described
+from gbsde.scheme.survey.obstacles import check_obstacles
 
 STEPS_PER_PART = {1: 4, 2: 8}  # by dimension: N steps cut each coarsest cell into N over this parts
 _MARGIN = 4.5  # standard deviations, at least, between the window and the end of the mesh

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbsde.model.pulses import PARTS, cell_at, find_spikes
 from gbsde.model.system import Kink, Payment, Peak, System
 from gbsde.scheme.implicit.scales import has_choice
 from gbsde.scheme.meshes import subdivide
+from gbsde.scheme.survey.pulses import PARTS, cell_at, find_spikes
 
 _MOST_SPIKES = 32  # the tallest. Each adds up to 40 nodes.
 _SAMPLES = 8192  # of a payment, at most 32 of them between two kinks

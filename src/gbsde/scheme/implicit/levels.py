@@ -10,8 +10,7 @@ from math import ceil, log2, prod
 
 import numpy as np
 
-from gbsde.model.errors import ConvergenceError, LimitError
-from gbsde.model.pulses import cell_at
+from gbsde.errors import ConvergenceError, LimitError
 from gbsde.model.system import LOWER, UPPER, System
 from gbsde.scheme.engine import Convergence, Cost, Levels, Settings
 from gbsde.scheme.implicit.march import March, stepper_for
@@ -21,6 +20,7 @@ from gbsde.scheme.implicit.samples import Samples
 from gbsde.scheme.implicit.schedule import make_schedule
 from gbsde.scheme.implicit.smoothing import smoothing_error
 from gbsde.scheme.solution import Solution
+from gbsde.scheme.survey.pulses import cell_at
 
 # A change of control or a free boundary falls anywhere between two nodes, so what extrapolation
 # leaves may be erratic, and of order 2 still. With neither, it falls steadily at order 3 or more.

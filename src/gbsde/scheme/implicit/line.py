@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from gbsde.model.errors import ConvergenceError
+from gbsde.errors import ConvergenceError
 from gbsde.model.system import Kink, Operator, Payoff, System
 from gbsde.scheme.engine import Cost
 from gbsde.scheme.implicit.room import ROWS

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.errors import ConvergenceError, LimitError
+from gbsde.errors import ConvergenceError, LimitError
 from gbsde.model.system import Payoff, System
 from gbsde.scheme.engine import Progress
 from gbsde.scheme.implicit.frames import Frames

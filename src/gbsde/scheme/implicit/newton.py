@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gbsde.model.errors import ConvergenceError, InputError
+from gbsde.errors import ConvergenceError, InputError
 from gbsde.model.system import Operator
 from gbsde.scheme.implicit.derivatives import gradient
 from gbsde.scheme.implicit.stepper import Stepper

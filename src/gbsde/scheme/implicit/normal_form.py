@@ -11,13 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gbsde.model.coefficient import Coefficient, Points
-from gbsde.model.formulas.structure import degree
-from gbsde.model.kinks import find_kinks
 from gbsde.model.problem import Problem
-from gbsde.model.survey import Survey, survey_problem
 from gbsde.model.system import FORCED, LOWER, STOP, UPPER, Kink, Operator, Payment, Switch, System
 from gbsde.model.terms import assemble
 from gbsde.scheme.implicit.reach import MAX_WIDTH, Motion, trace_reach, walls
+from gbsde.scheme.survey.kinks import find_kinks
+from gbsde.scheme.survey.search import Survey, survey_problem
 from gbsde.scheme.z_drift import carried_by_z
 
 # In standard deviations. The cells of the first are those near x0 on the first trusted level.
@@ -96,7 +95,7 @@ class _Generator:
     def __init__(self, problem: Problem, walls: list[list[float]], survey: Survey) -> None:
         self._problem, self._walls, self._survey = problem, walls, survey
         self.covariances = problem.covariances
-        self.is_linear = all(map(_is_affine, problem.drivers))
+        self.is_linear = all(driver.is_affine_in_unknowns for driver in problem.drivers)
         self.uses_time = any("t" in function.uses for function in problem.coefficients)
 
     def __call__(self, t: float, x: Points, y: Any, gradient: Any) -> Operator:
@@ -164,14 +163,6 @@ class _Generator:
         parts[1 : 1 + count] = np.where(np.isfinite(slopes), slopes, 0)
         parts[0] = values[0] - (parts[1:] * point[:, 0]).sum(axis=0)
         return parts
-
-
-def _is_affine(driver: Coefficient) -> bool:
-    """In y and z, which follow t and x among a driver's variables."""
-    if driver.formula is None:
-        return False
-    inputs = driver.formula.program.inputs
-    return degree(driver.formula, range(inputs // 2, inputs)) <= 1
 
 
 def _contract(q: np.ndarray, tensor: Any) -> Any:

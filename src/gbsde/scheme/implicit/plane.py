@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import bicgstab, splu
 
-from gbsde.model.errors import ConvergenceError
+from gbsde.errors import ConvergenceError
 from gbsde.model.system import FORCED, LOWER, UPPER, Kink, Operator, Payoff, System
 from gbsde.scheme.engine import Cost
 from gbsde.scheme.implicit.averages import cell_averages

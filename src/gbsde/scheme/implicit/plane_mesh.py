@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbsde.model.kinks import Line, search
-from gbsde.model.pulses import PARTS
+from gbsde.model.line import Line
 from gbsde.model.system import FORCED, Kink, Payoff, System
 from gbsde.scheme.meshes import subdivide
+from gbsde.scheme.survey.kinks import search
+from gbsde.scheme.survey.pulses import PARTS
 
 STRONG = 0.99  # a correlation beyond this is resolved to the first order only
 

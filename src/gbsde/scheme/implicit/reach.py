@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gbsde.errors import ConvergenceError, InputError
 from gbsde.model import pointwise
-from gbsde.model.errors import ConvergenceError, InputError
 from gbsde.model.problem import Problem
-from gbsde.model.survey import TIME_CELLS, periods
+from gbsde.scheme.survey.search import TIME_CELLS, periods
 
 MAX_WIDTH = 37  # exp(-w²/2) underflows soon after
 _DRIFT_WIDTH = 3  # the drift over the whole horizon counts as this many standard deviations

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.errors import InputError
-from gbsde.model.survey import TIME_CELLS, periods
+from gbsde.errors import InputError
 from gbsde.model.system import FORCED, Kink, Operator, System
 from gbsde.scheme.implicit.plane_mesh import STRONG
 from gbsde.scheme.implicit.reach import MAX_WIDTH
+from gbsde.scheme.survey.search import TIME_CELLS, periods
 
 _SAME_DIFFUSION = 1e-4  # relative. It is more than the move of the band that gives a vega.
 

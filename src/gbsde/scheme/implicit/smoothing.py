@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbsde.model.survey import periods
 from gbsde.model.system import Payment, System
 from gbsde.scheme.implicit.mesh import Mesh
 from gbsde.scheme.implicit.scales import operator_at
+from gbsde.scheme.survey.search import periods
 
 _STEPS = 64  # along the drift
 _RICHARDSON = np.array([1, -6, 8]) / 3  # on the last three levels, it removes the orders 1 and 2

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from gbsde.model.errors import ConvergenceError
+from gbsde.errors import ConvergenceError
 from gbsde.scheme.lattice.drivers import Drivers
 from gbsde.scheme.lattice.equation import Dynamics
 from gbsde.scheme.lattice.grid import Grid

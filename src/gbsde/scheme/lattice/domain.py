@@ -6,12 +6,12 @@ from itertools import product
 
 import numpy as np
 
+from gbsde.errors import InputError, LimitError
 from gbsde.model.coefficient import Coefficient
-from gbsde.model.errors import InputError, LimitError
-from gbsde.model.survey import TIME_CELLS
 from gbsde.scheme.lattice.drivers import Drivers
 from gbsde.scheme.lattice.equation import Dynamics
 from gbsde.scheme.lattice.reflection import Obstacles
+from gbsde.scheme.survey.search import TIME_CELLS
 
 MAX_WIDTH = 37  # exp(-z²/2) underflows soon after
 _INTERVALS = 16

@@ -1,7 +1,6 @@
 """The drivers f and g, which add f + g:Q to Y per unit of time under the scenario Q."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,7 @@ class Drivers:
         self.shares = np.reshape(shares, (len(g), len(covariances)))
         self.all = (f, *self.g)
         self.is_zero = f.is_zero and not g
-        self.linear = [_is_linear(driver, len(covariances[0])) for driver in self.all]
+        self.linear = [driver.is_multiple_of_y for driver in self.all]
         self.use_z = any("z" in driver.uses for driver in self.all)
 
     def check_finite(self, t: float, x: Points, y: np.ndarray, z: Points | None) -> None:
@@ -55,23 +54,3 @@ class Drivers:
         slopes = slopes.reshape(len(slopes), -1)
         slopes[~np.isfinite(slopes)] = 0
         return slopes[0], self.shares.T @ slopes[1:]
-
-
-def _is_linear(driver: Coefficient, d: int) -> bool:
-    """Whether it is a formula of the form c(t)·y, as in discounting."""
-    if driver.formula is None or driver.constant is not None:
-        return driver.is_zero
-    # The power of y in each slot, and NaN for anything else.
-    other: Any = [np.nan] * d
-    powers = driver.variables(0, other, 1, other)
-    for operation, operands in driver.formula.program.steps:
-        given = [powers[slot] if isinstance(slot, int) else 0 for slot in operands]
-        if operation is np.multiply:
-            powers.append(sum(given))
-        elif (operation is np.divide and given[1] == 0) or (
-            operation in (np.add, np.subtract, np.negative) and given[0] == given[-1]
-        ):
-            powers.append(given[0])
-        else:
-            powers.append(np.nan if any(given) else 0)
-    return bool(powers[int(driver.formula.result)] == 1)

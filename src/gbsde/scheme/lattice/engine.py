@@ -4,11 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gbsde.errors import InputError, LimitError, under
+from gbsde.formulas.formula import Scope, is_list
 from gbsde.model.coefficient import axis_names
-from gbsde.model.errors import InputError, LimitError, under
-from gbsde.model.formulas.formula import Scope, is_list
 from gbsde.model.problem import Problem
-from gbsde.model.survey import Survey, survey_problem
 from gbsde.scheme.arguments import read_count, read_positive, read_theta
 from gbsde.scheme.engine import DEFAULT_FRAMES, DEFAULT_WINDOW, Arrays, Cost, Settings
 from gbsde.scheme.lattice.cost import estimate
@@ -18,6 +17,7 @@ from gbsde.scheme.lattice.grid import Grid, aligned_grid
 from gbsde.scheme.lattice.march import march
 from gbsde.scheme.lattice.scheme import Scheme, find_structure
 from gbsde.scheme.solution import Solution, Variable, described
+from gbsde.scheme.survey.search import Survey, survey_problem
 
 if TYPE_CHECKING:
     from gbsde.scheme.lattice.levels import LatticeLevels
@@ -112,7 +112,7 @@ def _missed_peaks(problem: Problem, equation: Equation, scheme: Scheme, grid: Gr
 
 def _check_obstacles(problem: Problem, domain: Domain) -> None:
     if problem.lower_obstacle or problem.upper_obstacle:
-        from gbsde.model.obstacles import check_obstacles
+        from gbsde.scheme.survey.obstacles import check_obstacles
 
         ticks = np.linspace(-1, 1, _OBSTACLE_MESH[problem.dimension])
         radius = domain.radius(domain.times[-1:])[0]

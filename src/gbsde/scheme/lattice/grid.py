@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gbsde.model.errors import LimitError
+from gbsde.errors import LimitError
 from gbsde.model.law import Law
 from gbsde.scheme.lattice.domain import Domain
 from gbsde.scheme.lattice.scheme import Scheme

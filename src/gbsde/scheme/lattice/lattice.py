@@ -5,7 +5,7 @@ from math import comb, prod
 
 import numpy as np
 
-from gbsde.model.errors import LimitError
+from gbsde.errors import LimitError
 
 MAX_NODES = 5_000_000
 

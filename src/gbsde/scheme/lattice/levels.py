@@ -9,9 +9,8 @@ from math import ceil, exp, log2, sqrt
 
 import numpy as np
 
-from gbsde.model.errors import ConvergenceError
+from gbsde.errors import ConvergenceError
 from gbsde.model.law import Law, build_law
-from gbsde.model.survey import Survey
 from gbsde.scheme.engine import Convergence, Cost, Levels, Settings
 from gbsde.scheme.lattice.cost import estimate
 from gbsde.scheme.lattice.domain import Domain, make_domain
@@ -23,6 +22,7 @@ from gbsde.scheme.lattice.stability import SteepError
 from gbsde.scheme.lattice.weight import Weight
 from gbsde.scheme.meshes import open_mesh, subdivide
 from gbsde.scheme.solution import Solution
+from gbsde.scheme.survey.search import Survey
 
 BASE_STEPS = {1: 8, 2: 8, 3: 4}  # by dimension
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.errors import ConvergenceError
+from gbsde.errors import ConvergenceError
 from gbsde.scheme.engine import Progress
 from gbsde.scheme.lattice import compiled, sweep
 from gbsde.scheme.lattice.block import Stencil

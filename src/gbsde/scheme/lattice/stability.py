@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from gbsde.errors import ConvergenceError, LimitError
 from gbsde.model.coefficient import Points
-from gbsde.model.errors import ConvergenceError, LimitError
 from gbsde.scheme.lattice.domain import outward
 from gbsde.scheme.lattice.drivers import Drivers
 from gbsde.scheme.lattice.grid import Grid, half_counts, resize

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gbsde.model.errors import ConvergenceError, LimitError
+from gbsde.errors import ConvergenceError, LimitError
 from gbsde.model.law import Law
-from gbsde.model.survey import TIME_CELLS
 from gbsde.scheme.arguments import MAX_STEPS
 from gbsde.scheme.lattice.domain import make_domain, sample_box
 from gbsde.scheme.lattice.equation import Dynamics
 from gbsde.scheme.lattice.scheme import Scheme
+from gbsde.scheme.survey.search import TIME_CELLS
 
 # How far the mean of W may drift from 1 over the whole horizon, as |log mean|.
 DRIFT_WARNING, DRIFT_ERROR = 0.1, 0.7

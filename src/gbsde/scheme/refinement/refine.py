@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbsde.model.errors import ConvergenceError, LimitError, ToleranceError
+from gbsde.errors import ConvergenceError, LimitError, ToleranceError
 from gbsde.scheme.arguments import MAX_STEPS
 from gbsde.scheme.engine import Levels
 from gbsde.scheme.refinement import extrapolation

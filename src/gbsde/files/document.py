@@ -10,8 +10,8 @@ from typing import Any
 
 import yaml
 
-from gbsde.model.errors import InputError, Key
-from gbsde.model.files.text import read_text
+from gbsde.errors import InputError, Key
+from gbsde.files.text import read_text
 
 MAX_VALUES = 50_000  # counted with aliases written out
 MAX_DEPTH = 20

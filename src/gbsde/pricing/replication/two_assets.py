@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gbsde.pricing.claim import Claim
-from gbsde.pricing.simulation.trial import (
+from gbsde.pricing.replication.trial import (
     RANDOM_EXERCISES,
     VOLATILITIES,
     Schedule,

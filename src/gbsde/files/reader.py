@@ -14,9 +14,9 @@ from pydantic import (
     model_validator,
 )
 
-from gbsde.model.errors import InputError, nearest, under
-from gbsde.model.files.document import Document
-from gbsde.model.formulas.formula import Scope
+from gbsde.errors import InputError, nearest, under
+from gbsde.files.document import Document
+from gbsde.formulas.formula import Scope
 
 _SCALAR = {"type": ["number", "string"]}
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gbsde
-from gbsde.model.survey import periods, survey_problem
+from gbsde.scheme.survey.search import periods, survey_problem
 
 AXIS = np.linspace(-6, 6, 241)
 CENTRES = st.floats(0.05, 0.95)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.errors import InputError, under
-from gbsde.model.formulas.parser import Definition, Parser
-from gbsde.model.formulas.program import Operand, Program
-from gbsde.model.formulas.tokens import tokenize
+from gbsde.errors import InputError, under
+from gbsde.formulas.parser import Definition, Parser
+from gbsde.formulas.program import Operand, Program
+from gbsde.formulas.tokens import tokenize
 
 Number = float | str  # a string is a constant formula: "1/4", "15%", "sigma^2"
 

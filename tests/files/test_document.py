@@ -1,7 +1,7 @@
 import pytest
 
 from gbsde import InputError
-from gbsde.model.files.document import read_document
+from gbsde.files.document import read_document
 
 
 def test_a_tab_before_a_comment_and_a_name_like_a_date_are_read(write):

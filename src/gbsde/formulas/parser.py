@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbsde.model.errors import InputError, nearest
-from gbsde.model.formulas.functions import CONSTANTS, FUNCTIONS, OPERATORS, SYNONYMS
-from gbsde.model.formulas.program import Operand, Program
-from gbsde.model.formulas.tokens import Token
+from gbsde.errors import InputError, nearest
+from gbsde.formulas.functions import CONSTANTS, FUNCTIONS, OPERATORS, SYNONYMS
+from gbsde.formulas.program import Operand, Program
+from gbsde.formulas.tokens import Token
 
 MAX_DEPTH = 100
 MAX_TOKENS = 20_000  # counted with definitions written out

@@ -9,12 +9,11 @@ import numpy as np
 
 from gbsde.model import pointwise
 from gbsde.model.coefficient import Coefficient
-from gbsde.model.formulas.structure import may_jump
-from gbsde.model.kinks import FINER, Features, nodes_for, peaks_of, search, search_in_space
-from gbsde.model.lines import Lines, Unknowns, time_samples
 from gbsde.model.problem import Problem
-from gbsde.model.pulses import Detail
 from gbsde.model.system import Kink, Peak
+from gbsde.scheme.survey.kinks import FINER, Features, nodes_for, peaks_of, search, search_in_space
+from gbsde.scheme.survey.lines import Lines, Unknowns, time_samples
+from gbsde.scheme.survey.pulses import Detail
 
 # The first solve whose error estimate is trusted has at least so many steps. A pulse as long as
 # one of them gets no dates, so no mean over time may take fewer periods.
@@ -108,7 +107,7 @@ def survey(
                 ]
                 for axis, nodes in enumerate(axes)
             ]
-        if function.formula and may_jump(function.formula):  # it may hold for an instant
+        if function.may_jump:  # it may hold for an instant
             own = [kink._replace(needs_node=True) for kink in own]
         wanted += own
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.formulas.functions import Operation
+from gbsde.formulas.functions import Operation
 
 Operand = float | int  # a constant, or the slot that holds a variable or an earlier result
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gbsde import InputError
-from gbsde.model.formulas.formula import Formula, Scope
+from gbsde.formulas.formula import Formula, Scope
 
 
 def value(text, x=3.0, t=0.5, scope=None):

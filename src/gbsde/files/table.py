@@ -16,8 +16,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gbsde.model.errors import InputError, nearest
-from gbsde.model.files.text import read_text
+from gbsde.errors import InputError, nearest
+from gbsde.files.text import read_text
 
 MAX_BYTES = 16 * 1024 * 1024
 MAX_ROWS = 50_000

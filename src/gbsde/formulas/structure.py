@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.formulas.formula import Formula
-from gbsde.model.formulas.functions import FUNCTIONS, OPERATORS
+from gbsde.formulas.formula import Formula
+from gbsde.formulas.functions import FUNCTIONS, OPERATORS
 
 COMPARISONS = [OPERATORS[sign] for sign in ("<", "<=", ">", ">=", "==", "!=")]
 

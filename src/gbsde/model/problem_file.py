@@ -4,10 +4,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from gbsde.model.errors import InputError
-from gbsde.model.files.document import read_document
-from gbsde.model.files.reader import Expression, Expressions, Model, located, validate
-from gbsde.model.formulas.formula import is_list
+from gbsde.errors import InputError
+from gbsde.files.document import read_document
+from gbsde.files.reader import Expression, Expressions, Model, located, validate
+from gbsde.formulas.formula import is_list
 from gbsde.model.problem import Problem
 
 

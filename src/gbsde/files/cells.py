@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
 
-from gbsde.model.errors import InputError
-from gbsde.model.files.dates import Order, order_of
-from gbsde.model.files.table import Row, Table
+from gbsde.errors import InputError
+from gbsde.files.dates import Order, order_of
+from gbsde.files.table import Row, Table
 
 _BLANK = re.compile(r"[-–—]*|#?n/?a|nan|null|none", re.IGNORECASE)
 CURRENCY = re.compile(

@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from gbsde.model.errors import InputError
+from gbsde.errors import InputError
 
 MAX_BYTES = 256 * 1024
 

@@ -14,11 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbsde.model.coefficient import Coefficient, Points
-from gbsde.model.errors import LimitError
-from gbsde.model.formulas.formula import Formula
-from gbsde.model.formulas.structure import BRANCHES, degree, may_jump, plain_kinks
-from gbsde.model.pulses import (
+from gbsde.errors import LimitError
+from gbsde.formulas.formula import Formula
+from gbsde.formulas.structure import BRANCHES, degree, may_jump, plain_kinks
+from gbsde.model.coefficient import Coefficient
+from gbsde.model.line import Line, line_along
+from gbsde.model.system import Kink, Peak
+from gbsde.scheme.survey.pulses import (
     NOISE,
     PARTS,
     Detail,
@@ -28,7 +30,6 @@ from gbsde.model.pulses import (
     find_spikes,
     size_of,
 )
-from gbsde.model.system import Kink, Peak
 
 MAX_KINKS = 1000  # on one line. Each becomes a node or a time level.
 MAX_WINDOWS = 250  # likewise, and each becomes five
@@ -40,19 +41,6 @@ _NEGLIGIBLE_AREA = 1e-9  # of size times length. It ends the zoom into a cusp, s
 # this many are below this share of its size, they are ripples, which refinement averages out.
 _MANY, _RIPPLE = 64, 1e-2
 
-Path = Callable[[np.ndarray], tuple[Any, Points]]  # from the parameter s to (t, x)
-
-
-class Line(NamedTuple):
-    """A function of one parameter s, with the formulas that it is made of and their variables.
-
-    `formulas` is None if a callable takes part. `key` names the function in messages.
-    """
-
-    values: Callable[[np.ndarray], np.ndarray]
-    formulas: Sequence[tuple[Formula, Callable[[np.ndarray], list[Any]]]] | None = None
-    key: tuple[Any, ...] = ()
-
 
 class Features(NamedTuple):
     """`nodes` resolve the pulses and steep slopes that the kinks leave."""
@@ -63,23 +51,6 @@ class Features(NamedTuple):
     details: list[Detail]
     size: float  # the greatest absolute value
     greatest_at: float
-
-
-def line_along(
-    function: Coefficient, path: Path, y: float = 0.0, z: Sequence[float] | None = None
-) -> Line:
-    """A driver is taken at the given y and z."""
-
-    def arguments(s: np.ndarray) -> tuple[Any, ...]:
-        return *path(s), y, z
-
-    def values(s: np.ndarray) -> np.ndarray:
-        return function.unchecked(*arguments(s)) + np.zeros(s.shape)
-
-    if function.formula is None:
-        return Line(values, None, function.key)
-    parts = [(function.formula, lambda s: function.variables(*arguments(s)))]
-    return Line(values, parts, function.key)
 
 
 def find_kinks(payoff: Coefficient, t: float, nodes: np.ndarray) -> list[Kink]:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from gbsde.errors import InputError
 from gbsde.model.coefficient import Coefficient, Points, axis_names
-from gbsde.model.errors import InputError
 from gbsde.model.problem import Problem
 
 

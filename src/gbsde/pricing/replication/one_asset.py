@@ -14,8 +14,8 @@ from gbsde.pricing.one_asset.legs import reduced
 from gbsde.pricing.one_asset.market import Market
 from gbsde.pricing.one_asset.payoffs import LegsPayoff
 from gbsde.pricing.one_asset.strategy import MOMENT, Strategy, groups
-from gbsde.pricing.simulation.ledger import Ledger
-from gbsde.pricing.simulation.trial import VOLATILITIES, Schedule, switching
+from gbsde.pricing.replication.ledger import Ledger
+from gbsde.pricing.replication.trial import VOLATILITIES, Schedule, switching
 
 _WINDOW = 4.5  # standard deviations. Beyond them a path keeps the delta of the last node.
 

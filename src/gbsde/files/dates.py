@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from typing import Any, Literal
 
-from gbsde.model.errors import InputError
+from gbsde.errors import InputError
 
 Order = Literal["day", "month"]  # which of the two comes first
 

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gbsde.model.coefficient import Coefficient
-from gbsde.model.kinks import Line, line_along, places_to_cross
-from gbsde.model.pulses import NOISE
+from gbsde.model.line import Line, line_along
+from gbsde.scheme.survey.kinks import places_to_cross
+from gbsde.scheme.survey.pulses import NOISE
 
 TIME_VALUES = 4096  # a callable's pulse that is shorter than T over this can go unseen
 

@@ -8,7 +8,7 @@ import numpy as np
 from gbsde.model.system import FORCED, LOWER, Switch
 from gbsde.pricing.one_asset.payoffs import Rebate
 from gbsde.pricing.one_asset.strategy import Strategy
-from gbsde.pricing.simulation.trial import RANDOM_EXERCISES, Schedule, cells, nearest_frames
+from gbsde.pricing.replication.trial import RANDOM_EXERCISES, Schedule, cells, nearest_frames
 
 
 class Ledger:

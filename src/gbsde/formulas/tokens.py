@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from gbsde.model.errors import InputError
-from gbsde.model.formulas.dates import find_date
+from gbsde.errors import InputError
+from gbsde.formulas.dates import find_date
 
 MAX_LENGTH = 10_000
 

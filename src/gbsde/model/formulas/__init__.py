@@ -1,1 +1,0 @@
-"""The formula language: from text to a list of array operations."""
