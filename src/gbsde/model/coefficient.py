@@ -23,13 +23,21 @@ class Coefficient:
     """A function of those of t, x, y and z that `arguments` lists, such as "tx". S may stand for x.
 
     `uses` tells which of them it may depend on, and `constant` is its value if none. `formula` is
-    None for a callable. z is a list of arrays, as x is.
+    None for a callable. z is a list of arrays, as x is. x has `dimension` entries, and z has
+    `noise_dimension`, which is by default the same.
     """
 
     def __init__(
-        self, value: Function, key: tuple[Any, ...], arguments: str, dimension: int, scope: Scope
+        self,
+        value: Function,
+        key: tuple[Any, ...],
+        arguments: str,
+        dimension: int,
+        scope: Scope,
+        noise_dimension: int | None = None,
     ) -> None:
         self.key = key
+        self._noise_dimension = dimension if noise_dimension is None else noise_dimension
         self.formula: Formula | None = None
         self._function: Callable[..., Any]
         with under(*key):
@@ -38,11 +46,8 @@ class Coefficient:
                 self._function, self.identity = value, repr(id(value))
                 self.uses, self.constant = set(arguments), None
                 return
-            names = [
-                name
-                for a in arguments
-                for name in (axis_names(dimension, a) if a in "xSz" else (a,))
-            ]
+            lengths = {"x": dimension, "S": dimension, "z": self._noise_dimension}
+            names = [name for a in arguments for name in axis_names(lengths.get(a, 1), a)]
             # A file's own z, or t, keeps its meaning: no formula can spell "z'".
             names = [name + "'" * (name in scope.constants and name[0] in "zt") for name in names]
             text = value if isinstance(value, str) else repr(scope.number(value))
@@ -99,7 +104,8 @@ class Coefficient:
 
     def variables(self, t: Any, x: Points, y: Any = None, z: Points | None = None) -> list[Any]:
         """In the order that `formula` takes them."""
-        spread = {"t": (t,), "x": x, "S": x, "y": (y,), "z": (None,) * len(x) if z is None else z}
+        gradient = (None,) * self._noise_dimension if z is None else z
+        spread = {"t": (t,), "x": x, "S": x, "y": (y,), "z": gradient}
         return [value for a in self._arguments for value in spread[a]]
 
     def on(self, x: Points) -> Callable[..., Any]:
@@ -122,7 +128,9 @@ class Coefficient:
         """
         if self.formula is not None:
             return self.formula(*self.variables(t, x, y, z))
-        gradient = z if z is not None and "z" in self.uses else [0.0] * len(x) * ("z" in self.uses)
+        gradient: Sequence[Any] = ()
+        if "z" in self.uses:
+            gradient = [0.0] * self._noise_dimension if z is None else z
         *arrays, _ = np.broadcast_arrays(*x, 0.0 if y is None else y, *gradient, t)
         try:
             if np.ndim(t):  # a callable is promised one time at a call
@@ -143,12 +151,13 @@ class Coefficient:
             raise InputError(message, *self.key) from error
 
     def _call(self, t: Any, arrays: Sequence[np.ndarray]) -> np.ndarray:
-        d = (len(arrays) - 1) // (1 + ("z" in self.uses))
+        """`arrays` are the entries of x, then y, then the entries of z if the callable takes it."""
+        d = len(arrays) - 1 - (self._noise_dimension if "z" in self.uses else 0)
         copies = [array.copy() for array in arrays]  # it may change them in place, as in x -= 1
         x, y, z = copies[:d], copies[d], copies[d + 1 :]
         point = x[0] if d == 1 else np.stack(x)
         given = {"t": t, "x": point, "S": point, "y": y}
-        named = {"z": z[0] if d == 1 else np.stack(z)} if len(z) else {}
+        named = {"z": z[0] if len(z) == 1 else np.stack(z)} if len(z) else {}
         values = self._function(*[given[a] for a in self._arguments if a != "z"], **named)
         return np.asarray(values).astype(float, casting="same_kind")
 
@@ -167,7 +176,8 @@ class Coefficient:
             return values
         names = axis_names(len(x), "S" if "S" in self._arguments else "x")
         point = {"t": t, **dict(zip(names, x, strict=True)), "y": 0.0 if y is None else y}
-        point |= zip(axis_names(len(x), "z"), () if z is None else z, strict=False)
+        if z is not None:
+            point |= zip(axis_names(len(z), "z"), z, strict=True)
         values, *spread = np.broadcast_arrays(values, *point.values())
         distance = np.where(np.isfinite(values), np.inf, np.minimum(sum(a**2 for a in x), 1e300))
         index = np.unravel_index(distance.argmin(), distance.shape)
