@@ -1,11 +1,12 @@
 """A G-BSDE, checked and ready to solve."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
 from gbsde.errors import InputError, under
+from gbsde.files.forms import Array
 from gbsde.formulas.formula import Number, Scope, entries, is_list
 from gbsde.model.coefficient import Coefficient, Function
 from gbsde.model.forward import read_domain, read_forward, read_start
@@ -15,8 +16,22 @@ from gbsde.model.terms import read_terms
 _VARIABLES = ("t", "T", "x", "y", "x1", "x2", "x3")
 
 
+class StatedLaw(TypedDict):
+    """The law of one substep.
+
+    Args:
+        outcomes: the values of ξ, each a list of d numbers.
+        probabilities: one list per covariance matrix, with one probability per outcome.
+    """
+
+    outcomes: Array
+    probabilities: Array
+
+
 class Problem:
-    """The equation
+    """A backward SDE driven by G-Brownian motion.
+
+    The equation is
 
         dX = drift dt + Σ_ij h^ij d<B^i,B^j> + diffusion dB,   X_0 = x0,
         -dY = (f + a·Z) dt + Σ_ij (g_ij + b^ij·Z) d<B^i,B^j> - Z·dB - dK,   Y_T = terminal(X_T),
@@ -30,26 +45,31 @@ class Problem:
 
     Args:
         T: the horizon.
-        terminal: the terminal value φ.
-        variance: [low, high], for d = 1. Each end may be a function.
-        covariances: d×d matrices, d ≤ 3; the covariance of B lies in their convex hull.
-        law: {"outcomes": ..., "probabilities": ...}, to replace the law built from the matrices.
-        f: the driver against time.
-        g: the driver against quadratic variation; d×d entries for d ≥ 2.
-        a: the coefficient of Z against time; d entries for d ≥ 2.
-        b: the coefficient of Z against quadratic variation; b[i][j] has d entries for d ≥ 2.
-        x0: where X starts; d entries for d ≥ 2. The default is 0.
-        drift: of X; shaped as `a`.
-        diffusion: of X; shaped as `g`. The default is the identity.
-        h: the drift of X against quadratic variation; shaped as `b`.
-        lower_obstacle, upper_obstacle: functions that Y stays above and below.
-        domain: [low, high], with None for an open end; d such pairs for d = 2.
-        boundary: the value of Y once X leaves the domain.
+        terminal: the terminal value φ, in x.
+        variance: [low, high], for d = 1. Each end may be a function of t and x.
+        covariances: in place of `variance`, a list of d×d matrices, d ≤ 3. The covariance of B lies
+            in their convex hull.
+        law: outcomes and their probabilities, to replace the law built from the matrices.
+        f: the driver against time, in t, x, y and z.
+        g: the driver against quadratic variation, in t, x, y and z; d×d entries for d ≥ 2.
+        a: the coefficient of Z against time, in t and x; d entries for d ≥ 2.
+        b: the coefficient of Z against quadratic variation, in t and x; b[i][j] has d entries for
+            d ≥ 2.
+        x0: where the state X starts; d entries for d ≥ 2. The default is 0.
+        drift: the drift of X, in t and x; d entries for d ≥ 2.
+        diffusion: the diffusion of X, in t and x; d×d entries for d ≥ 2. The default is the
+            identity.
+        h: the drift of X against quadratic variation, in t and x; shaped as `b`.
+        lower_obstacle: a function of t and x that Y stays above.
+        upper_obstacle: a function of t and x that Y stays below.
+        domain: [low, high], with None (null in a file) for an open end; two such pairs for d = 2.
+            X stops on leaving it.
+        boundary: the value of Y once X leaves the domain, in t and x.
         payments: {time: function of x}, each added to Y at its time, strictly inside (0, T).
         exact: the solution u(t, x), if known. Studies measure against it.
         exact_y0: Y_0, if only that is known.
-        parameters: named constants for formulas. `T` is always there, and with `variance` so is
-            `sigma2`, its lower end.
+        parameters: named constants for formulas, each a number or a list of numbers. `T` is always
+            there, and with `variance` so is `sigma2`, its lower end.
         definitions: named formulas, such as {"u": "exp(t) * sin(x)", "G(z)": "max(z, z/4) / 2"}.
 
     Raises:
@@ -61,25 +81,25 @@ class Problem:
         *,
         T: Number,
         terminal: Function,
-        variance: Any = None,
-        covariances: Any = None,
-        law: Mapping[str, Any] | None = None,
+        variance: Array = None,
+        covariances: Array = None,
+        law: StatedLaw | Mapping[str, Any] | None = None,
         f: Function = 0,
         g: Function | Sequence[Any] = 0,
         a: Function | Sequence[Any] = 0,
         b: Function | Sequence[Any] = 0,
-        x0: Any = None,
+        x0: Array = None,
         drift: Function | Sequence[Any] = 0,
         diffusion: Function | Sequence[Any] | None = None,
         h: Function | Sequence[Any] = 0,
         lower_obstacle: Function | None = None,
         upper_obstacle: Function | None = None,
-        domain: Any = None,
+        domain: Sequence[Any] | None = None,
         boundary: Function | None = None,
         payments: Mapping[Any, Function] | None = None,
         exact: Function | None = None,
         exact_y0: Number | None = None,
-        parameters: Mapping[str, Number] | None = None,
+        parameters: Mapping[str, Array] | None = None,
         definitions: Mapping[str, Number] | None = None,
     ) -> None:
         scope = Scope(parameters, definitions, reserved=_VARIABLES)

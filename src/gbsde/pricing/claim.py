@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from gbsde.errors import InputError, under
+from gbsde.files.forms import Array, Bands, Form, TableSource
 from gbsde.formulas.formula import Number, Scope, is_list
 from gbsde.pricing.terms import band, market
 from gbsde.pricing.terms.legs import CASH, CheckedLeg, read_leg
@@ -31,23 +32,26 @@ class Claim:
             asset each end may be a formula in t and S, or a callable of (t, S). One asset also
             takes bands by time, such as {"3m": [0.2, 0.3], "1y": [0.18, 0.28]}: each holds up to
             its time, and the last one beyond it.
-        legs: Legs, or mappings with the same keys.
-        rate: the continuously compounded interest rate, or zero rates by time, such as
-            {"3m": 0.03, "1y": 0.035}, with flat forward rates between them.
-        dividend: the continuous dividend yield, for all assets or one each.
-        correlation: [low, high], for two assets. The default is 0.
-        parameters: named constants for formulas.
-        definitions: named formulas, such as {"call(K)": "max(S - K, 0)"}.
-        valuation_date: today's date, needed once any date appears.
-        borrow_rate: paid on borrowed cash, given as `rate` is. The default is the rate.
-        cash_dividends: by ex-date, the drop of the price: a number or a formula in S.
+        legs: the payoffs: Legs, or mappings with the same keys.
         positions: beside or in place of legs, a CSV file or a DataFrame with the columns type
             (call, put, stock), strike, expiry and quantity, and maybe exercise, multiplier and
-            underlying. A symbol column of OCC symbols may stand for type, strike and expiry.
-        quotes: listed European options to hedge with: likewise, with bid and ask for quantity.
+            underlying. A symbol column of OCC symbols may stand for type, strike and expiry. In a
+            claim file, a path starts at that file's folder.
+        quotes: listed European options to hedge with: a table like `positions`, with bid and ask
+            for quantity.
         underlying: whose rows to take, if a table has several underlyings.
-        default_exercise, default_multiplier: for options among the positions that state none.
-            Otherwise they are European, and on one unit of the asset.
+        default_exercise: european (the default) or american, for options among the positions that
+            state neither.
+        default_multiplier: units per option, for positions that state none. The default is 1.
+        valuation_date: today's date, needed once any date appears.
+        rate: the continuously compounded interest rate, or zero rates by time, such as
+            {"3m": 0.03, "1y": 0.035}, with flat forward rates between them.
+        borrow_rate: paid on borrowed cash, given as `rate` is. The default is the rate.
+        cash_dividends: by ex-date, the drop of the price: a number or a formula in S.
+        dividend: the continuous dividend yield, for all assets or one each.
+        correlation: [low, high], for two assets. The default is 0.
+        parameters: named constants for formulas, each a number or a list of numbers.
+        definitions: named formulas, such as {"call(K)": "max(S - K, 0)"}.
 
     Attributes:
         legs: the checked legs, with their times in years from the valuation date.
@@ -67,22 +71,22 @@ class Claim:
     def __init__(
         self,
         *,
-        spot: Any,
-        volatility: Any,
+        spot: Array,
+        volatility: Bands,
         legs: Sequence[Leg | Mapping[str, Any]] | None = None,
-        rate: Number | Mapping[Any, Number] = 0,
-        dividend: Any = 0,
-        correlation: Any = None,
-        parameters: Mapping[str, Number] | None = None,
-        definitions: Mapping[str, Number] | None = None,
-        valuation_date: Time | None = None,
-        borrow_rate: Number | Mapping[Any, Number] | None = None,
-        cash_dividends: Mapping[Any, Any] | None = None,
-        positions: Any = None,
-        quotes: Any = None,
+        positions: TableSource = None,
+        quotes: TableSource = None,
         underlying: str | Sequence[str] | None = None,
         default_exercise: str | None = None,
         default_multiplier: Number | None = None,
+        valuation_date: Time | None = None,
+        rate: Annotated[Number | Mapping[Any, Number], Form.BY_TIME] = 0,
+        borrow_rate: Annotated[Number | Mapping[Any, Number] | None, Form.BY_TIME] = None,
+        cash_dividends: Annotated[Mapping[Any, Any] | None, Form.BY_TIME] = None,
+        dividend: Array = 0,
+        correlation: Array = None,
+        parameters: Mapping[str, Array] | None = None,
+        definitions: Mapping[str, Number] | None = None,
     ) -> None:
         scope = Scope(parameters, definitions, reserved=("S", "S1", "S2"))
         calendar = Calendar(valuation_date, scope)

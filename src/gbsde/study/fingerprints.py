@@ -18,6 +18,7 @@ _EVERY_JOB = (
     "errors.py",
     "formulas/",
     *(f"files/{name}.py" for name in ("__init__", "text", "document", "reader")),
+    *(f"files/{name}.py" for name in ("forms", "signature")),
     "model/",
     "scheme/*",  # the files, and not the folders
     "scheme/survey/",

@@ -1,5 +1,6 @@
 """A leg as it is given, and as it is checked."""
 
+import inspect
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
@@ -14,7 +15,14 @@ CASH = Coefficient(1, ("legs",), "S", 1, Scope())
 
 
 class Barrier(NamedTuple):
-    """It is hit once S ≤ `below` or S ≥ `above`."""
+    """One level of the price, or two.
+
+    Args:
+        below: the barrier is hit once the price is at or below this.
+        above: the barrier is hit once the price is at or above this.
+        rebate: paid in place of the payoff: at once on a knock-out, at maturity if never knocked
+            in.
+    """
 
     below: float = 0.0
     above: float = math.inf
@@ -22,9 +30,26 @@ class Barrier(NamedTuple):
 
 
 class _WithTerms:
-    """Gives a named tuple further terms, as keywords that take no part in unpacking."""
+    """Gives a named tuple further terms, as keywords that take no part in unpacking.
+
+    A subclass declares each as an annotated attribute with a default.
+    """
 
     _terms: ClassVar[tuple[str, ...]]
+    __signature__: ClassVar[inspect.Signature]
+
+    def __init_subclass__(cls) -> None:
+        if _WithTerms not in cls.__bases__:  # a user's subclass of Leg inherits its terms
+            return
+        named_tuple = cls.__bases__[-1]
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        terms = [
+            inspect.Parameter(name, keyword, default=getattr(cls, name), annotation=hint)
+            for name, hint in inspect.get_annotations(cls).items()
+        ]
+        cls._terms = tuple(term.name for term in terms)
+        fields = inspect.signature(named_tuple).parameters.values()
+        cls.__signature__ = inspect.Signature([*fields, *terms])
 
     def __new__(cls, *values: Any, **keywords: Any) -> Self:
         terms = {name: keywords.pop(name) for name in cls._terms if name in keywords}
@@ -72,23 +97,24 @@ class Leg(_WithTerms, _Given):
     It unpacks into those three alone, so `Leg(*leg)` is a European leg with no barrier. To copy a
     leg with changes, use `leg._replace(...)`.
 
-    The payoff is a formula in S (S1 and S2 for two assets), or a callable of S (S[0] and S[1]).
-    A time is in years, a tenor such as "3m", or a date.
+    Args:
+        payoff: a formula in S (S1 and S2 for two assets), or a callable of S (S[0] and S[1]).
+        maturity: like every time, in years, a tenor (30d, 2w, 3m, 1y) or a date.
+        quantity: negative for a short position.
 
     Keyword Args:
         exercise: "european" (the default), "american", or a list of times for a Bermudan leg.
         exercise_from: the time from which an American leg can be exercised.
         knock_out: {"below": …, "above": …, "rebate": …}, with one level or both. The leg ends
             when the price reaches a level, and the rebate is paid at once.
-        knock_in: the same keys. The leg pays only if the price has reached a level, and
-            otherwise the rebate, at maturity.
+        knock_in: given as `knock_out` is. The leg pays only if the price has reached a level,
+            and otherwise the rebate, at maturity.
     """
 
-    _terms = ("exercise", "exercise_from", "knock_out", "knock_in")
     exercise: str | Sequence[Time] | None = None
     exercise_from: Time | None = None
-    knock_out: Mapping[str, Number] | None = None
-    knock_in: Mapping[str, Number] | None = None
+    knock_out: Barrier | Mapping[str, Number] | None = None
+    knock_in: Barrier | Mapping[str, Number] | None = None
 
 
 class _Checked(NamedTuple):
@@ -104,7 +130,6 @@ class CheckedLeg(_WithTerms, _Checked):
     Both lie in [0, maturity).
     """
 
-    _terms = ("exercise_from", "exercise_dates", "knock_out", "knock_in")
     exercise_from: float | None = None
     exercise_dates: tuple[float, ...] = ()
     knock_out: Barrier | None = None
