@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, assume, example, given, settings
 from hypothesis import strategies as st
 
 import gbsde
 from benchmarks.book_errors import check
 from benchmarks.random_books import YEAR, Book, Option
-from benchmarks.references import by_formula
+from benchmarks.references import by_formula, has_formula
 from gbsde.pricing.bounds import default_tol
 from gbsde.pricing.one_asset import split
 
@@ -170,19 +170,55 @@ def test_more_rights_are_worth_more_in_any_book(option, other):
 
 
 @few
-@given(vanillas, barriers, options)
-def test_a_knock_in_and_its_knock_out_make_the_plain_option(option, barrier, other):
-    both = option._replace(knock_in=barrier), option._replace(knock_out=barrier)
-    assert priced(*both, other) == pytest.approx(priced(option, other), abs=2 * TOL)
+@given(vanillas, barriers, st.sampled_from(["knock_in", "knock_out"]))
+@example(Option("call", 100, 200), {"above": 118}, "knock_in")
+@example(Option("put", 100, 200), {"below": 80, "above": 130}, "knock_in")
+def test_a_knock_in_and_a_knock_out_each_have_their_closed_form(option, barrier, knock):
+    """Their sum would show nothing: a knock-in may be priced as the plain option less the other."""
+    option, certain = option._replace(**{knock: barrier}), (0.22, 0.22)
+    value = by_formula(MARKET._replace(options=[option], volatility=certain))
+    assert priced(option, volatility=certain) == pytest.approx([value, value], abs=TOL)
+
+
+def solved(*options):
+    """The two prices as they were solved for. Those of Bounds are put in order afterwards."""
+    of_opposite, of_book = gbsde.bounds(MARKET._replace(options=options).claim(), TOL).solutions
+    return -of_opposite.y0, of_book.y0
+
+
+def opposite(*options):
+    return [option._replace(quantity=-option.quantity) for option in options]
 
 
 @few
 @given(options, options)
-def test_bounds_are_subadditive_and_the_lower_is_minus_the_upper_of_the_opposite(first, second):
-    (lower, upper), apart = priced(first, second), priced(first) + priced(second)
-    assert apart[0] - 3 * TOL <= lower <= upper <= apart[1] + 3 * TOL
-    opposite = priced(*(option._replace(quantity=-option.quantity) for option in (first, second)))
-    assert -opposite == pytest.approx([upper, lower], abs=2 * TOL)
+def test_bounds_are_subadditive_and_do_not_cross(first, second):
+    (lower, upper), apart = solved(first, second), priced(first) + priced(second)
+    assert apart[0] - 3 * TOL <= lower
+    assert lower - TOL <= upper + TOL  # each may be off by TOL, and the two may be one price
+    assert upper <= apart[1] + 3 * TOL
+
+
+@few
+@given(options, options)
+@example(Option("put", 105, 200, 2, american=0), Option("call", 100, 90, -1))
+def test_a_book_and_its_opposite_enclose_their_prices_at_constant_volatilities(first, second):
+    """A book and its opposite come to the same two equations, so QuantLib is the judge of both."""
+    for held in ([first, second], opposite(first, second)):
+        books = [MARKET._replace(options=held, volatility=(v, v)) for v in (0.15, 0.22, 0.3)]
+        assume(has_formula(books[0]))
+        lower, upper = solved(*held)
+        for book in books:
+            assert lower - TOL <= by_formula(book) <= upper + TOL
+
+
+@few
+@given(options, options)
+@example(Option("put", 105, 200, 2, american=0), Option("call", 100, 90, -1))
+def test_the_lower_price_is_minus_the_upper_of_the_opposite(first, second):
+    """Whoever holds a leg decides on its exercise, on either side of the trade."""
+    lower, upper = solved(first, second)
+    assert -priced(*opposite(first, second)) == pytest.approx([upper, lower], abs=2 * TOL)
 
 
 @few

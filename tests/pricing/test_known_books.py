@@ -109,8 +109,12 @@ def test_a_ten_year_currency_book():
     ],
 )
 def test_with_no_volatility_the_price_follows_the_forward(terms, market, value):
-    found = bounds(gbsde.Leg(CALL(95), 1, **terms), volatility=(0, 0), **market)
-    assert found.lower == found.upper == pytest.approx(value, abs=found.error_estimate + 1e-12)
+    """One solve may serve for both prices here, so the short position is priced by itself."""
+    for quantity in (1, -1):
+        found = bounds(gbsde.Leg(CALL(95), 1, quantity, **terms), volatility=(0, 0), **market)
+        expected = pytest.approx(quantity * value, abs=found.error_estimate + 1e-12)
+        assert found.lower == expected
+        assert found.upper == expected
 
 
 def test_what_is_due_today_is_worth_its_payoff():
