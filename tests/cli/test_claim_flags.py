@@ -1,11 +1,12 @@
 import argparse
+import inspect
 import json
 import subprocess
 import sys
 
 import pytest
 
-from gbsde import InputError
+from gbsde import Claim, InputError, Leg
 from gbsde.cli import claim_flags
 from gbsde.cli.main import main
 
@@ -40,6 +41,12 @@ def test_flags_state_the_terms_of_a_shape():
     assert claim.legs[0].knock_out == (80, float("inf"), 1)
     assert (claim.curve.forward(0.75), claim.borrow_curve.forward(0)) == pytest.approx((0.03, 0.06))
     assert list(claim.cash_dividends) == [0.25, 0.5]
+
+
+def test_each_flag_stands_for_a_key():
+    of_claim = claim_flags.MARKET + claim_flags.FOR_TABLES
+    for cls, flags in ((Claim, of_claim), (Leg, (claim_flags.PAYOFF, *claim_flags.TERMS))):
+        assert {flag.key or flag.name for flag in flags} <= {*inspect.signature(cls).parameters}
 
 
 def test_flags_complete_a_table_or_add_quotes_to_a_file(write):

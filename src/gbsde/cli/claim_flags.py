@@ -2,143 +2,14 @@
 
 import argparse
 import re
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from gbsde.errors import InputError, under
+from gbsde.errors import InputError, Key, under
 
 if TYPE_CHECKING:
     from gbsde.pricing.claim import Claim
-
-_CALL, _PUT = "max(S - {!r}, 0)", "max({!r} - S, 0)"
-
-# flag: (what it is, its legs as (payoff, which strike, quantity))
-SHAPES = {
-    "call": ("a call", [(_CALL, 0, 1)]),
-    "put": ("a put", [(_PUT, 0, 1)]),
-    "digital": ("pays 1 above K", [("S > {!r}", 0, 1)]),
-    "straddle": ("a call and a put", [(_CALL, 0, 1), (_PUT, 0, 1)]),
-    "call-spread": ("long the call at K1, short at K2", [(_CALL, 0, 1), (_CALL, 1, -1)]),
-    "put-spread": ("long the put at K2, short at K1", [(_PUT, 1, 1), (_PUT, 0, -1)]),
-    "butterfly": ("calls: 1, -2 and 1", [(_CALL, 0, 1), (_CALL, 1, -2), (_CALL, 2, 1)]),
-}
-SIGNED = ("--rate", "--borrow-rate", "--dividend", "--payoff")  # their values may start with -
-
-_MARKET = ("spot", "volatility", "valuation_date", "rate", "borrow_rate", "dividend")
-_MARKET_AND_TABLES = (*_MARKET, "cash_dividends", "underlying", "multiplier")
-_TERMS = ("maturity", "exercise", "exercise_from", "knock_out", "knock_in")
-_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
-_CLAIMS = (".yaml", ".yml", ".json")
-
-
-def declare(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", nargs="?", type=Path, help="a claim in YAML, or positions in CSV")
-    parser.add_argument("--quotes", metavar="FILE", help="listed options to hedge with, in CSV")
-    add = parser.add_argument_group(
-        "the market of one asset, in place of a claim file",
-        "A time T is in years, a tenor (30d, 2w, 3m, 1y) or a date (2027-09-17).",
-    ).add_argument
-    add("--spot", metavar="S", help="today's price")
-    add("--volatility", nargs=2, metavar=("LOW", "HIGH"), help="as 0.15 0.25, or 15%% 25%%")
-    add("--valuation-date", metavar="DATE", help="today's date, needed once any date appears")
-    add("--rate", metavar="R", help="continuously compounded (0), or a curve: 3m=0.03,1y=0.035")
-    add("--borrow-rate", metavar="R", help="paid on borrowed cash (the rate)")
-    add("--dividend", metavar="Q", help="continuous yield (0)")
-    add("--cash-dividends", metavar="T=D,...", help="by ex-date: 2027-03-15=1.2,6m=0.01*S")
-    add = parser.add_argument_group("with a table of positions or quotes").add_argument
-    add("--underlying", action="append", metavar="NAME", help="the one to take, if it has several")
-    add("--multiplier", metavar="N", help="units per option, where the positions state none (1)")
-    group = parser.add_argument_group("a ready shape, in place of a file")
-    shapes = group.add_mutually_exclusive_group()
-    shapes.add_argument("--payoff", metavar="FORMULA", help="any formula in S")
-    for name, (text, legs) in SHAPES.items():
-        count = 1 + max(strike for _, strike, _ in legs)
-        strikes = ("K",) if count == 1 else tuple(f"K{i + 1}" for i in range(count))
-        shapes.add_argument(f"--{name}", dest=name, nargs=count, metavar=strikes, help=text)
-    add = group.add_argument
-    add("--maturity", metavar="T", help="when it pays")
-    add(
-        "--exercise",
-        metavar="STYLE",
-        help="of each leg: european, american, or times such as 3m,6m; also of positions that "
-        "state none",
-    )
-    add("--exercise-from", metavar="T", help="when American exercise starts (today)")
-    add("--knock-out", metavar="BARRIER", help="such as above=125, or below=80,above=125,rebate=1")
-    add("--knock-in", metavar="BARRIER", help="likewise")
-
-
-def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
-    """Those of the flags that were given."""
-    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
-
-
-def read(arguments: argparse.Namespace) -> "Claim":
-    market, terms = given(arguments, *_MARKET_AND_TABLES), given(arguments, *_TERMS)
-    shape, quotes = given(arguments, "payoff", *SHAPES), given(arguments, "quotes")
-    file = arguments.file
-    suffix = file.suffix.lower() if file else ""
-    if file and suffix not in _TABLES and (suffix in _CLAIMS or not market):
-        from gbsde.pricing.claim_file import read_claim
-
-        if others := market | terms | shape:
-            raise InputError("cannot be combined with a file; edit it", _flag(min(others)))
-        return read_claim(file, **quotes)[0]
-    _check_complete(file, market | terms, shape)
-    try:
-        return _claim(file, market | quotes, terms, shape)
-    except InputError as error:
-        if error.key and not error.source:
-            key = error.key[2:] if error.key[0] == "legs" and error.key[2:] else error.key
-            error.key = (_flag(str(key[0]).removeprefix("default_")),)
-        raise
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _check_complete(file: Path | None, flags: dict[str, Any], shape: dict[str, Any]) -> None:
-    needed = ["spot", "volatility"] + ["maturity"] * bool(shape or not file)
-    missing = [_flag(name) for name in needed if name not in flags]
-    missing += ["a payoff such as --call 100"] * (not shape and not file)
-    if missing:
-        start = "a table of positions has no market:" if file else "give a claim file, or"
-        raise InputError(f"{start} add {', '.join(missing)}")
-    for name in _TERMS:
-        if name in flags and name != "exercise" and not shape:
-            raise InputError("goes with a payoff such as --call 100, not with a table", _flag(name))
-
-
-def _claim(
-    file: Path | None, market: dict[str, Any], terms: dict[str, Any], shape: dict[str, Any]
-) -> "Claim":
-    from gbsde.pricing.claim import Claim, Leg
-
-    for flags in (market, terms):
-        for name in flags.keys() & {
-            "cash_dividends",
-            "knock_out",
-            "knock_in",
-            "rate",
-            "borrow_rate",
-        }:
-            if "=" in flags[name] or not name.endswith("rate"):
-                with under(name):
-                    flags[name] = _pairs(flags[name])
-    market["default_multiplier"] = market.pop("multiplier", None)
-    if file:
-        market |= {"positions": file, "default_exercise": terms.get("exercise")}
-    if re.search(r"\d", terms.get("exercise", "")):
-        # 0,5 stays whole, and gets the message about a decimal comma.
-        times = terms["exercise"]
-        terms["exercise"] = [times] if re.fullmatch(r"\d+,\d+", times) else times.split(",")
-    legs = [
-        Leg(payoff, quantity=quantity, **terms)
-        for name, value in shape.items()
-        for payoff, quantity in ([(value, 1)] if name == "payoff" else _legs(name, value))
-    ]
-    return Claim(legs=legs or None, **market)
 
 
 def _pairs(text: str) -> dict[str, str]:
@@ -154,11 +25,245 @@ def _pairs(text: str) -> dict[str, str]:
     return pairs
 
 
-def _legs(name: str, texts: list[str]) -> list[tuple[str, int]]:
+def _rate_or_curve(text: str) -> str | dict[str, str]:
+    return _pairs(text) if "=" in text else text
+
+
+def _style_or_times(text: str) -> str | list[str]:
+    if not re.search(r"\d", text):
+        return text
+    has_decimal_comma = re.fullmatch(r"\d+,\d+", text)  # 0,5 stays whole, to be refused as that
+    return [text] if has_decimal_comma else text.split(",")
+
+
+class Flag(NamedTuple):
+    """How a key of Claim or Leg is spelled on the command line. The class checks its value.
+
+    The help is not taken from the class's docstring, whose examples are in Python. Importing the
+    class would also load NumPy for every command, and for --help.
+    """
+
+    name: str
+    metavar: str | tuple[str, ...]  # a tuple has one name for each value that the flag takes
+    help: str
+    parse: Callable[[str], Any] | None = None
+    key: str | None = None  # if it is not the name
+    is_signed: bool = False  # whether its value may start with -
+    is_repeatable: bool = False
+
+
+MARKET = (
+    Flag("spot", "S", "today's price"),
+    Flag("volatility", ("LOW", "HIGH"), "as 0.15 0.25, or 15%% 25%%"),
+    Flag("valuation_date", "DATE", "today's date, needed once any date appears"),
+    Flag(
+        "rate",
+        "R",
+        "continuously compounded (0), or a curve: 3m=0.03,1y=0.035",
+        parse=_rate_or_curve,
+        is_signed=True,
+    ),
+    Flag(
+        "borrow_rate", "R", "paid on borrowed cash (the rate)", parse=_rate_or_curve, is_signed=True
+    ),
+    Flag("dividend", "Q", "continuous yield (0)", is_signed=True),
+    Flag("cash_dividends", "T=D,...", "by ex-date: 2027-03-15=1.2,6m=0.01*S", parse=_pairs),
+)
+FOR_TABLES = (
+    Flag("underlying", "NAME", "the one to take, if it has several", is_repeatable=True),
+    Flag(
+        "multiplier",
+        "N",
+        "units per option, where the positions state none (1)",
+        key="default_multiplier",
+    ),
+)
+PAYOFF = Flag("payoff", "FORMULA", "any formula in S", is_signed=True)
+TERMS = (
+    Flag("maturity", "T", "when it pays"),
+    Flag(
+        "exercise",
+        "STYLE",
+        "of each leg: european, american, or times such as 3m,6m; also of positions that "
+        "state none",
+        parse=_style_or_times,
+    ),
+    Flag("exercise_from", "T", "when American exercise starts (today)"),
+    Flag("knock_out", "BARRIER", "such as above=125, or below=80,above=125,rebate=1", parse=_pairs),
+    Flag("knock_in", "BARRIER", "likewise", parse=_pairs),
+)
+
+
+class ShapeLeg(NamedTuple):
+    payoff: str  # with a place for the strike
+    strike: int = 0  # which of the shape's strikes, from 0
+    quantity: int = 1
+
+
+class Shape(NamedTuple):
+    help: str
+    legs: list[ShapeLeg]
+
+
+_CALL, _PUT = "max(S - {!r}, 0)", "max({!r} - S, 0)"
+SHAPES = {
+    "call": Shape("a call", [ShapeLeg(_CALL)]),
+    "put": Shape("a put", [ShapeLeg(_PUT)]),
+    "digital": Shape("pays 1 above K", [ShapeLeg("S > {!r}")]),
+    "straddle": Shape("a call and a put", [ShapeLeg(_CALL), ShapeLeg(_PUT)]),
+    "call-spread": Shape(
+        "long the call at K1, short at K2",
+        [ShapeLeg(_CALL), ShapeLeg(_CALL, strike=1, quantity=-1)],
+    ),
+    "put-spread": Shape(
+        "long the put at K2, short at K1",
+        [ShapeLeg(_PUT, strike=1), ShapeLeg(_PUT, quantity=-1)],
+    ),
+    "butterfly": Shape(
+        "calls: 1, -2 and 1",
+        [ShapeLeg(_CALL), ShapeLeg(_CALL, strike=1, quantity=-2), ShapeLeg(_CALL, strike=2)],
+    ),
+}
+
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
+_CLAIM_SUFFIXES = (".yaml", ".yml", ".json")
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+SIGNED = [_flag(flag.name) for flag in (*MARKET, *FOR_TABLES, PAYOFF, *TERMS) if flag.is_signed]
+
+
+def declare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", type=Path, help="a claim in YAML, or positions in CSV")
+    parser.add_argument("--quotes", metavar="FILE", help="listed options to hedge with, in CSV")
+    market = parser.add_argument_group(
+        "the market of one asset, in place of a claim file",
+        "A time T is in years, a tenor (30d, 2w, 3m, 1y) or a date (2027-09-17).",
+    )
+    _add(market, MARKET)
+    _add(parser.add_argument_group("with a table of positions or quotes"), FOR_TABLES)
+    legs = parser.add_argument_group("a ready shape, in place of a file")
+    shapes = legs.add_mutually_exclusive_group()
+    _add(shapes, [PAYOFF])
+    for name, shape in SHAPES.items():
+        count = 1 + max(leg.strike for leg in shape.legs)
+        strikes = ("K",) if count == 1 else tuple(f"K{i + 1}" for i in range(count))
+        shapes.add_argument(f"--{name}", dest=name, nargs=count, metavar=strikes, help=shape.help)
+    _add(legs, TERMS)
+
+
+def _add(group: argparse._ArgumentGroup, flags: Iterable[Flag]) -> None:
+    for flag in flags:
+        options: dict[str, Any] = {"metavar": flag.metavar, "help": flag.help}
+        if isinstance(flag.metavar, tuple):
+            options["nargs"] = len(flag.metavar)
+        if flag.is_repeatable:
+            options["action"] = "append"
+        group.add_argument(_flag(flag.name), **options)
+
+
+def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Those of the flags that were given."""
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def read(arguments: argparse.Namespace) -> "Claim":
+    market = given(arguments, *(flag.name for flag in MARKET + FOR_TABLES))
+    terms = given(arguments, *(flag.name for flag in TERMS))
+    shape = given(arguments, PAYOFF.name, *SHAPES)
+    file = arguments.file
+    if file and _is_claim_file(file, has_market=bool(market)):
+        from gbsde.pricing.claim_file import read_claim
+
+        if others := market | terms | shape:
+            raise InputError("cannot be combined with a file; edit it", _flag(min(others)))
+        claim, _ = read_claim(file, arguments.quotes)
+        return claim
+    _check_complete(file, market | terms, shape)
+    try:
+        return _claim(file, arguments.quotes, market, terms, shape)
+    except InputError as error:
+        if error.key and not error.source:
+            error.key = (_flag_at_fault(error.key),)
+        raise
+
+
+def _is_claim_file(file: Path, has_market: bool) -> bool:
+    """Where the suffix does not tell, a file is a table if the flags give it a market."""
+    suffix = file.suffix.lower()
+    if suffix in _TABLE_SUFFIXES:
+        return False
+    return suffix in _CLAIM_SUFFIXES or not has_market
+
+
+def _flag_at_fault(key: Key) -> str:
+    match key:
+        case ("legs", _, term, *_):
+            return _flag(str(term))
+        case _:
+            return _flag(str(key[0]).removeprefix("default_"))
+
+
+def _check_complete(file: Path | None, flags: dict[str, Any], shape: dict[str, Any]) -> None:
+    needed = ["spot", "volatility"]
+    if shape or not file:
+        needed.append("maturity")
+    missing = [_flag(name) for name in needed if name not in flags]
+    if not shape and not file:
+        missing.append("a payoff such as --call 100")
+    if missing:
+        start = "a table of positions has no market:" if file else "give a claim file, or"
+        raise InputError(f"{start} add {', '.join(missing)}")
+    if shape:
+        return
+    for term in TERMS:
+        if term.name in flags and term.name != "exercise":
+            message = "goes with a payoff such as --call 100, not with a table"
+            raise InputError(message, _flag(term.name))
+
+
+def _claim(
+    file: Path | None,
+    quotes: str | None,
+    market: dict[str, Any],
+    terms: dict[str, Any],
+    shape: dict[str, Any],
+) -> "Claim":
+    from gbsde.pricing.claim import Claim, Leg
+
+    of_claim = _keywords(MARKET + FOR_TABLES, market)
+    of_legs = _keywords(TERMS, terms)
+    if file:
+        of_claim |= {"positions": file, "default_exercise": terms.get("exercise")}
+    legs = [Leg(payoff, quantity=quantity, **of_legs) for payoff, quantity in _payoffs(shape)]
+    return Claim(legs=legs or None, quotes=quotes, **of_claim)
+
+
+def _keywords(flags: Iterable[Flag], values: dict[str, Any]) -> dict[str, Any]:
+    """The arguments for Claim or Leg, from the values of those flags that were given."""
+    keywords = {}
+    for flag in flags:
+        if flag.name in values:
+            value = values[flag.name]
+            with under(flag.name):
+                keywords[flag.key or flag.name] = flag.parse(value) if flag.parse else value
+    return keywords
+
+
+def _payoffs(shape: dict[str, Any]) -> list[tuple[str, int]]:
+    """Each payoff with its quantity. `shape` holds one flag at most."""
     from gbsde.formulas.formula import Scope
 
+    if not shape:
+        return []
+    ((name, value),) = shape.items()
+    if name == PAYOFF.name:
+        return [(value, 1)]
     with under(name):
-        strikes = [Scope().number(strike) for strike in texts]
+        strikes = [Scope().number(strike) for strike in value]
         if strikes != sorted(set(strikes)) or strikes[0] < 0:
             raise InputError("strikes must not be negative, and must rise from left to right")
-    return [(payoff.format(strikes[k]), quantity) for payoff, k, quantity in SHAPES[name][1]]
+    return [(leg.payoff.format(strikes[leg.strike]), leg.quantity) for leg in SHAPES[name].legs]
