@@ -16,7 +16,7 @@ CURRENCY = re.compile(
 )
 _MINUS = str.maketrans("−–—‐‑’", "-----'")
 _SIGNED = re.compile(r"\( *([^-+()]+?) *\)|- *(.+)|(.*[^ ]) *-")
-
+_MAX_NUMBER = 60  # characters; a longer cell is text, and would only slow the patterns
 
 # By decimal mark. Thousands are marked by the other sign, a space or ', and in India as 1,25,000.
 _NOTATIONS = {
@@ -39,7 +39,7 @@ def is_blank(text: str) -> bool:
 @lru_cache(maxsize=2**15)
 def readings(text: str) -> Mapping[str, float]:
     """The number in a cell under each decimal mark that it could have been written with."""
-    if len(text) > 60:
+    if len(text) > _MAX_NUMBER:
         return {}
     text = CURRENCY.sub("", text.translate(_MINUS)).strip(" '")
     negative = _SIGNED.fullmatch(text)
@@ -75,7 +75,9 @@ class Numbers:
         with self._table.at(row, column):
             if not found:
                 raise InputError(f"expected a number, not {text!r:.60}" if text else "is empty")
-            if len(found) == 1 and len(self._own[column]) == 2 and self._table.path:
+            has_both_marks = len(self._own[column]) == 2
+            depends_on_mark = len(found) == 1
+            if has_both_marks and depends_on_mark and self._table.path:
                 point, comma = (self._example(column, mark) for mark in ".,")
                 raise InputError(f"the column has both {point} and {comma}; use one decimal mark")
             if len(set(found.values())) == 1:

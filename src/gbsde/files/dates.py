@@ -15,7 +15,9 @@ _TIME_OF_DAY = re.compile(
 )
 _YEAR_FIRST = re.compile(r"(\d{4}) *[-/.年] *(\d\d?) *[-/.月] *(\d\d?)[.日]?")
 _COMPACT = re.compile(r"((?:19|2[01])\d\d)(\d\d)(\d\d)")
-_YEAR_LAST = re.compile(r"(\d\d?) *([-/.]) *(\d\d?) *\2 *(\d{4}|\d\d)")
+_YEAR_LAST = re.compile(
+    r"(?P<first>\d\d?) *(?P<sign>[-/.]) *(?P<second>\d\d?) *(?P=sign) *(?P<year>\d{4}|\d\d)"
+)
 _MONTH_NAME = re.compile(
     r"(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE
 )
@@ -32,6 +34,10 @@ _PART_OF_DATE = re.compile(
     re.ASCII,
 )
 _DASHES = str.maketrans("−–—‐‑", "-----")
+_MONTHS = 12  # a larger number can only be a day
+_CENTURY = 2000  # of a year with two digits: contracts expire in this one
+_MAX_TEXT = 100  # characters that are searched, which bounds the patterns' time
+_MAX_DATE = 40  # characters; "Wednesday, September 22nd, 2027" has 31
 _HOW = "write it as year-month-day, such as 2027-09-17"
 
 
@@ -42,14 +48,17 @@ def _bare(text: str) -> str:
 def order_of(text: str) -> Order | None:
     """The order that a date such as 17/09/2027 settles, if it does."""
     match = _YEAR_LAST.fullmatch(_bare(text))
-    if match is None or (int(match[1]) > 12) == (int(match[3]) > 12):
+    if match is None:
         return None
-    return "day" if int(match[1]) > 12 else "month"
+    first_is_day, second_is_day = int(match["first"]) > _MONTHS, int(match["second"]) > _MONTHS
+    if first_is_day == second_is_day:
+        return None
+    return "day" if first_is_day else "month"
 
 
 def is_part_of_date(text: str) -> bool:
     """Whether `text` could be two of a date's three parts, which would pass as arithmetic."""
-    return bool(_PART_OF_DATE.fullmatch(_bare(text[:100]).replace(" ", "")))
+    return bool(_PART_OF_DATE.fullmatch(_bare(text[:_MAX_TEXT]).replace(" ", "")))
 
 
 def read_date(value: Any, order: Order | None = None) -> datetime.date | None:
@@ -62,20 +71,33 @@ def read_date(value: Any, order: Order | None = None) -> datetime.date | None:
         value = value.astype("datetime64[D]").item()
     if isinstance(value, datetime.date) and value == value:  # pandas' NaT differs from itself
         return datetime.date(value.year, value.month, value.day)
-    if not isinstance(value, str | int) or len(text := _bare(str(value)[:100])) > 40:
+    if not isinstance(value, str | int):
+        return None
+    text = _bare(str(value)[:_MAX_TEXT])
+    if len(text) > _MAX_DATE:
         return None
     if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
         return _date(text, *map(int, match.groups()))
     if match := _YEAR_LAST.fullmatch(text):
-        first, second, year = int(match[1]), int(match[3]), int(match[4])
-        order = order_of(text) or order or ("day" if match[2] == "." else None)
-        if order is None and first != second and max(first, second) <= 12:
-            raise InputError(f"in the date {text}, day and month could swap; {_HOW}")
-        day, month = (second, first) if order == "month" else (first, second)
-        return _date(text, year + 2000 * (len(match[4]) == 2), month, day)
+        return _year_last(match, order)
     if _MONTH_NAME.search(text) and re.search(r"\d", text):
         return _named(text)
     return None
+
+
+def _year_last(match: re.Match[str], order: Order | None) -> datetime.date:
+    text, first, second = match.string, int(match["first"]), int(match["second"])
+    order = order_of(text) or order
+    if order is None and match["sign"] == ".":
+        order = "day"
+    could_swap = first != second and max(first, second) <= _MONTHS
+    if order is None and could_swap:
+        raise InputError(f"in the date {text}, day and month could swap; {_HOW}")
+    day, month = (second, first) if order == "month" else (first, second)
+    year = int(match["year"])
+    if len(match["year"]) == 2:
+        year += _CENTURY
+    return _date(text, year, month, day)
 
 
 def _date(text: str, year: int, month: int, day: int) -> datetime.date:
@@ -94,7 +116,7 @@ def _named(text: str) -> datetime.date | None:
         """dateutil would choose the century by today's date."""
 
         def convertyear(self, year: int, century_specified: bool = False) -> int:
-            return year + 2000 * (year < 100)
+            return _CENTURY + year if year < 100 else year
 
     spaced = re.sub(r"(?<=\d)(?!st|nd|rd|th)(?=[a-z])|(?<=[a-z])(?=\d)|['’]", " ", text.lower())
     if _NTH_WEEKDAY.search(spaced):

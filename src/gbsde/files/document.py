@@ -44,21 +44,28 @@ def read_document(path: Path) -> Document:
     try:
         found = _Builder(yaml.parse(text, Loader=yaml.BaseLoader), document).documents()
     except yaml.YAMLError as error:
-        # An open bracket or quote is best shown where it opens, and bad indentation where it is.
-        opened = "block" not in (getattr(error, "context", None) or "block")
-        mark = getattr(error, "context_mark" if opened else "problem_mark", None)
-        mark = mark or getattr(error, "problem_mark", None)
-        cause = getattr(error, "problem", None) or str(error).splitlines()[0]
-        raise InputError(
-            f"not valid YAML: {cause}; check the indentation (no tabs) and the brackets, "
-            "put a space after each colon, and put quotes around formulas",
-            source=str(path) + (f", line {mark.line + 1}" if mark else ""),
-        ) from None
+        raise _syntax_error(error, path) from None
     if len(found) != 1:
         cause = "holds several YAML documents; remove the '---'" if found else "is empty"
         raise InputError(cause, source=str(path))
     document.data = found[0]
     return document
+
+
+def _syntax_error(error: yaml.YAMLError, path: Path) -> InputError:
+    mark, problem = None, None
+    if isinstance(error, yaml.MarkedYAMLError):
+        mark, problem = error.problem_mark, error.problem
+        # An open bracket or quote is best shown where it opens, and bad indentation where it is.
+        is_left_open = error.context and "block" not in error.context
+        if is_left_open and error.context_mark:
+            mark = error.context_mark
+    cause = problem or str(error).splitlines()[0]
+    return InputError(
+        f"not valid YAML: {cause}; check the indentation (no tabs) and the brackets, "
+        "put a space after each colon, and put quotes around formulas",
+        source=f"{path}, line {mark.line + 1}" if mark else str(path),
+    )
 
 
 def _line(event: Any) -> int:
@@ -100,7 +107,8 @@ class _Builder:
         elif event.tag and event.tag.rpartition(":")[2] not in ("str", "int", "float"):
             raise self._error("YAML tags are not allowed", event, *key)
         elif isinstance(event, yaml.ScalarEvent):
-            value = None if not event.style and event.value in ("", "~", "null") else event.value
+            is_null = not event.style and event.value in ("", "~", "null")  # quotes make it text
+            value = None if is_null else event.value
         elif isinstance(event, yaml.SequenceStartEvent):
             value = [self._value(child, (*key, i)) for i, child in enumerate(self._children())]
         else:

@@ -34,7 +34,23 @@ _OTHER_UNIT = re.compile(
 _NO_WORD = re.compile(r"[\W\d]*\d\W*")  # a number or a date, which no header has
 _SPLIT_NUMBER = re.compile(r"[^\w,]*[\d.]*\d,\d[\d.]*[^\w,]*")
 
-Record = tuple[Any, list[str]]  # a row's number, and its cells
+
+class Record(NamedTuple):
+    number: Any  # as a spreadsheet counts, or a DataFrame's label
+    cells: list[str]
+
+
+class _Candidate(NamedTuple):
+    """A row that may be the header, as one separator splits it."""
+
+    is_complete: bool
+    known_columns: int
+    rows_above: int
+    separator: str
+
+    def merit(self) -> tuple[bool, int, int, str]:
+        """Of rows that name as many columns, the first is the header."""
+        return self.is_complete, self.known_columns, -self.rows_above, self.separator
 
 
 class Column(NamedTuple):
@@ -61,7 +77,8 @@ class Columns(NamedTuple):
     def missing(self, header: Sequence[str]) -> list[str]:
         found = self.find(header)
         lacks = [[name for name in names if name not in found] for names in self.needed]
-        return [] if [] in lacks else lacks[0]
+        is_complete = any(not names for names in lacks)
+        return [] if is_complete else lacks[0]
 
 
 @dataclass(frozen=True)
@@ -171,14 +188,17 @@ def _find_header(text: str, columns: Columns, name: str) -> tuple[str, int]:
     for separator in SEPARATORS:
         try:
             for number, cells in islice(_records(text, separator, name), MAX_TITLE_ROWS + 1):
-                complete = not columns.missing(cells)
-                candidates.append((complete, len(columns.find(cells)), -number, separator))
-                if complete:
+                is_complete = not columns.missing(cells)
+                known = len(columns.find(cells))
+                candidates.append(_Candidate(is_complete, known, number - 1, separator))
+                if is_complete:
                     break
         except InputError:
             continue  # quotes can pair up wrongly under another separator than the file's
-    *_, start, separator = max(candidates, default=(-1, ","))
-    return separator, -start - 1
+    if not candidates:
+        return ",", 0
+    best = max(candidates, key=_Candidate.merit)
+    return best.separator, best.rows_above
 
 
 def _records(text: str, separator: str, name: str) -> Iterator[Record]:
@@ -193,7 +213,7 @@ def _records(text: str, separator: str, name: str) -> Iterator[Record]:
             if any(line.count(separator) >= width - 1 for line in below):
                 number -= 1
                 raise csv.Error
-            yield number, [clean(cell) for cell in cells]
+            yield Record(number, [clean(cell) for cell in cells])
     except csv.Error:
         source = f"{name}, row {number + 1}"
         raise InputError("a quotation mark opens here and does not close", source=source) from None
@@ -214,9 +234,9 @@ def _frame_records(frame: Any) -> Iterator[Record]:
     labels = frame.index
     if all(name and name not in frame.columns for name in labels.names):  # indexed by symbol, say
         frame = frame.reset_index()
-    yield None, [text(name) for name in frame.columns]
+    yield Record(None, [text(name) for name in frame.columns])
     for label, values in zip(labels, frame.itertuples(index=False, name=None), strict=True):
-        yield label, [text(value) for value in values]
+        yield Record(label, [text(value) for value in values])
 
 
 def _places(header: list[str], columns: Columns, name: str) -> dict[str, int]:
@@ -225,11 +245,9 @@ def _places(header: list[str], columns: Columns, name: str) -> dict[str, int]:
         known = {i for places in found.values() for i in places}
         guess = nearest(missing[0], (cell[:60] for i, cell in enumerate(header) if i not in known))
         needed = "; or ".join(", ".join(names) for names in columns.needed)
-        raise InputError(
-            f"has no column {missing[0]}{f' (is it {guess!r}?)' * bool(guess)}; "
-            f"its header must name {needed}",
-            source=name,
-        )
+        hint = f" (is it {guess!r}?)" if guess else ""
+        message = f"has no column {missing[0]}{hint}; its header must name {needed}"
+        raise InputError(message, source=name)
     for column, places in found.items():
         if len(places) > 1:
             raise InputError(
@@ -262,8 +280,9 @@ def _check_rows(table: Table, columns: Columns) -> None:
                 "put quotes around a number that has a comma",
                 source=table.locate(row),
             )
-        wordy = not any(map(_NO_WORD.fullmatch, row.cells))
-        if wordy and not columns.missing(row.cells) and _keys(row.cells) != _keys(header):
+        has_only_words = not any(map(_NO_WORD.fullmatch, row.cells))
+        is_header = has_only_words and not columns.missing(row.cells)
+        if is_header and _keys(row.cells) != _keys(header):
             message = "starts a second table with other columns; keep one table to a file"
             raise InputError(message, source=table.locate(row))
 

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from gbsde.errors import InputError
 
-MAX_BYTES = 256 * 1024
+_KIB, _MIB = 1024, 1024 * 1024
+MAX_BYTES = 256 * _KIB
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -18,6 +19,14 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods, and .xls
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 # "surrogateescape" keeps each byte that is not UTF-8 as one of these code points.
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_PLAIN_SPACES = str.maketrans(
+    {
+        "\N{ZERO WIDTH NO-BREAK SPACE}": None,  # the byte order mark
+        "\N{ZERO WIDTH SPACE}": None,
+        "\N{NO-BREAK SPACE}": " ",
+        "\N{NARROW NO-BREAK SPACE}": " ",
+    }
+)
 
 
 def read_text(path: Path, limit: int = MAX_BYTES) -> str:
@@ -30,10 +39,10 @@ def read_text(path: Path, limit: int = MAX_BYTES) -> str:
     if raw.startswith(_WORKBOOKS):
         raise InputError("is a workbook or an archive; save the sheet as CSV", source=str(path))
     if len(raw) > limit:
-        size = f"{limit >> 20} MiB" if limit >> 20 else f"{limit >> 10} KiB"
+        size = f"{limit // _MIB} MiB" if limit >= _MIB else f"{limit // _KIB} KiB"
         raise InputError(f"is larger than the limit of {size}", source=str(path))
     text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
-    return text.translate({0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " "})
+    return text.translate(_PLAIN_SPACES)
 
 
 def _decode(raw: bytes) -> str:

@@ -13,7 +13,7 @@ from gbsde.files.table import Column, Columns, Row, listed, read_table
 from gbsde.pricing.terms.currencies import currency_columns, find_currencies
 from gbsde.pricing.terms.other_columns import check_kind
 from gbsde.pricing.terms.remarks import is_remark
-from gbsde.pricing.terms.symbols import is_bare_ticker, read_kind, read_symbol
+from gbsde.pricing.terms.symbols import Symbol, is_bare_ticker, read_kind, read_symbol
 from gbsde.pricing.terms.times import Calendar
 from gbsde.pricing.terms.underlyings import NAMES_SHOWN, choose
 
@@ -27,6 +27,7 @@ _NAMES = {
     "exercise": ("exercise style", "exercise type", "option style"),
 }
 _ROWS_SHOWN = 5
+_STRIKE_ROUNDING = 0.006  # a symbol has thousandths, which a column may round to cents
 _MAX_PLAIN_YEARS = 100  # a larger plain number is a count of days, or part of a date such as 917
 _SERIAL_DATES = range(30_000, 110_000)  # 1982 to 2201, as spreadsheets count days
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
@@ -110,22 +111,21 @@ class Contracts:
             column, message = "type", f"expected call, put or stock, not {row['type']!r:.60}"
         raise InputError(message, source=self.table.locate(row, column))
 
-    def _from_symbol(self, row: Row, symbol: dict[str, str]) -> Contract:
-        strike = float(symbol["strike"]) if "strike" in symbol else int(symbol["thousandths"]) / 1e3
-        date = "20{}-{}-{}".format(*re.findall("..", symbol["date"]))
+    def _from_symbol(self, row: Row, symbol: Symbol) -> Contract:
         with self.table.at(row, "symbol"):
-            kind = "call" if symbol["kind"] == "C" else "put"
-            found = Contract(kind, strike, self._calendar.maturity(date), date)
-        agree = {
-            "type": read_kind(row["type"]) in (None, found.kind),
-            "strike": is_blank(row["strike"])
-            or any(abs(value - strike) < 6e-3 for value in readings(row["strike"]).values()),
-            "expiry": is_blank(row["expiry"]) or self._same_expiry(row, found.maturity),
+            maturity = self._calendar.maturity(symbol.expiry)
+        strikes = readings(row["strike"]).values()
+        is_same_strike = any(abs(strike - symbol.strike) < _STRIKE_ROUNDING for strike in strikes)
+        agrees = {
+            "type": read_kind(row["type"]) in (None, symbol.kind),
+            "strike": is_blank(row["strike"]) or is_same_strike,
+            "expiry": is_blank(row["expiry"]) or self._same_expiry(row, maturity),
         }
-        for column in (column for column, same in agree.items() if not same):
-            message = f"{row[column]} disagrees with the symbol {row['symbol']}"
-            raise InputError(message, source=self.table.locate(row, column))
-        return found
+        for column, is_same in agrees.items():
+            if not is_same:
+                message = f"{row[column]} disagrees with the symbol {row['symbol']}"
+                raise InputError(message, source=self.table.locate(row, column))
+        return Contract(symbol.kind, symbol.strike, maturity, symbol.expiry)
 
     def _same_expiry(self, row: Row, maturity: float) -> bool:
         """Where day and month could swap, the symbol settles it."""

@@ -181,31 +181,43 @@ def _check_keys(given: Mapping[Any, Any], names: Sequence[str]) -> None:
 
 
 def _read_exercise(leg: Leg, maturity: float, calendar: Calendar) -> dict[str, Any]:
-    style = "european" if leg.exercise is None else leg.exercise
-    style = style.strip().lower() if isinstance(style, str) else style
-    if not is_list(style) and style not in ("european", "american"):
-        raise InputError(
-            "expected european, american, or a list of times such as [3m, 6m] for a Bermudan leg, "
-            f"not {leg.exercise!r:.60}",
-            "exercise",
-        )
-    if not is_list(style) and style == "american":
+    """The terms of a CheckedLeg. Exercise at maturity alone needs none."""
+    style = _exercise_style(leg.exercise)
+    if style == "american":
+        given = 0 if leg.exercise_from is None else leg.exercise_from
         with under("exercise_from"):
-            start = _until(
-                0 if leg.exercise_from is None else leg.exercise_from, maturity, calendar
-            )
-        return {"exercise_from": max(start, 0.0)} if max(start, 0.0) < maturity else {}
+            start = max(_until(given, maturity, calendar), 0.0)
+        return {"exercise_from": start} if start < maturity else {}
     if leg.exercise_from is not None:
         raise InputError("goes with 'exercise: american'", "exercise_from")
-    if not is_list(style):
-        return {}
-    if not 1 <= len(style) <= MAX_DATES:
+    if style == "bermudan":
+        return {"exercise_dates": _read_exercise_dates(leg.exercise, maturity, calendar)}
+    return {}
+
+
+def _exercise_style(given: Any) -> str:
+    if given is None:
+        return "european"
+    if is_list(given):
+        return "bermudan"
+    style = given.strip().lower() if isinstance(given, str) else None
+    if style not in ("european", "american"):
+        raise InputError(
+            "expected european, american, or a list of times such as [3m, 6m] for a Bermudan leg, "
+            f"not {given!r:.60}",
+            "exercise",
+        )
+    return style
+
+
+def _read_exercise_dates(given: Any, maturity: float, calendar: Calendar) -> tuple[float, ...]:
+    if not 1 <= len(given) <= MAX_DATES:
         raise InputError(f"expected a list of 1 to {MAX_DATES:,} times", "exercise")
     times = set()
-    for index, value in enumerate(style):
+    for index, value in enumerate(given):
         with under("exercise", index):
             times.add(_until(value, maturity, calendar))
-    return {"exercise_dates": tuple(sorted(time for time in times if 0 <= time < maturity))}
+    return tuple(sorted(time for time in times if 0 <= time < maturity))
 
 
 def _until(value: Any, maturity: float, calendar: Calendar) -> float:

@@ -11,6 +11,7 @@ from gbsde.pricing.terms.symbols import word
 
 _SUMMARY = {"summary", "total", "subtotal", "order"}
 _LOT = {"lot", "tax lot", "detail", "execution"}
+_ROUNDING = 1e-9  # units; lots that cancel need not add up to exactly 0
 
 
 class Holding(NamedTuple):
@@ -29,7 +30,7 @@ def split_lots(table: Table, holdings: list[Holding]) -> tuple[list[Holding], li
     if not summaries or not lots:
         return holdings, []
     in_summaries, in_lots = (sum(holding.amount for holding in part) for part in (summaries, lots))
-    if not math.isclose(in_lots, in_summaries, abs_tol=1e-9):
+    if not math.isclose(in_lots, in_summaries, abs_tol=_ROUNDING):
         raise InputError(
             f"the lots of this contract add up to {in_lots:g} units, but its summary has "
             f"{in_summaries:g}; keep either the summary or the lots",

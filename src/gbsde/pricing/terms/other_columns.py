@@ -57,5 +57,5 @@ def _names_another_kind(row: Row, text: str, kind: str) -> bool:
     if kind == "stock" and is_bare_ticker(row) and _NOT_STOCK.fullmatch(word(text)):
         return True  # the ticker may be that of a derivative's underlying
     if symbol := read_symbol(text):
-        return read_kind(symbol["kind"]) != kind
+        return symbol.kind != kind
     return word(text) in ("call", "put") and word(text) != kind

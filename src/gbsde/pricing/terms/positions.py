@@ -19,6 +19,7 @@ from gbsde.pricing.terms.times import Calendar
 from gbsde.pricing.terms.underlyings import adjusted_error
 
 MAX_POSITIONS = 5000  # once equal ones are merged
+_ROUNDING = 1e-12  # what may be left when amounts such as 0.1, 0.2 and -0.3 cancel
 
 _COLUMNS = {
     "quantity": ("qty", "contracts", "position"),
@@ -57,9 +58,10 @@ def read_positions(
     held: Held = defaultdict(list)
     options = []
     for row in book.rows:
-        kind, strike, maturity, _ = book.contract(row)
+        contract = book.contract(row)._replace(expiry="")  # one expiry may be spelled in two ways
+        is_option = contract.kind != "stock"
         style, size = "European", 1.0
-        if kind != "stock":
+        if is_option:
             options.append(row)
             with book.table.at(row, "exercise"):
                 style = usual_style if is_blank(row["exercise"]) else _style(row["exercise"])
@@ -67,11 +69,11 @@ def read_positions(
         if not is_blank(row["multiplier"]):
             with book.table.at(row, "multiplier"):
                 size = _positive(book.numbers.read(row, "multiplier"))
-        if kind != "stock":
+        if is_option:
             _check_option(book.table, row, style, size)
-        american = style == "American" and maturity > 0
+        american = style == "American" and contract.maturity > 0
         amount = _quantity(book, sides, row) * size
-        held[Contract(kind, strike, maturity)].append(Holding(row, american, amount))
+        held[contract].append(Holding(row, american, amount))
     if all(holding.amount >= 0 for holdings in held.values() for holding in holdings):
         check_headings(book.table)
     for column, given, assumed in (
@@ -100,21 +102,19 @@ def _legs(held: Held, book: Contracts) -> list[CheckedLeg]:
     for contract, holdings in held.items():
         for holding in holdings:
             net[contract, holding.american] += holding.amount
-    net = {key: amount for key, amount in net.items() if abs(amount) > 1e-12}
+    net = {key: amount for key, amount in net.items() if abs(amount) > _ROUNDING}
     if len(net) > MAX_POSITIONS:
         message = f"has {len(net):,} different positions; the limit is {MAX_POSITIONS:,}"
         raise InputError(message, source=book.table.name)
     if len(net) < (rows := sum(map(len, held.values()))):
         book.note(f"its {rows:,} rows net to {len(net):,} position(s)")
-    return [
-        CheckedLeg(
-            Coefficient(_PAYOFFS[kind].format(strike), ("positions",), "S", 1, Scope()),
-            maturity,
-            amount,
-            exercise_from=0.0 if american else None,
-        )
-        for ((kind, strike, maturity, _), american), amount in net.items()
-    ]
+    return [_leg(contract, american, amount) for (contract, american), amount in net.items()]
+
+
+def _leg(contract: Contract, american: bool, amount: float) -> CheckedLeg:
+    formula = _PAYOFFS[contract.kind].format(contract.strike)
+    payoff = Coefficient(formula, ("positions",), "S", 1, Scope())
+    return CheckedLeg(payoff, contract.maturity, amount, exercise_from=0.0 if american else None)
 
 
 def _quantity(book: Contracts, sides: Sides, row: Row) -> float:

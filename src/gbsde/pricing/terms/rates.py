@@ -9,6 +9,8 @@ from gbsde.errors import InputError, under
 from gbsde.formulas.formula import Scope, is_list
 from gbsde.pricing.terms.times import Calendar
 
+_ROUNDING = 1e-12  # forward rates come from differences, so equal ones may differ by this
+
 
 class RateCurve:
     """A forward rate that is flat between `knots`: `forwards[i]` holds until `knots[i]`."""
@@ -59,7 +61,7 @@ def read_curve(value: Any, calendar: Calendar) -> RateCurve:
                 raise InputError("a zero rate needs a time after the valuation date")
             zero = read_rate(given, calendar.scope)
         forward = (zero * time - integral) / (time - start) if start else zero
-        if not forwards or abs(forward - forwards[-1]) > 1e-12:
+        if not forwards or abs(forward - forwards[-1]) > _ROUNDING:
             forwards.append(forward)
             starts.append(start)
         start, integral = time, zero * time
@@ -71,8 +73,9 @@ def read_curve(value: Any, calendar: Calendar) -> RateCurve:
 def check_borrowing(borrow: RateCurve, lend: RateCurve, horizon: float) -> None:
     """Borrowing below the lending rate would be an arbitrage."""
     for t in sorted({0.0, *(knot for knot in borrow.knots + lend.knots if knot < horizon)}):
-        if borrow.forward(t) < lend.forward(t) - 1e-12:
-            when = f" (as forward rates from {t:.4g} years)" * bool(borrow.knots or lend.knots)
+        if borrow.forward(t) < lend.forward(t) - _ROUNDING:
+            has_curve = borrow.knots or lend.knots
+            when = f" (as forward rates from {t:.4g} years)" if has_curve else ""
             raise InputError(
                 f"must not be below the rate, but is {borrow.forward(t):.4g} "
                 f"against {lend.forward(t):.4g}{when}"

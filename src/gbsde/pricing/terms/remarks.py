@@ -8,6 +8,7 @@ from gbsde.files.table import SEPARATORS, Row, Table
 from gbsde.pricing.terms.symbols import is_bare_ticker, read_kind, read_symbol
 
 LISTED_LABELS = ("CASH", "SUM")  # these label a balance or a total, but are listed tickers too
+_ROUNDING = 1e-6  # of a sum of floats; far below any quantity or price
 
 _TOTAL = r"(?:\w+ )?(?:(?:sub)?totals?|sum|summe|gesamt|totale)\b"
 _TOTAL_OR_CASH = re.compile(rf"{_TOTAL}|(?:\w+ )?cash\b", re.IGNORECASE)
@@ -21,8 +22,8 @@ def is_remark(row: Row, table: Table, amounts: Sequence[str], numbers: Numbers) 
     first, *rest = (cell for cell in row.cells if cell)
     if _COMMENT.match(first):
         return True
-    if not (rest or is_bare_ticker(row) or readings(first)):
-        # Text by itself, unless it is a row with another separator.
+    is_lone_text = not rest and not is_bare_ticker(row) and not readings(first)
+    if is_lone_text:  # a remark, unless it is a row with another separator
         words = [first.split()[0], *map(str.strip, re.split(f"[{SEPARATORS}]", first))]
         return not any(read_kind(word) or read_symbol(word) for word in words)
     digits = [name for name in ("strike", "expiry", *amounts) if re.search(r"\d", row[name])]
@@ -50,4 +51,4 @@ def _is_sum(row: Row, table: Table, column: str, numbers: Numbers) -> bool:
     if row is not last or row["type"] or row["symbol"] or row["underlying"]:
         return False
     total = sum(numbers.read(other, column) for other in above if readings(other[column]))
-    return abs(total - numbers.read(row, column)) < 1e-6
+    return abs(total - numbers.read(row, column)) < _ROUNDING

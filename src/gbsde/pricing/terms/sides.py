@@ -24,7 +24,7 @@ _SHORT = (
     r"|short.?(?:sell|sale)|verkauf|vente|venta|vendita"
 )
 _LONG = r"long|buy|bought|purchase|bot|bto|(?:buy|bought).?(?:to.?)?open|kauf|achat|compra|acquisto"
-_SIGNS = {-1: re.compile(rf"{_SHORT}|s|ss|-1"), 1: re.compile(rf"{_LONG}|b|l|\+?1")}
+_SIDES = {"short": re.compile(rf"{_SHORT}|s|ss|-1"), "long": re.compile(rf"{_LONG}|b|l|\+?1")}
 _CLOSING = re.compile(r"(?:buy|bought|sell|sold).?(?:to.?)?(?:close|cover)|stc|btc")
 # A whole cell that says short: "Sold", "Short call", "Sold 3 XYZ ..." or "You sold ...".
 _SAYS_SHORT = re.compile(
@@ -43,28 +43,29 @@ class Sides:
         self._only_sides = {
             column
             for column in table.other_columns + table.columns("type")
-            if all(is_blank(row.at(column)) or _sign(row.at(column)) for row in rows)
+            if all(is_blank(row.at(column)) or _side(row.at(column)) for row in rows)
         }
 
     def signed(self, row: Row, quantity: float) -> float:
         stated = {self._read(row, column): column for column in self.columns}
-        if 1 in stated and (-1 in stated or quantity < 0):
-            other = f"column {stated[-1].name}" if -1 in stated else "the quantity's sign"
-            message = f"{row.at(stated[1])} says long, but {other} says short; make them agree"
-            raise InputError(message, source=self._table.locate(row, stated[1].name))
-        if -1 in stated:
+        long, short = stated.get("long"), stated.get("short")
+        if long and (short or quantity < 0):
+            other = f"column {short.name}" if short else "the quantity's sign"
+            message = f"{row.at(long)} says long, but {other} says short; make them agree"
+            raise InputError(message, source=self._table.locate(row, long.name))
+        if short:
             return -abs(quantity)
         if quantity > 0:
             self._check_nothing_says_short(row)
         return quantity
 
-    def _read(self, row: Row, column: Column) -> int | None:
+    def _read(self, row: Row, column: Column) -> str | None:
         """None for an empty cell. A lone - is not empty here, since it may be a sign."""
         text = row.at(column)
         if is_blank(text) and text != "-":
             return None
-        if sign := _sign(text):
-            return sign
+        if side := _side(text):
+            return side
         if _CLOSING.fullmatch(word(text)):
             message = f"{text} ends a position that the table may not hold; list what is open"
         else:
@@ -95,8 +96,9 @@ def check_headings(table: Table) -> None:
             )
 
 
-def _sign(text: str) -> int | None:
-    return next((sign for sign, words in _SIGNS.items() if words.fullmatch(word(text))), None)
+def _side(text: str) -> str | None:
+    """long or short, if the text says either."""
+    return next((side for side, words in _SIDES.items() if words.fullmatch(word(text))), None)
 
 
 def _is_side_column(column: Column, rows: Sequence[Row]) -> bool:

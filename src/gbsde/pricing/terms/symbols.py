@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from typing import NamedTuple
 
 from gbsde.files.table import Row
 
@@ -13,12 +14,20 @@ _KINDS = {
     **dict.fromkeys(("stock", "stocks", "stk", "share", "shares", "equity", "etf"), "stock"),
 }
 _ROOT = r"(?P<root>[A-Z][A-Z0-9./]{0,5})"
+_DATE = r"(?P<year>\d\d)(?P<month>\d\d)(?P<day>\d\d)"
 _SYMBOLS = [
     # OCC: AAPL  270917C00100000, with the strike in thousandths
-    re.compile(rf"(?:O:|[-.])?{_ROOT} ?(?P<date>\d{{6}})(?P<kind>[CP])(?P<thousandths>\d{{8}})"),
+    re.compile(rf"(?:O:|[-.])?{_ROOT} ?{_DATE}(?P<kind>[CP])(?P<thousandths>\d{{8}})"),
     # as brokers shorten it: -AAPL270917C97.5
-    re.compile(rf"[-.]{_ROOT}(?P<date>\d{{6}})(?P<kind>[CP])(?P<strike>[1-9]\d*\.?\d*|0?\.\d+)"),
+    re.compile(rf"[-.]{_ROOT}{_DATE}(?P<kind>[CP])(?P<strike>[1-9]\d*\.?\d*|0?\.\d+)"),
 ]
+
+
+class Symbol(NamedTuple):
+    root: str
+    kind: str  # call or put
+    strike: float
+    expiry: str  # as year-month-day, and not yet checked to be a date
 
 
 @lru_cache(maxsize=2**15)  # a table repeats its words
@@ -33,10 +42,18 @@ def read_kind(text: str) -> str | None:
 
 
 @lru_cache(maxsize=2**15)
-def read_symbol(text: str) -> dict[str, str] | None:
+def read_symbol(text: str) -> Symbol | None:
     """The parts of an option symbol."""
     matches = (form.fullmatch(text.upper()) for form in _SYMBOLS)
-    return next((match.groupdict() for match in matches if match), None)
+    parts = next((match.groupdict() for match in matches if match), None)
+    if parts is None:
+        return None
+    return Symbol(
+        root=parts["root"],
+        kind="call" if parts["kind"] == "C" else "put",
+        strike=float(parts["strike"]) if "strike" in parts else int(parts["thousandths"]) / 1000,
+        expiry=f"20{parts['year']}-{parts['month']}-{parts['day']}",
+    )
 
 
 def is_bare_ticker(row: Row) -> bool:

@@ -40,8 +40,9 @@ def read_tables(
         raise InputError("goes with a table of positions or quotes", "underlying")
     names = [min(rows.underlyings) for rows in read if rows.underlyings]
     if underlying is None and len(set(names)) > 1:
+        held, quoted = names
         raise InputError(
-            f"these are on {names[1]}, but the positions on {names[0]}; if that is one asset, "
+            f"these are on {quoted}, but the positions on {held}; if that is one asset, "
             "list both names under 'underlying'",
             "quotes",
         )

@@ -15,6 +15,8 @@ Time = Number | datetime.date | datetime.timedelta
 MAX_YEARS = 1000
 MAX_DATES = 1000  # in a curve, a list of dividends, or a leg's exercise dates
 
+_MIN_YEARS = 1e-9  # 0.03 seconds, which nobody means as a maturity
+_MAX_TENOR = 40  # characters; longer text would only slow the pattern
 _YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
 _TERM = r"(\d+(?:\.\d*)?|\.\d+) *(d(?:ays?)?|w(?:ks?|eeks?)?|m(?:os?|onths?)?|y(?:rs?|ears?)?) *"
 _TENOR = re.compile(f"(?:{_TERM})+")
@@ -42,14 +44,14 @@ class Calendar:
         years = self._years(value, order)
         if years > MAX_YEARS:
             raise InputError(f"expected a time in years, up to {MAX_YEARS}, not {years:g}")
-        return float(f"{years:.14g}") + 0.0
+        return float(f"{years:.14g}") + 0.0  # the sum turns -0.0 into 0.0
 
     def maturity(self, value: Any, order: Order | None = None) -> float:
         """A time that is not past."""
         years = self.time(value, order)
         if years < 0 and (date := self._date(value, order)):
             raise InputError(f"{date} is before the valuation date, {self.today}")
-        if years < 0 or 0 < years < 1e-9:
+        if years < 0 or 0 < years < _MIN_YEARS:
             raise InputError(f"expected a positive time in years, or 0 for today, not {years:g}")
         return years
 
@@ -71,7 +73,7 @@ class Calendar:
         if isinstance(value, datetime.timedelta):
             return value / datetime.timedelta(days=365)
         text = value.strip().lower() if isinstance(value, str) else ""
-        if len(text) < 40 and _TENOR.fullmatch(text):
+        if len(text) < _MAX_TENOR and _TENOR.fullmatch(text):
             return sum(float(count) * _YEARS[unit[0]] for count, unit in re.findall(_TERM, text))
         if is_part_of_date(text) and not self._is_meant_as_years(text):
             raise InputError(

@@ -74,7 +74,7 @@ def _underlying(row: Row) -> str:
 
 def _root(text: str) -> str:
     symbol = read_symbol(text)
-    return symbol["root"] if symbol else text.upper()
+    return symbol.root if symbol else text.upper()
 
 
 def _is_adjusted(row: Row, assets: set[str]) -> bool:
