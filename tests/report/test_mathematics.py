@@ -64,6 +64,11 @@ def test_what_is_typeset_has_the_formulas_value(formula):
         ("lambda * 15% * 1e-3", r"\lambda\cdot15\%\cdot10^{-3}"),
         ("sigma2^2", r"{(\sigma^{2})}^{2}"),
         ("0 < x <= 1 or x > 2", r"𝟙\{0<x\le1\text{or}x>2\}"),
+        ("0 < x < y < 1", r"𝟙\{0<x<y<1\}"),
+        ("(0 < x) < 1", r"𝟙\{𝟙\{0<x\}<1\}"),
+        ("x or y or t", r"𝟙\{x\ne0\text{or}y\ne0\text{or}t\ne0\}"),
+        ("x or y and t", r"𝟙\{x\ne0\text{or}(y\ne0\text{and}t\ne0)\}"),
+        ("sum(w * S^2) - max(S)", r"\text{sum}(w\,{S}^{2}){}-\text{max}(S)"),
         ("where(x, 1, 0)", r"\begin{cases}1&\text{if}x\ne0\\0&\text{otherwise}\end{cases}"),
     ],
 )
@@ -78,6 +83,12 @@ def test_the_deepest_formula_that_is_typeset():
 def test_a_files_own_function_hides_the_built_in_one():
     lines = state_problem({"terminal": "abs(x)", "definitions": {"abs(s)": "s"}})
     assert [read(line.tex) for line in lines[1:]] == ["φ(x)=abs(x)", "abs(s)=s"]
+
+
+def test_a_vector_parameter_is_typeset_unless_it_is_long():
+    *_, short, long = state_problem({"parameters": {"w": [1, "2*k"], "v": [0.5] * 11}})
+    assert read(short.tex) == "w=(1,2*k)"
+    assert (long.tex, long.text) == ("", f"v = {[0.5] * 11}")
 
 
 @pytest.mark.parametrize("name", ["_", "a_b_c", "é漢", "x_", "frac", "__1", "θ₁"])

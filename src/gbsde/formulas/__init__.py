@@ -1,1 +1,1 @@
-"""The formula language: from text to array operations."""
+"""The formula language: text → tokens → a tree → a program of array operations."""

@@ -10,53 +10,87 @@ from typing import Any
 import numpy as np
 
 from gbsde.errors import InputError, under
-from gbsde.formulas.parser import Definition, Parser
-from gbsde.formulas.program import Operand, Program
+from gbsde.formulas.compiler import compile_tree
+from gbsde.formulas.names import Constant, Definition, Names
+from gbsde.formulas.parser import parse
+from gbsde.formulas.program import Operand, Step
 from gbsde.formulas.tokens import tokenize
+from gbsde.formulas.tree import Name, Node, fold
 
 Number = float | str  # a string is a constant formula: "1/4", "15%", "sigma^2"
+Parameter = Number | Sequence[Number] | np.ndarray
 
 _HEAD = re.compile(r"\s*([^\W\d]\w*)\s*(?:\(([\w\s,]+)\))?\s*")
 
 
 class Formula:
-    """Text compiled to a function of `variables`, which it takes in that order."""
+    """Text compiled to a function of `variables`, which it takes in that order.
 
-    def __init__(self, text: str, variables: Sequence[str], scope: "Scope") -> None:
-        self.program = Program(len(variables))
-        slots: dict[str, Operand] = {name: slot for slot, name in enumerate(variables)}
-        parser = Parser(self.program, {**scope.constants, **slots}, scope.definitions)
-        self.result = parser.parse(tokenize(text), {})
-        self.constant = self.result if isinstance(self.result, float) else None
-        read = {*self.program.last_use, self.result} if self.constant is None else set()
-        self.uses = {name for name, slot in slots.items() if slot in read}
-        self.key = repr((self.program.steps, self.result))  # equal keys, equal functions
+    `vectors` name lists of the variables, as x does x1 and x2. The value is always one number.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        variables: Sequence[str],
+        scope: "Scope",
+        vectors: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        self.variables = tuple(variables)
+        names = Names(variables, vectors or {}, scope.constants, scope.definitions)
+        tree = parse(tokenize(text), names)
+        self.program, result = compile_tree(tree, names)
+        if isinstance(result, tuple):
+            raise InputError(_explain_unreduced(tree, names, len(result)))
+        self.result: Operand = result
+        self.constant = result if isinstance(result, float) else None
+        read = {*self.program.last_use, result} if self.constant is None else set()
+        self.uses = {name for slot, name in enumerate(variables) if slot in read}
+        self.key = repr((self.steps, result))  # equal keys, equal functions
+
+    @property
+    def steps(self) -> Sequence[Step]:
+        """Its operations in order. Each fills the next slot after those of the variables."""
+        return self.program.steps
 
     def __call__(self, *values: Any, known: Mapping[int, Any] = {}) -> Any:
         return self.program.run(values, self.result, known)
-
-    def parts(self, operands: Sequence[Operand], *values: Any) -> list[Any]:
-        """The values of some of its operands."""
-        return [self.program.run(values, operand) for operand in operands]
 
     def settle(self, *values: Any) -> dict[int, Any]:
         """What follows from the variables that are not None, for later calls to take as `known`."""
         return self.program.settle({i: v for i, v in enumerate(values) if v is not None})
 
 
+def _explain_unreduced(tree: Node, names: Names, length: int) -> str:
+    def first_vector(node: Node, of_children: list[str]) -> str:
+        if isinstance(node, Name):
+            value = names.values[node.name]
+            return node.name if isinstance(value, tuple) and len(value) == length else ""
+        return next(filter(None, of_children), "")
+
+    name = fold(tree, first_vector)
+    message = (
+        f"{name} is a vector of length {length}, and so is this formula, but one number is "
+        f"needed: reduce it with sum, mean, prod, max or min, as in sum({name})"
+    )
+    if name in names.vectors:
+        message += f", or use the entries, such as {names.vectors[name][0]}"
+    return message
+
+
 class Scope:
-    """Parameters (constants) and definitions (formulas, with or without arguments).
+    """Parameters (numbers or vectors) and definitions (formulas, with or without arguments).
 
     No parameter or definition may take a name in `reserved`.
     """
 
     def __init__(
         self,
-        parameters: Mapping[str, Number] | None = None,
+        parameters: Mapping[str, Parameter] | None = None,
         definitions: Mapping[str, Number] | None = None,
         reserved: Sequence[str] = (),
     ) -> None:
-        self.constants: dict[str, float] = {}
+        self.constants: dict[str, Constant] = {}
         self.definitions: dict[str, Definition] = {}
         self._reserved = reserved
         for head, value in (parameters or {}).items():
@@ -64,7 +98,7 @@ class Scope:
                 name, arguments = self._declare(head)
                 if arguments:
                     raise InputError("a function belongs under 'definitions'")
-                self.constants[name] = self.number(value)
+                self.constants[name] = self._parameter(value)
         for head, body in (definitions or {}).items():
             with under("definitions", head):
                 name, arguments = self._declare(head)
@@ -78,6 +112,18 @@ class Scope:
         if name in self._reserved or name in self:
             raise InputError(f"the name {name} is taken; choose another")
         return name, tuple((match[2] or "").replace(",", " ").split())
+
+    def _parameter(self, value: Any) -> Constant:
+        """A number, a list of them, or a constant formula for either, such as w / sum(w)."""
+        if is_list(value):
+            if len(value) == 0:
+                raise InputError("the list is empty; give a number, or a list of numbers")
+            return tuple(self.numbers(value, (len(value),)).tolist())
+        if not isinstance(value, str):
+            return self.number(value)
+        names = Names((), {}, self.constants, self.definitions)
+        _, result = compile_tree(parse(tokenize(value), names), names)
+        return result
 
     def __contains__(self, name: str) -> bool:
         return name in self.constants or name in self.definitions
@@ -125,10 +171,14 @@ def entries(value: Any, shape: tuple[int, ...]) -> list[tuple[tuple[int, ...], A
         return [((), value)]
     if not is_list(value) or len(value) != shape[0]:
         found = f"{len(value)} entries" if is_list(value) else "a single value"
-        hint = "; if a comma is a decimal comma, write a point, and quote a formula that has commas"
         wanted = f"a list of {shape[0]}" if len(shape) == 1 else "×".join(map(str, shape))
-        too_many = is_list(value) and len(value) > shape[0]
-        raise InputError(f"expected {wanted} entries, but found {found}{hint * too_many}")
+        message = f"expected {wanted} entries, but found {found}"
+        if is_list(value) and len(value) > shape[0]:
+            message += (
+                "; if a comma is a decimal comma, write a point, "
+                "and quote a formula that has commas"
+            )
+        raise InputError(message)
     pairs = []
     for index, row in enumerate(value):
         with under(index):

@@ -43,6 +43,8 @@ OPERATORS: dict[str, Operation] = {
     "or": _indicator(np.logical_or),
 }
 
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+
 _NUMPY = (
     "sin cos tan arcsin arccos arctan sinh cosh tanh arcsinh arccosh arctanh "
     "exp expm1 log log1p log2 log10 sqrt cbrt square abs sign floor ceil"
@@ -63,6 +65,15 @@ FUNCTIONS: dict[str, tuple[Operation, int]] = {
     "power": (np.power, 2),
     "clip": (np.clip, 3),
     "where": (_where, 3),
+}
+
+# The functions that reduce a vector to a number, each with the operation that joins its entries.
+REDUCTIONS: dict[str, Operation] = {
+    "sum": np.add,
+    "mean": np.add,
+    "prod": np.multiply,
+    "max": np.maximum,
+    "min": np.minimum,
 }
 
 SYNONYMS = {

@@ -1,54 +1,60 @@
-"""Parse formulas into programs. Nothing here calls `eval`, so a formula cannot run other code."""
+"""Parse tokens into a tree, by precedence climbing.
 
-import math
+Nothing here calls `eval`, so a formula cannot run other code.
+"""
+
 from collections.abc import Mapping
-from functools import reduce
 from itertools import pairwise
-from typing import NamedTuple
 
-import numpy as np
-
-from gbsde.errors import InputError, nearest
-from gbsde.formulas.functions import CONSTANTS, FUNCTIONS, OPERATORS, SYNONYMS
-from gbsde.formulas.program import Operand, Program
+from gbsde.errors import InputError
+from gbsde.formulas.functions import COMPARISONS, FUNCTIONS, REDUCTIONS, SYNONYMS
+from gbsde.formulas.names import Names
 from gbsde.formulas.tokens import Token
+from gbsde.formulas.tree import (
+    Arithmetic,
+    Call,
+    Chain,
+    Comparison,
+    Defined,
+    Logic,
+    Name,
+    Node,
+    Numeral,
+    Signed,
+)
 
 MAX_DEPTH = 100
 MAX_TOKENS = 20_000  # counted with definitions written out
 
-_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-_BINDING = {"or": 1, "and": 2, **dict.fromkeys(_COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5}
+_BINDING = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5}
 _SIGN, _POWER = 6, 7  # -x^2 is -(x^2)
 _BINDING["^"] = _POWER
 
 
-class Definition(NamedTuple):
-    arguments: tuple[str, ...]
-    tokens: list[Token]
+def parse(tokens: list[Token], names: Names) -> Node:
+    """The tree, with every name checked and every definition written out."""
+    return _CheckingParser(names).parse(tokens)
 
 
-class Parser:
-    """Precedence climbing that writes into `program`, and writes definitions out in place."""
+def parse_as_written(tokens: list[Token], max_depth: int = MAX_DEPTH) -> Node:
+    """The tree, for a reader who does not know the names. Any name before a bracket is a call."""
+    return _Parser(max_depth).parse(tokens)
 
-    def __init__(
-        self, program: Program, names: Mapping[str, Operand], definitions: Mapping[str, Definition]
-    ) -> None:
-        self.program = program
-        self.names = {**CONSTANTS, **names}
-        self.definitions = definitions
-        self._arguments: Mapping[str, Operand] = {}
+
+class _Parser:
+    """The grammar."""
+
+    def __init__(self, max_depth: int) -> None:
         self._pending: list[Token] = []  # reversed, so the next token is the last
-        self._expanding: list[str] = []
-        self._depth = 0
         self._taken: list[Token] = []
+        self._depth, self._max_depth = 0, max_depth
 
-    def parse(self, tokens: list[Token], arguments: Mapping[str, Operand]) -> Operand:
-        outer = self._pending, self._arguments
-        self._pending, self._arguments = tokens[::-1], arguments
-        term = self._expression(0)
+    def parse(self, tokens: list[Token]) -> Node:
+        outer, self._pending = self._pending, tokens[::-1]
+        tree = self._expression(0)
         self._expect("")
-        self._pending, self._arguments = outer
-        return term
+        self._pending = outer
+        return tree
 
     def _take(self) -> Token:
         if len(self._taken) >= MAX_TOKENS:
@@ -70,133 +76,140 @@ class Parser:
             raise token.error("write a choice as where(condition, then, otherwise)")
         raise token.error(f"an operator is missing before {token.text!r}: write * for a product")
 
-    def _expression(self, floor: int) -> Operand:
+    def _expression(self, floor: int) -> Node:
         """Everything up to the next operator that binds no tighter than `floor`."""
         self._depth += 1
-        if self._depth > MAX_DEPTH:
-            raise self._pending[-1].error(f"nested more than {MAX_DEPTH} deep")
-        left = self._operand()
-        compared: Operand | None = None
+        if self._depth > self._max_depth:
+            raise self._pending[-1].error(f"nested more than {self._max_depth} deep")
+        tree = right = self._operand()
+        previous = ""  # the operator before this one, within the same brackets
         while _BINDING.get(self._pending[-1].text, 0) > floor:
             token = self._take()
-            right = self._expression(_SIGN if token.text == "^" else _BINDING[token.text])
-            operation = OPERATORS[token.text]
-            if token.text in _COMPARISONS and compared is not None:  # 0 < x < 1
-                link = self.program.apply(operation, compared, right)
-                left = self.program.apply(np.multiply, left, link)
+            operator, middle = token.text, right
+            right = self._expression(_SIGN if operator == "^" else _BINDING[operator])
+            if operator in COMPARISONS and previous in COMPARISONS:
+                tree = Chain(tree, Comparison(operator, middle, right, token=token), token=token)
+            elif operator in COMPARISONS:
+                tree = Comparison(operator, tree, right, token=token)
+            elif operator in ("and", "or"):
+                tree = Logic(operator, tree, right, operator == previous, token=token)
             else:
-                left = _finite(self.program.apply(operation, left, right), token)
-            compared = right if token.text in _COMPARISONS else None
+                tree = Arithmetic(operator, tree, right, token=token)
+            previous = operator
         self._depth -= 1
-        return left
+        return tree
 
-    def _operand(self) -> Operand:
+    def _operand(self) -> Node:
         token = self._take()
+        tree: Node
         if token.kind == "number":
-            term = _finite(float(token.text), token)
-            if self._pending[-1].text == "%":
+            is_percentage = self._pending[-1].text == "%"
+            if is_percentage:
                 self._take()
-                term = term / 100
+            tree = Numeral(token.text, is_percentage, token=token)
         elif token.kind == "name":
-            term = _finite(self._name(token), token)
+            tree = self._name(token)
         elif token.text == "(":
-            term = self._expression(0)
+            tree = self._expression(0)
             self._expect(")")
-        elif token.text == "-":
-            term = self.program.apply(np.negative, self._expression(_SIGN))
-        elif token.text == "+":
-            term = self._expression(_SIGN)
+        elif token.text in ("-", "+"):
+            tree = Signed(token.text, self._expression(_SIGN), token=token)
         else:
             found = repr(token.text) if token.text else "the end"
             raise token.error(f"expected a number, a name or a bracket, but found {found}")
         if self._pending[-1].text == "%":
             raise self._pending[-1].error("write a remainder as mod(a, b)")
-        return term
+        return tree
 
-    def _name(self, token: Token) -> Operand:
-        name = token.text
-        if name in self._arguments:
-            return self._arguments[name]
-        if name in self.definitions:
-            return self._expand(token)
-        if name in self.names:
-            return self.names[name]
-        name = SYNONYMS.get(name, name)
-        if name not in FUNCTIONS:
-            raise token.error(self._unknown(name))
-        operation, count = FUNCTIONS[name]
-        if name in ("max", "min"):
-            terms = self._call(token, count, or_more=True)
-            return reduce(lambda a, b: self.program.apply(operation, a, b), terms)
-        return self.program.apply(operation, *self._call(token, count))
+    def _name(self, token: Token) -> Node:
+        if self._pending[-1].text != "(":
+            return Name(token.text, token=token)
+        arguments, _ = self._arguments(token)
+        return Call(token.text, arguments, token=token)
 
-    def _call(self, name: Token, count: int, or_more: bool = False) -> list[Operand]:
+    def _arguments(self, function: Token) -> tuple[tuple[Node, ...], list[slice]]:
+        """Their trees, and where each lies among the tokens taken."""
         if self._take().text != "(":
-            raise name.error(f"{name.text} is a function: write {name.text}(...)")
-        terms, spans = [], []
+            raise function.error(f"{function.text} is a function: write {function.text}(...)")
+        arguments, spans = [], []
         while True:
             start = len(self._taken)
-            terms.append(self._expression(0))
-            spans.append((start, len(self._taken)))
+            arguments.append(self._expression(0))
+            spans.append(slice(start, len(self._taken)))
             if self._pending[-1].text != ",":
                 break
             self._take()
         self._expect(")")
-        if or_more:
-            _check_commas(name, [self._taken[start:stop] for start, stop in spans])
-        if len(terms) < count or (len(terms) > count and not or_more):
-            hint = "; if that is a decimal comma, write a point" * (len(terms) > count)
-            raise name.error(f"{name.text} takes {count} argument(s), not {len(terms)}{hint}")
-        return terms
+        return tuple(arguments), spans
 
-    def _expand(self, token: Token) -> Operand:
-        names, body = self.definitions[token.text]
-        terms = self._call(token, len(names)) if names else []
+
+class _CheckingParser(_Parser):
+    """Looks each name up as it comes, so that `sin x` and `x(1 + x)` each get their own message."""
+
+    def __init__(self, names: Names) -> None:
+        super().__init__(MAX_DEPTH)
+        self._names = names
+        self._substitutions: Mapping[str, Node] = {}  # for the arguments of the current definition
+        self._expanding: list[str] = []
+
+    def _name(self, token: Token) -> Node:
+        name = token.text
+        if name in self._substitutions:
+            return self._substitutions[name]
+        if name in self._names.definitions:
+            return self._expand(token)
+        if name in self._names.values:
+            return Name(name, token=token)
+        function = SYNONYMS.get(name, name)
+        if function not in FUNCTIONS and function not in REDUCTIONS:
+            raise token.error(self._names.explain_unknown(name, self._substitutions))
+        arguments, spans = self._arguments(token)
+        if function in ("max", "min"):
+            _check_commas(token, [self._taken[span] for span in spans])
+        else:
+            _check_count(token, arguments, 1 if function in REDUCTIONS else FUNCTIONS[function][1])
+        return Call(name, arguments, token=token)
+
+    def _expand(self, token: Token) -> Defined:
+        definition = self._names.definitions[token.text]
+        arguments: tuple[Node, ...] = ()
+        if definition.arguments:
+            arguments, _ = self._arguments(token)
+            _check_count(token, arguments, len(definition.arguments))
         if token.text in self._expanding:
             raise token.error(f"{token.text} is defined in terms of itself")
+        outer = self._substitutions
+        self._substitutions = dict(zip(definition.arguments, arguments, strict=True))
         self._expanding.append(token.text)
-        term = self.parse(body, dict(zip(names, terms, strict=True)))
+        body = self.parse(definition.tokens)
         self._expanding.pop()
-        return term
-
-    def _unknown(self, name: str) -> str:
-        variables = [key for key, term in self.names.items() if isinstance(term, int)]
-        allowed = f"this formula may use {', '.join(variables) or 'no variable'}"
-        values = [*self._arguments, *self.names, *self.definitions]
-        if name in ("z", "Z", "z1", "z2", "z3"):
-            return f"{name} cannot appear: only the drivers f and g may use Z, and {allowed}"
-        if name in ("t", "x", "y", "x1", "x2", "x3", "S", "S1", "S2"):
-            return f"{name} has no meaning here: {allowed}"
-        for head, tail in ((name[:i], name[i:]) for i in range(1, min(len(name), 30))):
-            if tail in values and SYNONYMS.get(head, head) in FUNCTIONS:
-                return f"unknown name {name!r}: did you mean {head}({tail})?"
-            if tail in values and head in values:
-                return f"unknown name {name!r}: did you mean {head}*{tail}?"
-        guess = nearest(name[:100], [*values, *FUNCTIONS])
-        hint = f"did you mean {guess}?" if guess else f"{allowed}, and names under 'parameters'"
-        return f"unknown name {name[:100]!r}: {hint}"
+        self._substitutions = outer
+        return Defined(token.text, arguments, body, token=token)
 
 
-def _check_commas(name: Token, arguments: list[list[Token]]) -> None:
+def _check_count(function: Token, arguments: tuple[Node, ...], count: int) -> None:
+    if len(arguments) != count:
+        message = f"{function.text} takes {count} argument(s), not {len(arguments)}"
+        if len(arguments) > count:
+            message += "; if that is a decimal comma, write a point"
+        raise function.error(message)
+
+
+def _check_commas(function: Token, arguments: list[list[Token]]) -> None:
     """max and min take any number of arguments, so 1,500 or 97,5 would pass as two of them.
 
     Nobody needs two plain numbers beside a third argument, or writes 000 for a number.
     """
-    literals = sum(all(token.kind != "name" for token in tokens) for tokens in arguments)
-    for before, (right, *_) in pairwise(arguments):
-        left = before[-1]
-        touch = left.column + len(left.text) + 1 == right.column
-        padded = right.text[:1] == "0" and right.text[1:2].isdigit()
-        spare = literals >= 2 and len(arguments) > 2
-        if left.kind == right.kind == "number" and touch and (spare or padded):
+    plain_numbers = sum(all(token.kind != "name" for token in tokens) for tokens in arguments)
+    has_spare_number = plain_numbers >= 2 and len(arguments) > 2
+    for before, after in pairwise(arguments):
+        left, right = before[-1], after[0]
+        has_no_space = left.column + len(left.text) + 1 == right.column
+        is_between_digits = left.kind == right.kind == "number" and has_no_space
+        has_leading_zero = right.text[:1] == "0" and right.text[1:2].isdigit()
+        if is_between_digits and (has_spare_number or has_leading_zero):
             raise left.error(
                 f"the comma in {left.text},{right.text} splits it into two arguments of "
-                f"{name.text}: write a number with a decimal point and no thousands separator, "
-                "or put a space after a comma between arguments"
+                f"{function.text}: write a number with a decimal point and no thousands "
+                "separator, or put a space after a comma between arguments"
             )
-
-
-def _finite(term: Operand, token: Token) -> Operand:
-    if isinstance(term, float) and not math.isfinite(term):
-        raise token.error("this constant overflows or is undefined")
-    return term

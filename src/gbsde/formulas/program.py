@@ -10,6 +10,7 @@ import numpy as np
 from gbsde.formulas.functions import Operation
 
 Operand = float | int  # a constant, or the slot that holds a variable or an earlier result
+Step = tuple[Operation, tuple[Operand, ...]]
 
 
 class Program:
@@ -17,7 +18,7 @@ class Program:
 
     def __init__(self, inputs: int) -> None:
         self.inputs = inputs
-        self.steps: list[tuple[Operation, tuple[Operand, ...]]] = []
+        self.steps: list[Step] = []
         self._slots: dict[tuple[Operation, str], int] = {}
 
     def apply(self, operation: Operation, *terms: Operand) -> Operand:
@@ -36,6 +37,28 @@ class Program:
             self._slots[key] = self.inputs + len(self.steps)
             self.steps.append((operation, terms))
         return self._slots[key]
+
+    def depth_first(self, result: int) -> tuple["Program", Operand]:
+        """The steps that lead to `result`, each put off until it is needed, and the new result.
+
+        In sum(w * x) each product is then added before the next is formed, so that two arrays are
+        alive and not one for each axis.
+        """
+        program = Program(self.inputs)
+        moved: dict[int, Operand] = {slot: slot for slot in range(self.inputs)}
+        waiting = [result]
+        while waiting:
+            slot = waiting.pop()
+            if slot in moved:
+                continue
+            operation, terms = self.steps[slot - self.inputs]
+            missing = [term for term in terms if isinstance(term, int) and term not in moved]
+            if missing:
+                waiting += [slot, *reversed(missing)]
+            else:
+                operands = [moved[term] if isinstance(term, int) else term for term in terms]
+                moved[slot] = program.apply(operation, *operands)
+        return program, moved[result]
 
     @cached_property
     def last_use(self) -> dict[int, int]:

@@ -1,54 +1,107 @@
-"""What can be told of a formula from its operations, without any values."""
+"""What can be told of a formula from its operations, without any values.
 
-from collections.abc import Callable, Collection
-from math import inf
-from typing import Any
+Each answer is carried from the variables through the steps of the compiled tree, where constants
+are folded and vectors written out. Variables are given by their slots: their places in the order
+in which the formula takes them.
+"""
+
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
+from math import inf, nan
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gbsde.formulas.formula import Formula
-from gbsde.formulas.functions import FUNCTIONS, OPERATORS
+from gbsde.formulas.functions import COMPARISONS, FUNCTIONS, OPERATORS, Operation
+from gbsde.formulas.program import Operand
 
-COMPARISONS = [OPERATORS[sign] for sign in ("<", "<=", ">", ">=", "==", "!=")]
+_INDICATORS = [OPERATORS[sign] for sign in COMPARISONS]
 
 # The operations that are not smooth, each with a function that numbers its smooth branches.
 BRANCHES: dict[Any, Callable[..., Any]] = {
-    **dict.fromkeys([np.maximum, np.minimum, *COMPARISONS], np.greater),
+    **dict.fromkeys([np.maximum, np.minimum, *_INDICATORS], np.greater),
     **dict.fromkeys([np.abs, np.sign, np.heaviside, np.cbrt], lambda a, *_: a > 0),
     np.floor: np.floor,
     np.ceil: np.ceil,
     np.mod: np.floor_divide,
-    np.clip: lambda a, low, high: 1 * (a > low) + (a > high),
+    np.clip: lambda a, low, high: np.add(a > low, a > high, dtype=int),
 }
 _CONTINUOUS = (np.maximum, np.minimum, np.abs, np.clip, np.cbrt)
-_SUMS = {np.add: 1.0, np.subtract: -1.0}
+_LINEAR = (np.add, np.subtract, np.negative)
 _SELECTIONS = (np.maximum, np.minimum, np.abs, np.clip, FUNCTIONS["where"][0])
 
 
 def may_jump(formula: Formula) -> bool:
     """Whether it has an operation whose branches do not join."""
-    return any(op in BRANCHES and op not in _CONTINUOUS for op, _ in formula.program.steps)
+    return any(op in BRANCHES and op not in _CONTINUOUS for op, _ in formula.steps)
+
+
+def branch_numbers(formula: Formula) -> list[Callable[..., Any]]:
+    """For each operation that is not smooth, the number of the branch that it is on.
+
+    Each is a function of the formula's variables. Inner operations come first.
+    """
+
+    def number(operation: Operation, operands: Sequence[Operand], *values: Any) -> Any:
+        return BRANCHES[operation](*[formula.program.run(values, slot) for slot in operands])
+
+    return [partial(number, op, operands) for op, operands in formula.steps if op in BRANCHES]
 
 
 def degree(formula: Formula, slots: Collection[int], piecewise: bool = False) -> float:
     """As a polynomial in the variables of those slots, or between its kinks; inf if it is none."""
-    degrees: list[float] = [slot in slots for slot in range(formula.program.inputs)]
-    for operation, operands in formula.program.steps:
-        found = [degrees[o] if type(o) is int else 0 for o in operands]
+
+    def rule(operation: Operation, degrees: list[float]) -> float:
+        if not any(degrees):
+            return 0
         if operation is np.multiply:
-            degrees.append(sum(found))
-        elif operation is np.divide:
-            degrees.append(inf if found[1] else found[0])
-        elif (
-            operation in _SUMS
-            or operation is np.negative
-            or not any(found)
-            or (piecewise and operation in _SELECTIONS)
-        ):
-            degrees.append(max(found))
-        else:
-            degrees.append(0 if piecewise and operation in COMPARISONS else inf)
-    return degrees[formula.result] if type(formula.result) is int else 0
+            return sum(degrees)
+        if operation is np.divide:
+            return inf if degrees[1] else degrees[0]
+        if operation in _LINEAR or (piecewise and operation in _SELECTIONS):
+            return max(degrees)
+        return 0 if piecewise and operation in _INDICATORS else inf
+
+    of_variables = [1 if slot in slots else 0 for slot in range(len(formula.variables))]
+    return _propagate(formula, of_variables, rule)
+
+
+def is_multiple(formula: Formula, of: Collection[int], factor_uses: Collection[int]) -> bool:
+    """Whether it is c·v, with v among the variables `of`, and c a function of `factor_uses`."""
+
+    def rule(operation: Operation, powers: list[float]) -> float:
+        """The power of v in a term c·vⁿ, and NaN for a term of any other form."""
+        if operation is np.multiply:
+            return sum(powers)
+        if operation is np.divide and powers[1] == 0:
+            return powers[0]
+        if operation in _LINEAR and powers[0] == powers[-1]:
+            return powers[0]
+        return nan if any(powers) else 0
+
+    known = dict.fromkeys(factor_uses, 0) | dict.fromkeys(of, 1)
+    of_variables = [known.get(slot, nan) for slot in range(len(formula.variables))]
+    return _propagate(formula, of_variables, rule) == 1
+
+
+def _propagate(
+    formula: Formula, of_variables: Sequence[float], rule: Callable[[Operation, list[float]], float]
+) -> float:
+    """A degree of the result, from those of the variables. That of a constant is 0."""
+    degrees = list(of_variables)
+
+    def of(operand: Operand) -> float:
+        return degrees[operand] if isinstance(operand, int) else 0
+
+    for operation, operands in formula.steps:
+        degrees.append(rule(operation, [of(operand) for operand in operands]))
+    return of(formula.result)
+
+
+class _Affine(NamedTuple):
+    slope: float
+    intercept: float
 
 
 def plain_kinks(formula: Formula) -> list[float] | None:
@@ -56,26 +109,35 @@ def plain_kinks(formula: Formula) -> list[float] | None:
 
     That holds for calls, puts and sums of them, and spares them a numerical search.
     """
-    lines = {0: (1.0, 0.0)}  # by slot: (slope, intercept)
+    if len(formula.variables) > 1:
+        return None
+    lines: list[_Affine | None] = [_Affine(1.0, 0.0)]  # by slot; None for what is not straight
     kinks = []
-    for slot, (operation, operands) in enumerate(formula.program.steps, start=1):
-        found = [lines.get(o) if type(o) is int else (0.0, o) for o in operands]
-        first, last = found[0], found[-1]
-        if first is None or last is None or len(found) > 2:
-            if operation in BRANCHES:
+    for operation, operands in formula.steps:
+        given = [lines[o] if isinstance(o, int) else _Affine(0.0, o) for o in operands]
+        first = given[0]
+        second = given[1] if len(given) > 1 else _Affine(0.0, 0.0)  # |a| bends where a crosses 0
+        if operation in BRANCHES:
+            bends_at_crossing = operation is np.abs or BRANCHES[operation] is np.greater
+            if first is None or second is None or not bends_at_crossing:
                 return None
-            continue
-        (a, b), (c, d) = first, last if len(found) == 2 else (0.0, 0.0)
-        if operation in _SUMS:
-            lines[slot] = a + _SUMS[operation] * c, b + _SUMS[operation] * d
-        elif operation is np.negative:
-            lines[slot] = -a, -b
-        elif operation is np.multiply and not a * c:
-            lines[slot] = a * d + b * c, b * d
-        elif operation is np.divide and not c and d:
-            lines[slot] = a / d, b / d
-        elif operation is np.abs or BRANCHES.get(operation) is np.greater:
-            kinks += [(d - b) / (a - c)] if a != c else []
-        elif operation in BRANCHES:
-            return None
+            if first.slope != second.slope:
+                kinks.append((second.intercept - first.intercept) / (first.slope - second.slope))
+        lines.append(_affine(operation, first, second) if first and second else None)
     return kinks
+
+
+def _affine(operation: Operation, first: _Affine, second: _Affine) -> _Affine | None:
+    """The result of an operation on a·x + b and c·x + d, if it is a straight line too."""
+    (a, b), (c, d) = first, second
+    if operation is np.add:
+        return _Affine(a + c, b + d)
+    if operation is np.subtract:
+        return _Affine(a - c, b - d)
+    if operation is np.negative:
+        return _Affine(-a, -b)
+    if operation is np.multiply and a * c == 0:
+        return _Affine(a * d + b * c, b * d)
+    if operation is np.divide and c == 0 and d != 0:
+        return _Affine(a / d, b / d)
+    return None

@@ -7,6 +7,7 @@ from gbsde.errors import InputError
 from gbsde.formulas.dates import find_date
 
 MAX_LENGTH = 10_000
+_CONTEXT = 40  # characters that a message shows on each side of a fault
 
 _SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _LOOKALIKES = str.maketrans("−–—‐‑×·⋅∗÷（）", "-----****/()")
@@ -35,8 +36,10 @@ class Token(NamedTuple):
 
     def error(self, message: str) -> InputError:
         """An error that shows where this token stands."""
-        start, stop = max(0, self.column - 40), self.column + 40
-        shown = "…" * (start > 0) + self.source[start:stop] + "…" * (stop < len(self.source))
+        start, stop = max(0, self.column - _CONTEXT), self.column + _CONTEXT
+        before = "…" if start > 0 else ""
+        after = "…" if stop < len(self.source) else ""
+        shown = before + self.source[start:stop] + after
         return InputError(f"{message} (column {self.column + 1} of {shown!r})")
 
 

@@ -9,10 +9,13 @@ import numpy as np
 
 from gbsde.errors import ConvergenceError, InputError, under
 from gbsde.formulas.formula import Formula, Scope
-from gbsde.formulas.structure import degree, may_jump
+from gbsde.formulas.structure import degree, is_multiple, may_jump
 
 Function = float | str | Callable[..., Any]
 Points = Sequence[np.ndarray]  # one array per axis; they broadcast against each other
+
+_EXP_OVERFLOWS = 700  # exp is infinite beyond about this, so such a y or z has blown up
+_FARTHEST = 1e300  # caps a squared distance, so that it stays below inf
 
 
 def axis_names(dimension: int, letter: str = "x") -> tuple[str, ...]:
@@ -47,12 +50,12 @@ class Coefficient:
                 self.uses, self.constant = set(arguments), None
                 return
             lengths = {"x": dimension, "S": dimension, "z": self._noise_dimension}
-            names = [name for a in arguments for name in axis_names(lengths.get(a, 1), a)]
-            # A file's own z, or t, keeps its meaning: no formula can spell "z'".
-            names = [name + "'" * (name in scope.constants and name[0] in "zt") for name in names]
+            names = {a: _variable_names(a, lengths.get(a, 1), scope) for a in arguments}
+            variables = [name for a in arguments for name in names[a]]
+            vectors = {a: names[a] for a in arguments if a in lengths and a not in scope}
             text = value if isinstance(value, str) else repr(scope.number(value))
-            self._arguments, self._names = arguments, names
-            self._function = self.formula = formula = Formula(text, names, scope)
+            self._arguments = arguments
+            self._function = self.formula = formula = Formula(text, variables, scope, vectors)
             self.identity, self.constant = formula.key, formula.constant
             self.uses = {name[0] for name in formula.uses}
 
@@ -69,33 +72,23 @@ class Coefficient:
         """Whether a driver is a formula of degree 1 at most in y and z."""
         if self.formula is None:
             return False
-        slots = [k for k, name in enumerate(self._names) if name[0] in "yz"]
-        return degree(self.formula, slots) <= 1
+        return degree(self.formula, _slots(self.formula, "yz")) <= 1
 
     @property
     def is_multiple_of_y(self) -> bool:
         """Whether a driver is a formula of the form c(t)·y, as in discounting."""
         if self.formula is None or self.constant is not None:
             return self.is_zero
-        # The power of y in each slot, and NaN for anything else.
-        powers: list[Any] = [{"t": 0, "y": 1}.get(name[0], np.nan) for name in self._names]
-        for operation, operands in self.formula.program.steps:
-            given = [powers[slot] if isinstance(slot, int) else 0 for slot in operands]
-            if operation is np.multiply:
-                powers.append(sum(given))
-            elif (operation is np.divide and given[1] == 0) or (
-                operation in (np.add, np.subtract, np.negative) and given[0] == given[-1]
-            ):
-                powers.append(given[0])
-            else:
-                powers.append(np.nan if any(given) else 0)
-        return bool(powers[int(self.formula.result)] == 1)
+        return is_multiple(
+            self.formula, of=_slots(self.formula, "y"), factor_uses=_slots(self.formula, "t")
+        )
 
     @property
     def is_piecewise_linear(self) -> bool:
         """Whether it is a formula made of straight pieces in all its variables."""
-        slots = range(len(self._names)) if self.formula else ()
-        return self.formula is not None and degree(self.formula, slots, piecewise=True) <= 1
+        if self.formula is None:
+            return False
+        return degree(self.formula, range(len(self.formula.variables)), piecewise=True) <= 1
 
     @property
     def may_jump(self) -> bool:
@@ -179,17 +172,28 @@ class Coefficient:
         if z is not None:
             point |= zip(axis_names(len(z), "z"), z, strict=True)
         values, *spread = np.broadcast_arrays(values, *point.values())
-        distance = np.where(np.isfinite(values), np.inf, np.minimum(sum(a**2 for a in x), 1e300))
+        # Of the points at fault, name the nearest to the origin.
+        distance = np.minimum(sum(a**2 for a in x), _FARTHEST)
+        distance = np.where(np.isfinite(values), np.inf, distance)
         index = np.unravel_index(distance.argmin(), distance.shape)
         at = {name: value[index] for name, value in zip(point, spread, strict=True)}
         place = ", ".join(f"{n} = {value:.4g}" for n, value in at.items() if n[0] in self.uses)
         unknowns = [abs(value) for n, value in at.items() if n[0] in self.uses & {"y", "z"}]
-        if np.isinf(values[index]) and max(unknowns, default=0) > 700:  # exp overflows there
+        if np.isinf(values[index]) and max(unknowns, default=0) > _EXP_OVERFLOWS:
             raise ConvergenceError(f"the solution blows up near t = {at['t']:.4g} ({place})")
         raise InputError(
             f"is {values[index]} at {place}; it must be finite wherever the solution can go",
             *self.key,
         )
+
+
+def _variable_names(letter: str, length: int, scope: Scope) -> list[str]:
+    """A file's own z or x4 keeps its meaning: the variable gets a prime, which no formula has."""
+    return [f"{name}'" if name in scope.constants else name for name in axis_names(length, letter)]
+
+
+def _slots(formula: Formula, letters: str) -> list[int]:
+    return [slot for slot, name in enumerate(formula.variables) if name[0] in letters]
 
 
 def _arguments_taken(function: Callable[..., Any], offered: str) -> str:

@@ -82,7 +82,7 @@ def regularity(function: Coefficient, problem: Problem) -> Regularity:
     axes: Any = [_ALL] * problem.dimension
     bounds = function.variables(Interval(0, problem.T), axes, _ALL, axes)
     smoothness = Smoothness.SMOOTH
-    for operation, operands in formula.program.steps:
+    for operation, operands in formula.steps:
         given = [bounds[o] if type(o) is int else Interval(o, o) for o in operands]
         own = _smoothness(operation, given)
         smoothness = min(smoothness, own)

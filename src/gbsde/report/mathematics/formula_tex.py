@@ -1,30 +1,29 @@
-"""A formula of a problem or claim file, written as TeX.
+"""A formula of a problem or claim file, written as TeX from its tree."""
 
-Formulas have Python's grammar once their tokens are respelt, so `ast` supplies the tree.
-"""
-
-import ast
 import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from gbsde.formulas.functions import SYNONYMS
+from gbsde.formulas.parser import parse_as_written
 from gbsde.formulas.tokens import tokenize
+from gbsde.formulas.tree import (
+    Arithmetic,
+    Call,
+    Chain,
+    Comparison,
+    Logic,
+    Name,
+    Node,
+    Numeral,
+    Signed,
+)
 from gbsde.report.markup import GREEK
 
 BREAK = r"\allowbreak "  # where a line may break
 MAX_TOKENS = 250  # longer formulas are not read as mathematics, and their trees are deep
 
 _LOGIC, _COMPARISON, _SUM, _PRODUCT, _FRACTION, _POWER, _ATOM = range(7)  # how tightly they bind
-_RELATIONS = {
-    ast.Lt: "<",
-    ast.LtE: r"\le",
-    ast.Gt: ">",
-    ast.GtE: r"\ge",
-    ast.Eq: "=",
-    ast.NotEq: r"\ne",
-}
-_SIGNS = {ast.Add: "+", ast.Sub: "-", ast.UAdd: "+", ast.USub: "-"}
+_RELATIONS = {"<": "<", "<=": r"\le", ">": ">", ">=": r"\ge", "==": "=", "!=": r"\ne"}
 _FENCES = {"abs": ("|", "|"), "floor": (r"\lfloor", r"\rfloor"), "ceil": (r"\lceil", r"\rceil")}
 _ROOTS = {"sqrt": r"\sqrt", "cbrt": r"\sqrt[3]"}
 _LETTERS = {name.removeprefix("var"): f"\\{name} " for name in GREEK.split() if name != "omicron"}
@@ -43,27 +42,10 @@ def formula_tex(formula: str | float, defined: Collection[str] = ()) -> str:
 
     Raises a ValueError for what is too long, or is no formula.
     """
-    tokens = tokenize(str(formula))[:-1]
-    if len(tokens) > MAX_TOKENS:
+    tokens = tokenize(str(formula))
+    if len(tokens[:-1]) > MAX_TOKENS:  # the last only marks the end
         raise ValueError("the formula is too long to typeset")
-    leaves: dict[str, Tex] = {}
-    names: dict[str, str] = {}
-    words: list[str] = []
-    for index, (kind, text, *_) in enumerate(tokens):
-        key = f"_{index}"  # Python would refuse `lambda` as a name, and 007 as a number
-        if kind == "operator" and text == "%" and words and words[-1] in leaves:
-            leaves[words[-1]] = Tex(leaves[words[-1]].text + r"\%", _FRACTION)
-        elif kind == "operator":
-            words.append(text.replace("^", "**"))
-        else:
-            words.append(key)
-            leaves[key] = _number(text) if kind == "number" else _name(text)
-            names[key] = "" if text in defined else SYNONYMS.get(text, text)
-    try:
-        tree = ast.parse(" ".join(words), mode="eval").body
-    except SyntaxError as error:
-        raise ValueError("this is no formula") from error
-    return _Writer(leaves, names).lines(tree)
+    return _Writer(defined).lines(parse_as_written(tokens, max_depth=MAX_TOKENS))
 
 
 def fenced(text: str, left: str = "(", right: str = ")") -> str:
@@ -105,74 +87,84 @@ def _word(word: str) -> str:
 
 
 class _Writer:
-    def __init__(self, leaves: dict[str, Tex], names: dict[str, str]) -> None:
-        self.leaves, self.names = leaves, names
+    def __init__(self, defined: Collection[str]) -> None:
+        self.defined = defined
 
-    def lines(self, node: ast.expr) -> str:
+    def lines(self, node: Node) -> str:
         """The whole formula, which may break before each term of its outermost sum."""
-        if isinstance(node, ast.BinOp) and type(node.op) in _SIGNS:
+        if isinstance(node, Arithmetic) and node.operator in ("+", "-"):
             return f"{self.lines(node.left)} {BREAK}{{}}{self._term(node)}"
         return self.value(node).text
 
-    def value(self, node: ast.expr, flat: bool = False) -> Tex:
+    def value(self, node: Node, flat: bool = False) -> Tex:
         """`flat` writes a/b on one line, as in an exponent."""
         match node:
-            case ast.Name(key):
-                return self.leaves[key]
-            case ast.UnaryOp(op, operand):
-                return _signed(_SIGNS[type(op)], self.value(operand, flat))
-            case ast.BinOp(left, ast.Add() | ast.Sub()):
+            case Numeral(digits, is_percentage=True):
+                return Tex(_number(digits).text + r"\%", _FRACTION)
+            case Numeral(digits):
+                return _number(digits)
+            case Name(name):
+                return _name(name)
+            case Signed(sign, operand):
+                return _signed(sign, self.value(operand, flat))
+            case Arithmetic("+" | "-", left):
                 return Tex(f"{self.value(left, flat).text} {self._term(node, flat)}", _SUM)
-            case ast.BinOp(left, ast.Pow(), right):
-                return self._power(left, self.value(right, flat=True).text, flat)
-            case ast.BinOp(_, ast.Mult() | ast.Div()):
+            case Arithmetic("^", base, exponent):
+                return self._power(base, self.value(exponent, flat=True).text, flat)
+            case Arithmetic("*" | "/"):
                 sign, product = self._product(node, flat)
                 return _signed(sign, product) if sign else product
-            case ast.Compare() | ast.BoolOp():
+            case Comparison() | Chain() | Logic():
                 return Tex(rf"𝟙\{{{self._condition(node).text}\}}", _FRACTION)
-            case ast.Call(ast.Name(key), arguments):
-                return self._call(key, arguments, flat)
+            case Call():
+                return self._call(node, flat)
         raise ValueError("this is no formula")
 
-    def _term(self, node: ast.BinOp, flat: bool = False) -> str:
-        return f"{_SIGNS[type(node.op)]} {self.value(node.right, flat).at_least(_PRODUCT)}"
+    def _term(self, node: Arithmetic, flat: bool = False) -> str:
+        return f"{node.operator} {self.value(node.right, flat).at_least(_PRODUCT)}"
 
-    def _power(self, base: ast.expr, exponent: str, flat: bool) -> Tex:
+    def _power(self, base: Node, exponent: str, flat: bool) -> Tex:
         text = self.value(base, flat).at_least(_ATOM)
-        subscripted = isinstance(base, ast.Name) and "_{" in text  # both scripts share a place
+        subscripted = isinstance(base, Name) and "_{" in text  # both scripts share a place
         return Tex((text if subscripted else f"{{{text}}}") + f"^{{{exponent}}}", _POWER)
 
-    def _product(self, node: ast.expr, flat: bool) -> tuple[str, Tex]:
+    def _product(self, node: Node, flat: bool) -> tuple[str, Tex]:
         """The sign of the first factor, and the product without it."""
-        if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.USub):
+        if isinstance(node, Signed) and node.sign == "-":
             return "-", self.value(node.operand, flat)
-        if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult | ast.Div)):
+        if not (isinstance(node, Arithmetic) and node.operator in ("*", "/")):
             return "", self.value(node, flat)
         (sign, left), right = self._product(node.left, flat), self.value(node.right, flat)
-        if isinstance(node.op, ast.Div) and not flat:
+        if node.operator == "/" and not flat:
             return sign, Tex(rf"\frac{{{left.text}}}{{{right.text}}}", _FRACTION)
         first = left.at_least(_PRODUCT)
-        if isinstance(node.op, ast.Div):
+        if node.operator == "/":
             return sign, Tex(f"{first} / {right.at_least(_POWER)}", _PRODUCT)
         second = right.at_least(_PRODUCT)
         # Side by side, 2 and 3 would read as 23, 2 and ½ as 2½, and a/b and c as a/(bc).
         unclear = re.match(r"\{*\d|\\frac", second) or (flat and "/" in first)
         return sign, Tex(first + (r" \cdot " if unclear else r" \, ") + second, _PRODUCT)
 
-    def _condition(self, node: ast.expr) -> Tex:
-        if isinstance(node, ast.Compare):
-            text = self.value(node.left, flat=True).text
-            for relation, other in zip(node.ops, node.comparators, strict=True):
-                text += f" {_RELATIONS[type(relation)]} {self.value(other, flat=True).text}"
-            return Tex(text, _COMPARISON)
-        if isinstance(node, ast.BoolOp):
-            word = r" \text{ and } " if isinstance(node.op, ast.And) else r" \text{ or } "
-            parts = [self._condition(part).at_least(_COMPARISON) for part in node.values]
-            return Tex(word.join(parts), _LOGIC)
-        return Tex(rf"{self.value(node, flat=True).text} \ne 0", _COMPARISON)
+    def _condition(self, node: Node) -> Tex:
+        match node:
+            case Comparison(_, left):
+                text = f"{self.value(left, flat=True).text} {self._relation(node)}"
+            case Chain(earlier, last):
+                text = f"{self._condition(earlier).text} {self._relation(last)}"
+            case Logic(operator, left, right, continues_left):
+                first = self._condition(left).at_least(_LOGIC if continues_left else _COMPARISON)
+                second = self._condition(right).at_least(_COMPARISON)
+                return Tex(rf"{first} \text{{ {operator} }} {second}", _LOGIC)
+            case _:
+                text = rf"{self.value(node, flat=True).text} \ne 0"
+        return Tex(text, _COMPARISON)
 
-    def _call(self, key: str, arguments: list[ast.expr], flat: bool) -> Tex:
-        name = self.names[key]
+    def _relation(self, node: Comparison) -> str:
+        return f"{_RELATIONS[node.operator]} {self.value(node.right, flat=True).text}"
+
+    def _call(self, call: Call, flat: bool) -> Tex:
+        name = "" if call.name in self.defined else call.function
+        arguments = call.arguments
         match name, arguments:
             case "exp", [exponent]:
                 return Tex(rf"\text{{e}}^{{{self.value(exponent, flat=True).text}}}", _POWER)
@@ -192,4 +184,4 @@ class _Writer:
             return Tex(fenced(inside, *_FENCES[name]))
         if name in _ROOTS:
             return Tex(f"{_ROOTS[name]}{{{inside}}}", _POWER)
-        return Tex(self.leaves[key].text + fenced(inside))
+        return Tex(_name(call.name).text + fenced(inside))

@@ -1,6 +1,7 @@
 """A problem or a claim, stated from the keys of its file. Each line has a label."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from gbsde.formulas.tokens import tokenize
@@ -38,6 +39,7 @@ _SYMBOLS = {
 }
 _BANDS = {"volatility": r"\sigma", "correlation": r"\rho"}
 _NAMED = ("parameters", "definitions")
+_MAX_ENTRIES = 10  # a longer vector stays text, since no line breaks within typeset brackets
 _SERIES = rf", {BREAK}\; "
 _D = r"\,\text{d}"
 
@@ -67,25 +69,30 @@ def _equations(problem: Mapping[str, Any]) -> Iterator[Line]:
     variation, dB = rf"{colon}{_D}\langle B \rangle_t", rf"{_D}B_t"
 
     def term(driver: str, coefficient: str, differential: str) -> list[str]:
-        parts = [driver] * (driver in problem) + [f"{coefficient}{dot}Z_t"] * (
-            coefficient in problem
-        )
+        parts = _present({driver: driver, coefficient: f"{coefficient}{dot}Z_t"}, problem)
         joined = " + ".join(parts)
         return [(f"({joined})" if len(parts) > 1 else joined) + differential] if parts else []
 
     state = "B"
     if problem.keys() & {"x0", "drift", "h", "diffusion"}:
         state = "X"
-        moves = [rf"\mu{_D}t"] * ("drift" in problem) + [f"h{variation}"] * ("h" in problem)
-        moves.append("D" * ("diffusion" in problem) + dB)
+        moves = _present({"drift": rf"\mu{_D}t", "h": f"h{variation}"}, problem)
+        moves.append(f"D{dB}" if "diffusion" in problem else dB)
         yield Line("state", rf"\text{{d}}X_t = {' + '.join(moves)}")
     drivers = f" {BREAK}{{}}+ ".join(term("f", "a", f"{_D}t") + term("g", "b", variation))
     noise = "- Z_t" + (r" \cdot \text{d}B_t" if several else dB) + r" - \text{d}K_t"
-    bounds = ["L"] * ("lower_obstacle" in problem) + ["Y_t"] + ["U"] * ("upper_obstacle" in problem)
+    lower = _present({"lower_obstacle": "L"}, problem)
+    upper = _present({"upper_obstacle": "U"}, problem)
+    bounds = [*lower, "Y_t", *upper]
     reflected = r" + \text{d}A_t, \quad " + r" \le ".join(bounds) if len(bounds) > 1 else ""
     right = f"{drivers} {BREAK}{{}}{noise}" if drivers else f"{{{noise}}}"
     end = rf", \quad Y_T = \varphi({state}_T)"
     yield Line("equation", rf"-\text{{d}}Y_t = {right}{reflected}{end}")
+
+
+def _present(terms: Mapping[str, str], problem: Mapping[str, Any]) -> list[str]:
+    """The terms whose keys the problem has."""
+    return [tex for key, tex in terms.items() if key in problem]
 
 
 def _lines(key: str, file: Mapping[str, Any], sigma2: Sequence[float] = ()) -> list[Line]:
@@ -156,10 +163,12 @@ def _typeset(key: str, file: Mapping[str, Any], sigma2: Sequence[float]) -> Iter
 
 
 def _definition(head: str, body: Any, defined: Sequence[str]) -> Line:
-    try:
-        return Line("where", f"{formula_tex(head, defined)} = {formula_tex(body, defined)}")
-    except ValueError:
-        return Line("where", text=f"{head} = {body}")
+    is_long_list = isinstance(body, list) and len(body) > _MAX_ENTRIES
+    if not is_long_list:
+        with suppress(ValueError):
+            value = _array(body, defined) if isinstance(body, list) else formula_tex(body, defined)
+            return Line("where", f"{formula_tex(head, defined)} = {value}")
+    return Line("where", text=f"{head} = {plain(body) if isinstance(body, list) else body}")
 
 
 def _leg(leg: Mapping[str, Any], defined: Sequence[str]) -> Line:

@@ -16,7 +16,7 @@ import numpy as np
 
 from gbsde.errors import LimitError
 from gbsde.formulas.formula import Formula
-from gbsde.formulas.structure import BRANCHES, degree, may_jump, plain_kinks
+from gbsde.formulas.structure import branch_numbers, degree, may_jump, plain_kinks
 from gbsde.model.coefficient import Coefficient
 from gbsde.model.line import Line, line_along
 from gbsde.model.system import Kink, Peak
@@ -188,7 +188,7 @@ def _zeros(s: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 def _corners(formula: Formula) -> list[float] | None:
     """The kinks of straight pieces that join, as in calls and puts. They need no search."""
-    if formula.program.inputs > 1 or degree(formula, [0], piecewise=True) > 1:
+    if len(formula.variables) > 1 or degree(formula, [0], piecewise=True) > 1:
         return None
     return None if may_jump(formula) else plain_kinks(formula)
 
@@ -239,13 +239,10 @@ def _branch_changes(
 ) -> list[float]:
     """Where each operation changes its branch. Those places join the points for later ones."""
     found: list[float] = []
-    for operation, operands in formula.program.steps:
-        if operation not in BRANCHES:
-            continue
+    for number in branch_numbers(formula):
 
-        def branch(s: np.ndarray, operation: Any = operation, operands: Any = operands) -> Any:
-            arguments = formula.parts(operands, *variables(s))
-            return np.nan_to_num(BRANCHES[operation](*arguments) + np.zeros(s.shape))
+        def branch(s: np.ndarray, number: Callable[..., Any] = number) -> Any:
+            return np.nan_to_num(number(*variables(s)) + np.zeros(s.shape))
 
         (cells,) = np.nonzero(np.diff(branch(s)))
         if 0 < len(cells) <= MAX_KINKS:  # more make a wave, or a ripple as rounding does
