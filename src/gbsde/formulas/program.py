@@ -12,6 +12,8 @@ from gbsde.formulas.functions import Operation
 Operand = float | int  # a constant, or the slot that holds a variable or an earlier result
 Step = tuple[Operation, tuple[Operand, ...]]
 
+_MULTIPLIED_POWERS = (2, 3, 4)  # for these, repeated products are far faster than pow
+
 
 class Program:
     """Slots 0 … inputs-1 hold the variables, and each operation fills the next slot."""
@@ -27,9 +29,10 @@ class Program:
             with np.errstate(all="ignore"):
                 return float(operation(*terms))
         exponent = terms[-1]
-        if operation is np.power and isinstance(exponent, float) and exponent in (2, 3, 4):
+        is_small_power = isinstance(exponent, float) and exponent in _MULTIPLIED_POWERS
+        if operation is np.power and is_small_power:
             result = terms[0]
-            for _ in range(int(exponent) - 1):  # far faster than pow
+            for _ in range(int(exponent) - 1):
                 result = self.apply(np.multiply, result, terms[0])
             return result
         key = (operation, repr(terms))  # repr keeps slot 1 apart from the constant 1.0

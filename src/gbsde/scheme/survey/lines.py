@@ -2,11 +2,13 @@
 
 The lines run along each coordinate in turn. They pass through a few ordinary points, and through
 the places where a formula's parts change, since a pulse in time may be confined to a small region.
+The ordinary points are a Kronecker sequence, (offset + k·α) mod 1, as quantiles of the nodes.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import cycle, islice, product
+from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +24,15 @@ _ORDINARY_LINES = 4  # through a formula
 _CALLABLE_LINES = 9  # in space, through a callable, which tells nothing of where to look
 _MOST_LINES = 33  # a callable is followed in time at so many points, since one call serves all
 _ABRUPT = 100  # a second difference this many times its median is worth a search
+_SAME_EVENT = 2  # abrupt changes within so many samples count as one, since a jump spans several
+
+# Multiples of these irrational numbers fill a box evenly. A mesh has three axes at most.
+_KRONECKER_STEPS = np.sqrt([2, 3, 5])
+_KRONECKER_OFFSET = 0.513  # near the middle but off it, where a symmetric function may vanish
+# The times of lines in space, as shares of each period between dates. They avoid round times, at
+# which a factor such as sin(2πt) vanishes. A driver gets four: one for each of its `Unknowns`.
+_TIME_SHARES = (0.31, 0.77)
+_TIME_SHARES_OF_DRIVER = (*_TIME_SHARES, 0.13, 0.59)
 
 
 class Unknowns(NamedTuple):
@@ -45,10 +56,10 @@ class Lines:
         points = self._crossings(range(len(self.axes)), count)
         if self.function.formula is None:
             return self._callable_in_time(points)
-        return [
-            line_along(self.function, lambda t, x=x: (t, list(x)), *unknowns)  # type: ignore[misc]
-            for x, unknowns in zip(points, cycle(self.unknowns))
-        ]
+        return [self._at(x, unknowns) for x, unknowns in zip(points, cycle(self.unknowns))]
+
+    def _at(self, point: np.ndarray, unknowns: Unknowns) -> Line:
+        return line_along(self.function, lambda t: (t, list(point)), *unknowns)
 
     def _callable_in_time(self, points: np.ndarray) -> list[Line]:
         """A callable takes one time at a call, so a search is dear.
@@ -75,16 +86,18 @@ class Lines:
         chosen: list[Line] = []
         covered = np.zeros(len(bends), dtype=bool)
         for k in np.argsort(-bends.sum(axis=0)).tolist():
-            if not chosen or (is_abrupt[:, k] & ~covered).any():
+            shows_more = (is_abrupt[:, k] & ~covered).any()
+            if shows_more or not chosen:
                 chosen.append(line(k))
-                covered |= np.convolve(is_abrupt[:, k], np.ones(5), "same") > 0
+                covered |= np.convolve(is_abrupt[:, k], np.ones(2 * _SAME_EVENT + 1), "same") > 0
         return chosen
 
     def in_space(self, axis: int, dates: Sequence[float], busiest: float) -> Iterator[Line]:
         """`dates` are the function's own, from 0 to T. It is greatest at the `busiest` time."""
         ends, times = np.array(dates), [self.T / 2]
-        if self.function.uses & {"t", "y", "z"}:  # several, to tell which kinks stay in place
-            shares = [0.31, 0.77, 0.13, 0.59] if self.function.uses & {"y", "z"} else [0.31, 0.77]
+        uses_unknowns = bool(self.function.uses & {"y", "z"})
+        if uses_unknowns or "t" in self.function.uses:  # several, to tell which kinks stay in place
+            shares = _TIME_SHARES_OF_DRIVER if uses_unknowns else _TIME_SHARES
             times = np.ravel(ends[:-1, None] + np.diff(ends)[:, None] * shares).tolist()
         if "t" in self.function.uses and 0 < busiest < self.T:
             times.insert(0, busiest)
@@ -105,8 +118,8 @@ class Lines:
         """`count` ordinary points and the special ones, as (points, d). Those axes are `varied`."""
         if not varied or not self.function.uses & {"x", "S", "y", "z"}:
             count = 1
-        # Multiples of irrational numbers fill a box evenly, and avoid round places.
-        shares = (0.513 + np.outer(range(count), np.sqrt([2, 3, 5])[: len(self.axes)])) % 1
+        steps = _KRONECKER_STEPS[: len(self.axes)]
+        shares = (_KRONECKER_OFFSET + np.outer(range(count), steps)) % 1
         pairs = zip(shares.T, self.axes, strict=True)
         points = np.transpose([np.quantile(nodes, share) for share, nodes in pairs])
         if self.function.formula is None or count == 1:
@@ -124,4 +137,5 @@ def time_samples(T: float) -> np.ndarray:
 
 
 def _thinned(items: list[Any], most: int) -> list[Any]:
-    return items[:: -(-len(items) // most)]
+    """Evenly spaced ones, `most` at most."""
+    return items[:: ceil(len(items) / most)]
