@@ -9,7 +9,7 @@ from typing import Any
 import gbsde
 from benchmarks.timing import header, row, timed
 from gbsde.model.coefficient import axis_names
-from gbsde.scheme.api import estimate_cost, make_grid
+from gbsde.scheme.mesh_engine import arrays_of
 
 
 def _put(payoff: str, **state: Any) -> gbsde.Problem:
@@ -72,11 +72,11 @@ def scaling() -> None:
     for problem, counts in ((_geometric_mean(), (400, 4000)), (_basket(), (40, 128))):
         gbsde.solve(problem, engine="implicit", steps=8)  # warm
         for steps in counts:
-            settings: dict[str, Any] = {"engine": "implicit", "steps": steps, "frames": 1}
-            grid = {name: data[1] for name, data in make_grid(problem, **settings).items()}
+            grid = arrays_of(gbsde.Implicit().make_grid(problem, steps))
             nodes = prod(len(grid[name]) for name in axis_names(problem.dimension))
-            modelled = estimate_cost(problem, grid=grid, **settings).seconds
-            solve = partial(gbsde.solve, problem, grid=grid, **settings)
+            engine = gbsde.Implicit(frames=1, grid=grid)
+            modelled = engine.cost(problem, steps).seconds
+            solve = partial(gbsde.solve, problem, engine=engine, steps=steps)
             seconds = timed(solve)[0]
             times = f"{seconds:.3f}", f"{modelled:.3f}", f"{1e9 * seconds / nodes / steps:.0f}"
             row(problem.dimension, steps, nodes, *times, _peak(solve))

@@ -10,7 +10,6 @@ import gbsde
 from benchmarks import baselines
 from benchmarks.timing import ROOT, header, row, side_by_side
 from gbsde.pipeline.sources import read_config
-from gbsde.scheme.api import make_grid
 
 PAPER = {s.name: s for s in read_config([ROOT / "config/config.yaml"], {})[0].studies}
 
@@ -18,7 +17,7 @@ PAPER = {s.name: s for s in read_config([ROOT / "config/config.yaml"], {})[0].st
 def example3() -> None:
     """M = 6, N = 128, θ = (1, 1) on one core, beside vectorised NumPy on the same grid"""
     problem, grid = gbsde.load_problem(PAPER["table3"].problem), PAPER["table3"].grid.at(128, 6)
-    x = make_grid(problem, steps=128, substeps=6, **grid)["x1"][1]
+    x = gbsde.Lattice(substeps=6, **grid).make_grid(problem, 128)["x1"][1]
     gbsde.solve(problem, steps=8, theta=(1, 1), substeps=6, **grid)  # warm
     (ours, solution), (theirs, y0) = side_by_side(
         lambda: gbsde.solve(problem, steps=128, theta=(1, 1), substeps=6, **grid),

@@ -1,5 +1,6 @@
 import ast
 
+from gbsde.scheme.engines import ENGINES
 from gbsde.study.fingerprints import PACKAGE
 
 ORDER = ["errors", "formulas", "files", "model", "scheme", "pricing", "report", "pipeline", "cli"]
@@ -25,7 +26,7 @@ def test_imports_run_one_way():
         assert theirs[0] == ours[0] or LEVELS[theirs[0]] < LEVELS[ours[0]], (ours, theirs)
 
 
-def test_an_engine_is_reached_only_through_the_api():
+def test_only_the_choice_of_an_engine_imports_one():
     for ours, theirs in imports():
-        if theirs[0] == "scheme" and theirs[1] in ("lattice", "implicit"):
-            assert ours[:2] == theirs[:2], (ours, theirs)
+        if theirs[0] == "scheme" and theirs[1] in ENGINES:
+            assert ours[:2] in (theirs[:2], ("scheme", "systems")), (ours, theirs)

@@ -30,6 +30,10 @@ if TYPE_CHECKING:
     from gbsde.pricing.prices import price as price
     from gbsde.report.plot import plot as plot
     from gbsde.scheme.api import solve as solve
+    from gbsde.scheme.engine import Engine as Engine
+    from gbsde.scheme.engine import Run as Run
+    from gbsde.scheme.implicit.engine import Implicit as Implicit
+    from gbsde.scheme.lattice.engine import Lattice as Lattice
     from gbsde.scheme.solution import Solution as Solution
 
 # Names load on first use, so that a solve job pays for no import that it does not need.
@@ -44,6 +48,9 @@ _MODULES = {
     "pricing.prices": "Price price",
     "report.plot": "plot",
     "scheme.api": "solve",
+    "scheme.engine": "Engine Run",
+    "scheme.implicit.engine": "Implicit",
+    "scheme.lattice.engine": "Lattice",
     "scheme.solution": "Solution",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +37,7 @@ def rewrite(path, change):
 
 
 def test_a_newer_format_alone_moves_nothing(new, compare):
-    rewrite(new / FIELD, lambda s: s.replaced(tie=s.y > 0, z0_error=np.ones(1)))
+    rewrite(new / FIELD, lambda s: replace(s, tie=s.y > 0, z0_error=np.ones(1)))
     arrays, attributes = store.read(new / FIELD)
     assert "tie" in arrays and "z0_error" in attributes
     status, output = compare()
@@ -45,7 +46,7 @@ def test_a_newer_format_alone_moves_nothing(new, compare):
 
 
 def test_a_change_of_z_alone(new, compare):
-    rewrite(new / FIELD, lambda solution: solution.replaced(z=solution.z + 0.25))
+    rewrite(new / FIELD, lambda solution: replace(solution, z=solution.z + 0.25))
     status, output = compare("--json")
     moved = {record["column"]: record for record in json.loads(output)["moved"]}
     assert status == 1 and set(moved) == {"z0", "Z"}

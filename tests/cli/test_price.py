@@ -8,7 +8,7 @@ import pytest
 from benchmarks.pulses import black_scholes
 from gbsde.cli import terminal
 from gbsde.cli.main import main
-from gbsde.pricing.one_asset import split
+from gbsde.pricing.equation import split
 
 CALL = "price --call 100 --maturity 1 --spot 100 --volatility 0.1 0.2"
 

@@ -24,7 +24,7 @@ PLANE = {"covariances": [np.eye(2)]}
         ({"lower_obstacle": lambda x: x}, r"lower_obstacle: a callable here takes \(t, x\)"),
         ({"f": lambda t, x, y, w: y}, r"takes \(t, x, y\) or \(t, x, y, z\)"),
         (PLANE | {"f": "z"}, "f: .*z1"),
-        (PLANE | {"x0": 1}, "x0: "),
+        (PLANE | {"x0": [1]}, "x0: "),
         (PLANE | {"diffusion": ["x1", "x2"]}, "diffusion"),
         ({"variance": ("1 + t", "t")}, "variance: .*0 ≤ low ≤ high"),
         ({"variance": (0, "t"), "covariances": [[[1]]]}, "give either"),

@@ -84,7 +84,7 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(write, content):
 )
 def test_a_bad_file_is_refused_with_its_place_and_cause(write, content, message):
     with pytest.raises(gbsde.InputError, match=rf"input\.yaml.*{message}"):
-        gbsde.load_problem(write(content))
+        gbsde.solve(write(content), steps=1)  # a law is the lattice's to check
 
 
 def test_a_missing_file_is_named(tmp_path):

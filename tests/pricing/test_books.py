@@ -10,7 +10,7 @@ from benchmarks.book_errors import check
 from benchmarks.random_books import YEAR, Book, Option
 from benchmarks.references import by_formula, has_formula
 from gbsde.pricing.bounds import default_tol
-from gbsde.pricing.one_asset import split
+from gbsde.pricing.equation import split
 
 TOL = 2e-3
 MARKET = Book([], 100, (0.15, 0.3), 0.06, 0.03)

@@ -12,8 +12,8 @@ from scipy.stats import norm
 import gbsde
 from gbsde import Claim, InputError, Leg
 from gbsde.cli.main import main
-from gbsde.pricing.one_asset import split
-from gbsde.pricing.one_asset.legs import reduced
+from gbsde.pricing.equation import split
+from gbsde.pricing.equation.legs import reduced
 from gbsde.pricing.static_hedge.capital import HedgedBook
 from gbsde.pricing.static_hedge.selection import MAX_QUOTES, select
 

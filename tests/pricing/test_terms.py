@@ -175,10 +175,7 @@ def test_exercise_and_barriers():
         ({"knock_out": {"below": 125, "above": 80}}, "must be less than"),
         ({"knock_out": {"above": "120%"}}, "120% of what"),
         ({"knock_in": {"below": 80}, "exercise": [0.5]}, "knock-in cannot .* early exercise"),
-        ({"market": TWO, "exercise": [0.5]}, "Bermudan leg .* not for two"),
         ({"market": TWO, "knock_out": {"below": 1}}, "barrier .* not for two"),
-        ({"market": TWO | {"borrow_rate": 0.1}}, "borrow_rate: .* not for two"),
-        ({"market": TWO | {"rate": {1: 0.1, 2: 0.2}}}, "rate curve .* not for two"),
         ({"market": TWO | {"cash_dividends": {0.5: 1}}}, "cash dividend .* not for two"),
         ({"market": TWO | {"quotes": "chain.csv"}}, "quotes: .* not for two"),
         ({"market": TWO | {"volatility": [[0, "0.1 + t"], [0, 0.1]]}}, "is for one asset"),
@@ -187,11 +184,6 @@ def test_exercise_and_barriers():
 def test_bad_terms_are_refused(terms, message):
     with pytest.raises(InputError, match=message):
         leg(**terms)
-
-
-def test_two_assets_take_one_american_leg():
-    with pytest.raises(InputError, match=r"legs\[1\].exercise: a second American leg"):
-        leg(Leg("S2", 1, exercise="american"), market=TWO, exercise="american")
 
 
 def test_a_leg_is_a_named_tuple_of_three_with_more_terms_by_keyword():

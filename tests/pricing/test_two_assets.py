@@ -3,16 +3,24 @@
 import numpy as np
 import pytest
 from helpers import claim
+from scipy.stats import norm
 
 import gbsde
-from gbsde.pricing.two_assets.bounds import hedging_solution
-from gbsde.pricing.two_assets.shape import find_ridge, has_jump
+from gbsde.pricing.equation.book import make_book, to_system
+from gbsde.pricing.replication.strategy import Strategy
+from gbsde.pricing.solving import market_for
+from gbsde.scheme.systems.shape import Shape
 
 MARKET = {"spot": [100, 100], "volatility": [(0.1, 0.2)] * 2, "correlation": (0.5, 0.9)}
+CURVE = {0.25: 0.01, 1: 0.06}
 
 
 def book(*legs, **market):
     return gbsde.Claim(legs=legs, **MARKET | market)
+
+
+def shape_of(made):
+    return Shape(to_system(market_for(made, made.legs), [(make_book(made.legs), [1])]))
 
 
 def binomial_put(volatility, rate, strike, steps=4000):
@@ -61,6 +69,47 @@ def test_a_short_american_leg_beside_european_ones():
     assert two.theta_upper == pytest.approx(one.theta_upper, rel=2e-2)
 
 
+@pytest.mark.parametrize(
+    ("legs", "market"),
+    [
+        ([("max({} - 100, 0)", 1, 1, {}), ("max({} - 100, 0)", 0.5, -1, {})], {"rate": CURVE}),
+        ([("max({} - 95, 0)", 1, 1, {})], {"rate": 0.02, "borrow_rate": 0.07}),
+        ([("max(105 - {}, 0)", 1, 1, {"exercise": [0.25, 0.5]})], {"rate": 0.08}),
+        ([("{}", 0, -0.5, {}), ("max({} - 100, 0)", 1, 1, {})], {"rate": 0.03, "dividend": 0.02}),
+        (
+            [
+                (f"max({k} - {{}}, 0)", 1, q, {"exercise": "american"})
+                for k, q in [(105, 1), (95, -1)]
+            ],
+            {"rate": 0.05},
+        ),
+    ],
+    ids=["a curve", "borrowing", "Bermudan", "due today", "two American legs"],
+)
+def test_terms_on_one_of_two_assets_cost_what_they_cost_on_it_alone(legs, market):
+    """The two are solved in different coordinates, on different meshes, by different kernels."""
+
+    def on(name):
+        return [gbsde.Leg(payoff.format(name), T, q, **terms) for payoff, T, q, terms in legs]
+
+    one = gbsde.bounds(gbsde.Claim(spot=100, volatility=(0.1, 0.2), legs=on("S"), **market))
+    two = gbsde.bounds(book(*on("S2"), correlation=0, **market), 0.2)
+    within = min(one.error_estimate + two.error_estimate, 2e-2)
+    assert [two.lower, two.upper] == pytest.approx([one.lower, one.upper], abs=within)
+    assert two.delta_upper == pytest.approx([0, one.delta_upper], abs=5e-3)
+    assert two.theta_upper == pytest.approx(one.theta_upper, abs=two.theta_error + one.theta_error)
+
+
+def test_a_digital_on_the_ratio_is_not_taken_for_a_rough_payoff():
+    """Its jump lies along an axis of the turned mesh. With equal bands it is a normal chance."""
+    market = {"spot": [100, 95], "volatility": [(0.2, 0.2)] * 2, "correlation": 0.9}
+    found = gbsde.bounds(claim("S1 > S2", **market), 1e-3)
+    exact = norm.cdf(np.log(100 / 95) / np.sqrt(2 * 0.04 * (1 - 0.9)))
+    assert found.upper == pytest.approx(exact, abs=found.error_estimate)
+    made = claim("S1 > S2", **MARKET | {"spot": [100, 95]})
+    assert shape_of(made).peaks == [[], []]
+
+
 def test_a_narrow_payoff_on_the_ratio_is_one_on_a_single_asset():
     """In units of S2, the ratio has a variance from 0.004 to 0.028."""
     market = {"spot": [103, 100], "volatility": [(0.2, 0.2)] * 2, "correlation": (0.65, 0.95)}
@@ -90,12 +139,13 @@ def test_a_narrow_payoff_on_the_ratio_is_one_on_a_single_asset():
 )
 def test_ridges_and_jumps_are_found(payoff, ridge, jump):
     made = claim(payoff, **MARKET)
-    assert (find_ridge(made) is not None, has_jump(made)) == (ridge, jump)
+    shape = shape_of(made)
+    assert (shape.ridge is not None, shape.has_jump) == (ridge, jump)
 
 
 def test_the_fields_for_a_hedge_show_where_to_exercise():
     put = book(gbsde.Leg("max(100 - S1, 0)", 1, exercise="american"), rate=0.1, correlation=0)
-    fields = hedging_solution(put, 1e-2, 16, threads=1, progress=None)
-    assert fields.y0 == pytest.approx(binomial_put(0.2, 0.1, 100, steps=500), abs=2e-2)
-    stops = fields.binding[0, :, fields.origin[2]] != 0
-    assert 84 < put.prices(0, fields.axes)[0][stops].max() < 89
+    strategy = Strategy(put, put.legs, 1, 128, 4.5, gbsde.Run())
+    first, second = strategy.axes
+    exercised = strategy.other[0, -1].reshape(len(first), -1)[:, second.searchsorted(100)] >= 0
+    assert 84 < first[exercised].max() < 89

@@ -1,4 +1,5 @@
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -79,7 +80,7 @@ def test_what_would_exhaust_memory_is_refused_with_the_estimate_and_the_limit(na
 
 def test_a_fourth_dimension_is_refused():
     with pytest.raises(gbsde.InputError, match=r"limit is 3.*GiB"):
-        problem(covariances=[np.eye(4)])
+        gbsde.solve(problem(terminal="x1", covariances=[np.eye(4)]))
 
 
 @pytest.mark.parametrize(
@@ -135,10 +136,8 @@ def test_a_tolerance_keeps_one_frame_or_chooses_its_own():
 
 def test_a_solution_is_replaced_as_a_dataclass_is():
     solution = gbsde.solve(problem(terminal="x^2"), steps=4)
-    doubled = solution.replaced(y=2 * solution.y)
+    doubled = replace(solution, y=2 * solution.y)
     assert (doubled.y0, doubled.steps) == (2 * solution.y0, 4)
-    with pytest.raises(TypeError, match="no field Y"):
-        solution.replaced(Y=0)
 
 
 @pytest.mark.parametrize("settings", [{"steps": 16}, {"tol": 1e-4, "engine": "implicit"}], ids=str)

@@ -91,10 +91,13 @@ def test_a_kernel_gets_the_new_value_of_a_constant_from_another_package(tmp_path
     (package / "model/relay.py").write_text(
         "from gbsde.model.constant import VALUE\nimport gbsde.model.constant as relayed"
     )
-    (package / "scheme/trial.py").write_text(f"{statement}\ndef fill(y): y[0] = relayed.VALUE")
+    (package / "scheme/trial.py").write_text(
+        f"{statement}\ndef fill(y): y[0] = relayed.VALUE; return 0"
+    )
     program = (
-        "import sys, numpy; from gbsde.scheme.native.machine_code import call; y = numpy.zeros(1);"
-        "call('gbsde.scheme.trial.fill', [], [], [y]); print(y[0], 'numba' in sys.modules)"
+        "import sys, numpy; from gbsde.scheme.native.kernel import *; y = numpy.zeros(1);"
+        "Kernel('gbsde.scheme.trial.fill', y=floats(1))(y=y);"
+        "print(y[0], 'numba' in sys.modules)"
     )
 
     def after_writing(name, text):
@@ -106,6 +109,21 @@ def test_a_kernel_gets_the_new_value_of_a_constant_from_another_package(tmp_path
     assert after_writing("model/constant.py", "VALUE = 1") == "1.0 True"
     assert after_writing("model/constant.py", "VALUE = 2") == "2.0 True"
     assert after_writing("model/unrelated.py", "VALUE = 3") == "2.0 False"
+
+
+@pytest.mark.parametrize(
+    ("odd", "error", "message"),
+    [
+        (np.zeros(4), ValueError, r"odd with the shape \(4,\), where a length of 5 belongs"),
+        (np.zeros(10)[::2], TypeError, "odd as a contiguous float64 array with 1 axes"),
+        (np.zeros(5, dtype=np.float32), TypeError, "contiguous float64"),
+        (np.zeros((5, 1)), TypeError, "with 1 axes"),
+    ],
+)
+def test_an_array_that_does_not_fit_never_reaches_the_machine_code(odd, error, message):
+    with pytest.raises(error, match=message):
+        compiled._DIFFUSE(weights=np.ones((2, 3)), stride=1, passes=1, even=np.ones(5), odd=odd)
+    assert not odd.any()
 
 
 FORK = """

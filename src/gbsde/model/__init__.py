@@ -1,1 +1,1 @@
-"""What is solved: problems, their formulas, and the law of the uncertain noise."""
+"""What is solved: the state, the uncertainty, the drivers and the events. It has no mesh."""

@@ -8,7 +8,7 @@ import numpy as np
 from gbsde.errors import InputError, under
 from gbsde.formulas.formula import Scope, entries, is_list
 from gbsde.model.coefficient import Coefficient, Function
-from gbsde.model.terms import Term, read_terms
+from gbsde.model.terms import Axes, Term, read_terms
 
 _OPEN = {"null", "none", "inf", "+inf", "-inf", ".inf", "-.inf", "infinity", "-infinity"}
 
@@ -30,20 +30,30 @@ class Forward(NamedTuple):
         return [*self.drift, *self.h, *(self.diffusion or ())]
 
 
-def read_forward(drift: Any, h: Any, diffusion: Any, d: int, scope: Scope) -> Forward:
-    sigma = None if diffusion is None else read_terms(diffusion, "diffusion", "tx", 2, d, scope)
-    if sigma and all(term.coefficient.constant == 1 for term in sigma):
-        sigma = None if np.array_equal(sum(term.mask for term in sigma), np.eye(d)) else sigma
+def read_forward(drift: Any, h: Any, diffusion: Any, axes: Axes, scope: Scope) -> Forward:
+    n, d = axes
+    sigma = None
+    if diffusion is not None:
+        sigma = read_terms(diffusion, "diffusion", "tx", (n, d), axes, scope)
+        has_only_ones = all(term.coefficient.constant == 1 for term in sigma)
+        if has_only_ones and np.array_equal(sum(term.mask for term in sigma), np.eye(n)):
+            sigma = None
+    elif n != d:
+        message = f"is missing: a state with {n} axes and a noise with {d} need {n}×{d} entries"
+        raise InputError(message, "diffusion")
     return Forward(
-        read_terms(drift, "drift", "tx", 1, d, scope), read_terms(h, "h", "tx", 3, d, scope), sigma
+        drift=read_terms(drift, "drift", "tx", (n,), axes, scope),
+        h=read_terms(h, "h", "tx", (d, d, n), axes, scope),
+        diffusion=sigma,
     )
 
 
-def read_start(x0: Any, d: int, scope: Scope) -> tuple[float, ...]:
+def read_start(x0: Any, n: int, scope: Scope) -> tuple[float, ...]:
+    """One number stands for all axes."""
     with under("x0"):
-        if x0 is None or (not is_list(x0) and scope.number(x0) == 0):
-            return (0.0,) * d
-        return tuple(scope.numbers([x0] if d == 1 and not is_list(x0) else x0, (d,)).tolist())
+        if not is_list(x0):
+            return (0.0 if x0 is None else scope.number(x0) + 0.0,) * n
+        return tuple(scope.numbers(x0, (n,)).tolist())
 
 
 def read_domain(

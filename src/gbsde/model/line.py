@@ -21,6 +21,18 @@ class Line(NamedTuple):
     formulas: Sequence[tuple[Formula, Callable[[np.ndarray], list[Any]]]] | None = None
     key: tuple[Any, ...] = ()
 
+    @staticmethod
+    def total(lines: "Sequence[Line]", weights: Sequence[float]) -> "Line":
+        """Their weighted sum."""
+
+        def values(s: np.ndarray) -> np.ndarray:
+            terms = (weight * line.values(s) for line, weight in zip(lines, weights, strict=True))
+            return sum(terms, np.zeros(s.shape))
+
+        if any(line.formulas is None for line in lines):
+            return Line(values)
+        return Line(values, [part for line in lines for part in line.formulas or ()])
+
 
 def line_along(
     function: Coefficient, path: Path, y: float = 0.0, z: Sequence[float] | None = None

@@ -1,19 +1,33 @@
 """A G-BSDE, checked and ready to solve."""
 
+import reprlib
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, TypedDict
 
 import numpy as np
 
-from gbsde.errors import InputError, under
+from gbsde.errors import InputError, Key, LimitError, under
 from gbsde.files.forms import Array
-from gbsde.formulas.formula import Number, Scope, entries, is_list
-from gbsde.model.coefficient import Coefficient, Function
+from gbsde.formulas.formula import Number, Scope
+from gbsde.model.coefficient import Coefficient, Function, axis_names
+from gbsde.model.events import Payment
 from gbsde.model.forward import read_domain, read_forward, read_start
-from gbsde.model.law import build_law, deviations, read_covariances, read_law
-from gbsde.model.terms import read_terms
+from gbsde.model.pointwise import drift_of_z_terms
+from gbsde.model.terms import Axes, read_terms
+from gbsde.model.uncertainty import (
+    Uncertainty,
+    deviations,
+    read_box,
+    read_covariances,
+    read_variance,
+)
+
+MAX_DIMENSION = 1000  # a matrix of correlations then has a million entries
 
 _VARIABLES = ("t", "T", "x", "y", "x1", "x2", "x3")
+_BRIEF = reprlib.Repr()
+_BRIEF.maxstring = _BRIEF.maxother = 80
 
 
 class StatedLaw(TypedDict):
@@ -40,29 +54,38 @@ class Problem:
 
     Each function is a number, a formula, or a callable on NumPy arrays: `terminal(x)`,
     `f(t, x, y)` or `f(t, x, y, z)`, `g` as `f`, and all others `(t, x)`. A callable gets Z only if
-    it has a parameter named z with no default. For d ≥ 2 a formula names the axes x1, x2, x3 and
-    z1, z2, z3, and a callable finds them in x[0], x[1], x[2] and z[0], z[1], z[2].
+    it has a parameter named z with no default.
+
+    The noise B has d axes, and the state X has n, which is d unless `dimension` says more. With
+    several axes a formula names them x1, x2, … and z1, z2, …, or takes x whole, as in sum(x). A
+    callable finds them in x[0], x[1], … and z[0], z[1], ….
 
     Args:
         T: the horizon.
         terminal: the terminal value φ, in x.
         variance: [low, high], for d = 1. Each end may be a function of t and x.
-        covariances: in place of `variance`, a list of d×d matrices, d ≤ 3. The covariance of B lies
-            in their convex hull.
-        law: outcomes and their probabilities, to replace the law built from the matrices.
+        covariances: in place of `variance`, a list of d×d matrices. The covariance of B lies in
+            their convex hull.
+        volatility: in place of either, [low, high] for the square root of the variance on every
+            axis, or a list with one such band for each.
+        correlation: with `volatility`: a number or a band that all pairs of axes share, or a d×d
+            matrix. The default is 0.
+        dimension: n, the number of axes of the state. The default is d.
+        law: for the lattice, outcomes and their probabilities in place of those that it builds.
         f: the driver against time, in t, x, y and z.
         g: the driver against quadratic variation, in t, x, y and z; d×d entries for d ≥ 2.
         a: the coefficient of Z against time, in t and x; d entries for d ≥ 2.
         b: the coefficient of Z against quadratic variation, in t and x; b[i][j] has d entries for
             d ≥ 2.
-        x0: where the state X starts; d entries for d ≥ 2. The default is 0.
-        drift: the drift of X, in t and x; d entries for d ≥ 2.
-        diffusion: the diffusion of X, in t and x; d×d entries for d ≥ 2. The default is the
+        x0: where the state X starts; one number for all axes, or n. The default is 0.
+        drift: the drift of X, in t and x; n entries for n ≥ 2.
+        diffusion: the diffusion of X, in t and x; n×d entries for n ≥ 2. The default is the
             identity.
-        h: the drift of X against quadratic variation, in t and x; shaped as `b`.
+        h: the drift of X against quadratic variation, in t and x; h[i][j] has n entries for
+            n ≥ 2.
         lower_obstacle: a function of t and x that Y stays above.
         upper_obstacle: a function of t and x that Y stays below.
-        domain: [low, high], with None (null in a file) for an open end; two such pairs for d = 2.
+        domain: [low, high], with None (null in a file) for an open end; n such pairs for n ≥ 2.
             X stops on leaving it.
         boundary: the value of Y once X leaves the domain, in t and x.
         payments: {time: function of x}, each added to Y at its time, strictly inside (0, T).
@@ -83,6 +106,9 @@ class Problem:
         terminal: Function,
         variance: Array = None,
         covariances: Array = None,
+        volatility: Array = None,
+        correlation: Array = None,
+        dimension: Number | None = None,
         law: StatedLaw | Mapping[str, Any] | None = None,
         f: Function = 0,
         g: Function | Sequence[Any] = 0,
@@ -102,34 +128,34 @@ class Problem:
         parameters: Mapping[str, Array] | None = None,
         definitions: Mapping[str, Number] | None = None,
     ) -> None:
-        scope = Scope(parameters, definitions, reserved=_VARIABLES)
+        self._arguments = {key: value for key, value in locals().items() if key != "self"}
+        self.place_of: Callable[[Key], str] | None = None  # a key's line, if it is from a file
+        self.scope = scope = Scope(parameters, definitions, reserved=_VARIABLES)
         with under("T"):
             self.T = scope.number(T)
             if not 1e-100 < self.T < 1e100:
                 raise InputError(f"the horizon must be positive, within 1e±100, not {self.T:g}")
         scope.constants["T"] = self.T
-        self.band = _read_band(variance, scope)
-        if self.band and covariances is None:  # they are then those at the start, and may be 0
-            at_start = self.band_at(0.0, [np.array(read_start(x0, 1, scope))])
-            self.covariances = at_start.reshape(2, 1, 1)
-        else:
-            self.covariances = _read_uncertainty(variance, covariances, scope)
-        self.dimension = d = self.covariances.shape[1]
-        self.deviations = deviations(self.covariances)
-        if variance is not None and not (self.band and self.band[0].uses):
+        stated = None if dimension is None else _read_dimension(dimension, scope)
+        self.uncertainty = _read_uncertainty(
+            variance, covariances, volatility, correlation, stated, scope
+        )
+        self.law = law
+        self.noise_dimension = d = self.uncertainty.dimension
+        self.dimension = n = stated or d
+        axes = _checked_axes(n, d, scope)
+        self.x0 = read_start(x0, n, scope)
+        self.uncertainty.check(0.0, self._start)
+        if variance is not None and not any(end.uses for end in self.uncertainty.functions[:1]):
             scope.constants.setdefault("sigma2", float(self.covariances.min()))
-        with under("covariances" if law is None else "law"):
-            q = self.covariances if self.covariances.any() else np.ones((2, 1, 1))
-            self.law = build_law(q) if law is None else read_law(law, q, scope)
 
-        self.terminal = Coefficient(terminal, ("terminal",), "x", d, scope.with_constants(t=self.T))
-        self.f = Coefficient(f, ("f",), "txyz", d, scope)
-        self.g = read_terms(g, "g", "txyz", 2, d, scope)
-        self.a = read_terms(a, "a", "tx", 1, d, scope)
-        self.b = read_terms(b, "b", "tx", 3, d, scope)
-        self.payments = _read_payments(payments or {}, self.T, d, scope)
-        self.x0 = read_start(x0, d, scope)
-        self.forward = read_forward(drift, h, diffusion, d, scope)
+        self.terminal = Coefficient(terminal, ("terminal",), "x", n, scope.with_constants(t=self.T))
+        self.f = Coefficient(f, ("f",), "txyz", n, scope, noise_dimension=d)
+        self.g = read_terms(g, "g", "txyz", (d, d), axes, scope)
+        self.a = read_terms(a, "a", "tx", (d,), axes, scope)
+        self.b = read_terms(b, "b", "tx", (d, d, d), axes, scope)
+        self.payments = _read_payments(payments or {}, self.T, n, scope)
+        self.forward = read_forward(drift, h, diffusion, axes, scope)
         self.domain, self.boundary = read_domain(domain, boundary, self.x0, scope)
         optional = {
             "lower_obstacle": lower_obstacle,
@@ -137,27 +163,63 @@ class Problem:
             "exact": exact,
         }
         self.lower_obstacle, self.upper_obstacle, self.exact = (
-            None if value is None else Coefficient(value, (key,), "tx", d, scope)
+            None if value is None else Coefficient(value, (key,), "tx", n, scope)
             for key, value in optional.items()
         )
         with under("exact_y0"):
             self.exact_y0 = None if exact_y0 is None else scope.number(exact_y0)
         if self.exact is not None and self.exact_y0 is None:
             with np.errstate(all="ignore"):
-                self.exact_y0 = float(
-                    np.ravel(self.exact(0.0, [np.array([v]) for v in self.x0]))[0]
-                )
+                self.exact_y0 = float(np.ravel(self.exact(0.0, self._start))[0])
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A new Problem from the same arguments but for those, as in `replace(T=2)`."""
+        return Problem(**self._arguments | changes)
+
+    __replace__ = replace  # for copy.replace
+
+    def __repr__(self) -> str:
+        defaults = Problem.__init__.__kwdefaults__ or {}
+        shown = {key: _BRIEF.repr(value) for key, value in self._arguments.items()}
+        given = [f"{k}={text}" for k, text in shown.items() if text != repr(defaults.get(k, ...))]
+        return f"Problem({', '.join(given)})"
+
+    def locate(self, error: InputError) -> None:
+        """Give an error that an engine has found in one of the keys its line in the file."""
+        if self.place_of and error.key and error.key[0] in self._arguments:
+            error.source = error.source or self.place_of(error.key)
+
+    @property
+    def _start(self) -> list[np.ndarray]:
+        return [np.array([position]) for position in self.x0]
+
+    @cached_property
+    def covariances(self) -> np.ndarray:
+        """The scenarios at (0, x0), as (scenarios, d, d). They may all be 0."""
+        return self.uncertainty.scenarios(0.0, self._start)[..., 0]
+
+    @cached_property
+    def deviations(self) -> np.ndarray:
+        """σ̄: their greatest standard deviation along each axis."""
+        return deviations(self.covariances)
+
+    @property
+    def events(self) -> list[Payment[Coefficient]]:
+        """All that happens on a date, the terminal value last."""
+        due = {**self.payments, self.T: self.terminal}
+        return [Payment(time, payoff) for time, payoff in due.items()]
 
     @property
     def beyond_paper(self) -> list[str]:
         """What this problem has that the paper's equation, and so its theorem, does not."""
+        varies = bool(self.uncertainty.functions)
         features = {
             "a forward state": not self.forward.is_brownian,
             "Z in a driver": any("z" in driver.uses for driver in self.drivers),
             "an obstacle": self.lower_obstacle or self.upper_obstacle,
             "a boundary": self.domain,
-            "a variance band that depends on t or x": self.band,
-            "no variance at all": not self.band and not self.covariances.any(),
+            "a variance band that depends on t or x": varies,
+            "no variance at all": not varies and self.dimension == 1 and not self.covariances.any(),
         }
         return [name for name, present in features.items() if present]
 
@@ -165,21 +227,7 @@ class Problem:
     def coefficients(self) -> list[Coefficient]:
         """All functions that act between dates, obstacles and boundary aside."""
         terms = self.a + self.b + self.forward.terms
-        return [*self.drivers, *(term.coefficient for term in terms), *(self.band or ())]
-
-    @np.errstate(all="ignore")
-    def band_at(self, t: float, x: Sequence[np.ndarray]) -> np.ndarray:
-        """The two ends of a band of functions at a list of points, as (2, points)."""
-        low, high, _ = np.broadcast_arrays(*(end(t, x) for end in self.band or ()), x[0])
-        (wrong,) = np.nonzero((low < 0) | (low > high * (1 + 1e-12)))
-        if len(wrong):
-            i = wrong[0]
-            raise InputError(
-                f"is [{low[i]:.4g}, {high[i]:.4g}] at t = {t:.4g}, x = {x[0][i]:.4g}; "
-                "it needs 0 ≤ low ≤ high wherever X can go",
-                "variance",
-            )
-        return np.array([low, high])
+        return [*self.drivers, *(term.coefficient for term in terms), *self.uncertainty.functions]
 
     @property
     def drivers(self) -> tuple[Coefficient, ...]:
@@ -189,6 +237,10 @@ class Problem:
     @property
     def has_driver(self) -> bool:
         return bool(self.g) or not self.f.is_zero
+
+    @property
+    def uses_z(self) -> bool:
+        return any("z" in driver.uses for driver in self.drivers)
 
     @property
     def drift_uses(self) -> set[str]:
@@ -202,41 +254,51 @@ class Problem:
         which is the drift of X and is kept in `forward`. The last axis has length 1 if μ does not
         depend on x.
         """
-        return self.drift_on(x)(t)
-
-    def drift_on(self, x: Sequence[np.ndarray]) -> Callable[[float], np.ndarray]:
-        """`drift` at fixed points, as a function of t."""
-        terms = [(mask[:, None], coefficient.on(x)) for coefficient, mask in self.a]
-        for coefficient, mask in self.b:
-            factor = np.einsum("sij,ijk->sk", self.covariances, mask)
-            terms.append((factor[:, :, None], coefficient.on(x)))
-        zero = np.zeros((len(self.covariances), self.dimension, 1))
-        return lambda t: sum((factor * function(t, None) for factor, function in terms), zero)
+        return drift_of_z_terms(self, x)(t)
 
 
-def _read_band(variance: Any, scope: Scope) -> list[Coefficient] | None:
-    """The two ends of the variance, if either depends on t or x."""
-    with under("variance"):
-        ends = entries(variance, (2,)) if is_list(variance) else [((), variance)] * 2
-    if not any(isinstance(end, str) or callable(end) for _, end in ends):
-        return None
-    band = [Coefficient(end, ("variance", *key), "tx", 1, scope) for key, end in ends]
-    return band if any(end.uses for end in band) else None
+def _read_dimension(value: Any, scope: Scope) -> int:
+    with under("dimension"):
+        number = scope.number(value)
+        if number < 1 or number % 1:
+            raise InputError(f"expected a whole number from 1 up, not {number:g}")
+        if number > MAX_DIMENSION:
+            raise LimitError(f"is {number:g}, and the limit is {MAX_DIMENSION:,}")
+    return int(number)
 
 
-def _read_uncertainty(variance: Any, covariances: Any, scope: Scope) -> np.ndarray:
-    if (variance is None) == (covariances is None):
-        raise InputError("give either 'variance: [low, high]' or 'covariances: [Q1, Q2, ...]'")
-    if variance is None:
-        with under("covariances"):
-            return read_covariances(covariances, scope)
-    with under("variance"):
-        low, high = scope.interval(variance)
-        if low < 0:
-            raise InputError("the lower end must not be negative")
-        if high and not 1e-100 < high < 1e100:
-            raise InputError("the upper end must be 0, or within 1e±100")
-    return np.array([low, high]).reshape(2, 1, 1)
+def _read_uncertainty(
+    variance: Any,
+    covariances: Any,
+    volatility: Any,
+    correlation: Any,
+    dimension: int | None,
+    scope: Scope,
+) -> Uncertainty:
+    if sum(value is not None for value in (variance, covariances, volatility)) != 1:
+        raise InputError(
+            "give either 'variance: [low, high]' or 'covariances: [Q1, Q2, ...]' or "
+            "'volatility: [low, high]'"
+        )
+    if volatility is not None:
+        return read_box(volatility, correlation, dimension, scope)
+    if correlation is not None:
+        raise InputError("goes with 'volatility'; remove it, or give that", "correlation")
+    if variance is not None:
+        return read_variance(variance, dimension or 1, scope)
+    with under("covariances"):
+        return read_covariances(covariances, scope)
+
+
+def _checked_axes(state: int, noise: int, scope: Scope) -> Axes:
+    if state < noise:
+        raise InputError(f"is {state}, but the noise alone has {noise} axes", "dimension")
+    if state > MAX_DIMENSION:
+        raise LimitError(f"there are {state:,} axes, and the limit is {MAX_DIMENSION:,}")
+    for name in axis_names(state):
+        if name in scope:
+            raise InputError(f"the name {name} is taken by an axis; choose another", "parameters")
+    return Axes(state, noise)
 
 
 def _read_payments(

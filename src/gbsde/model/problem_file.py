@@ -18,15 +18,16 @@ def read_problem(path: Path, sigma2: float | None = None) -> tuple[Problem, dict
     arguments = read_arguments(Problem, document)
     with located(document):
         problem = Problem(**arguments)
-        if sigma2 is None:
-            return problem, arguments
-        variance = arguments.get("variance")
-        if variance is None:
-            raise InputError("has no 'variance' for the study's sigma2 to replace; drop sigma2")
-        arguments["variance"] = [sigma2, variance[1] if is_list(variance) else variance]
-        if "sigma2" in arguments.get("parameters", {}):
-            arguments["parameters"]["sigma2"] = sigma2
-        return Problem(**arguments), arguments
+        if sigma2 is not None:
+            variance = arguments.get("variance")
+            if variance is None:
+                raise InputError("has no 'variance' for the study's sigma2 to replace; drop sigma2")
+            arguments["variance"] = [sigma2, variance[1] if is_list(variance) else variance]
+            if "sigma2" in arguments.get("parameters", {}):
+                arguments["parameters"]["sigma2"] = sigma2
+            problem = Problem(**arguments)
+    problem.place_of = document.locate
+    return problem, arguments
 
 
 def load_problem(path: str | PathLike[str]) -> Problem:

@@ -7,18 +7,24 @@ Each *regime* has a function u(t, x) of its own. Between dates all of them solve
 and they are coupled by *switches* from one regime to another, as in optimal multiple stopping.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from gbsde.model.coefficient import Points
+from gbsde.model.events import Date, Decision, Event, Jump, MarginalPayment, Payment
+from gbsde.model.line import Line, Path
+from gbsde.model.uncertainty import Uncertainty
 
 # Who decides on a switch. The maximiser's right is a lower obstacle, and the minimiser's an upper.
 LOWER, UPPER, FORCED = -1, 1, 2
 STOP = -1  # the target of a switch that ends the equation, with nothing but its payoff
+NEVER = -1.0  # the horizon of a regime that is of no concern at all
 
 
 class Operator(NamedTuple):
@@ -46,7 +52,7 @@ class Kink(NamedTuple):
 
 
 class Peak(NamedTuple):
-    """A maximum or minimum on a line that is narrower than a cell. `width` is at half its height.
+    """A narrow maximum or minimum on a line. `width` is at half its height.
 
     `key` names the function that has it.
     """
@@ -55,6 +61,10 @@ class Peak(NamedTuple):
     width: float
     height: float
     key: tuple[Any, ...] = ()
+
+    @property
+    def function(self) -> str:
+        return self.key[0] if self.key else "a payoff"
 
     def share_of_time(self, deviation: float, covariances: np.ndarray) -> float:
         """The most that a state with this greatest deviation spends on the peak, about.
@@ -65,43 +75,77 @@ class Peak(NamedTuple):
         least = deviation * variances.min() / (variances.max() or 1)
         return 1.0 if 2 * self.width >= least else float(2 * self.width / least)
 
-    def unresolved(self) -> str:
-        name = self.key[0] if self.key else "a payoff"
-        return f"{name} has a peak {self.width:.2g} wide at {self.position:.6g}"
+    def __str__(self) -> str:
+        return f"{self.function} has a peak {self.width:.2g} wide at {self.position:.6g}"
+
+
+class Strip(NamedTuple):
+    """The part of the first axis in which the payoffs vary, in standard deviations from x0."""
+
+    centre: float
+    width: float
 
 
 class Generator(Protocol):
     """The part of the equation between dates."""
 
-    covariances: np.ndarray  # the scenario of each control at (0, x0), as (controls, d, d)
-    is_linear: bool  # or else the Operator is a linearisation, and there is only one regime
-    uses_time: bool  # or else the Operator changes only at dates
+    @property
+    def covariances(self) -> np.ndarray:
+        """The scenario of each control at (0, x0), as a stack of matrices."""
+
+    @property
+    def is_linear(self) -> bool:
+        """Or else the Operator is a linearisation, and there is only one regime."""
+
+    @property
+    def uses_time(self) -> bool:
+        """Or else the Operator changes only at dates."""
 
     def __call__(self, t: float, x: Points, y: Any, gradient: Any) -> Operator:
         """Linearised about u = y and ∇u = gradient, which is (d, points)."""
 
     def z(self, times: np.ndarray, axes: Points, gradient: np.ndarray) -> np.ndarray:
-        """What to report as Z, shaped as the gradient: (d, times, starts, *axes)."""
+        """What to report as Z, from the gradient. Both are (entries, times, starts, *axes)."""
 
     def kinks(self, sample: np.ndarray) -> list[Kink]:
         """In one dimension, where the coefficients are not smooth at any time."""
 
 
+class PriceGenerator(Generator, Protocol):
+    """That of positive prices, whose returns have an uncertain covariance.
+
+    Its `covariances` are those of log(x) / scales, and its Z is the gradient in that.
+    """
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        """Of the returns."""
+
+    @property
+    def scales(self) -> np.ndarray:
+        """A typical volatility of each price."""
+
+    @property
+    def is_driftless(self) -> bool:
+        """Whether b, c and d are 0, and the uncertainty is the same at all times and prices."""
+
+    def under(self, uncertainty: Uncertainty) -> "PriceGenerator":
+        """The same with another uncertainty."""
+
+
 class Payoff(Protocol):
+    """It is told apart from others by identity, so that one that serves often is computed once."""
+
     def __call__(self, t: Any, x: Points) -> Any:
         """t may be a column of times. A switch's payoff is NaN where it cannot be made."""
 
+    def __hash__(self) -> int: ...
+
+    def along(self, path: Path) -> Line:
+        """Its values on a curve, finite or not, and the formulas that it is made of."""
+
     def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
         """In one dimension, those within the range of the rising `sample`."""
-
-
-class Payment(NamedTuple):
-    """`weight` times `payoff` is added to u in each of `regimes`."""
-
-    time: float
-    payoff: Payoff
-    weight: float
-    regimes: Sequence[int]
 
 
 class Switch(NamedTuple):
@@ -121,6 +165,16 @@ class Switch(NamedTuple):
     targets: Sequence[int]
 
 
+class OpenSwitches(NamedTuple):
+    """The distinct payoffs of the switches that may be made throughout some period.
+
+    `payoff_index` has an entry for each switch of the system, which is -1 if it is not open.
+    """
+
+    payoffs: list[Payoff]
+    payoff_index: np.ndarray
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     """On a date the state jumps first. Then switches are made, and then payments.
@@ -128,16 +182,14 @@ class System:
     Attributes:
         horizons: for each regime, the time after which it is of no concern. There u starts from 0.
         starts: the regimes whose solutions are wanted.
-        jumps: by date, the state after a jump as a function of the state before, in one dimension.
-        dates: further times at which the generator may change abruptly.
-        peaks: for each axis, those of any function. No mesh is trusted before it resolves them.
-        domain: for each axis, the two ends beyond which the state never goes. They may be infinite.
         reach: for each axis, how far the state can get from x0 by T, as a function of signed
             numbers of standard deviations.
-        width: how many standard deviations are known to be enough. By default that is tested.
-        focus: the centre and width of a narrow payoff on the first axis, in standard deviations.
-        probes: (time, payoff) pairs. Each Solution gives the derivatives of its y0 in the weight of
-            one more payment of each.
+        dates: further times at which the generator may change abruptly.
+        corners: those of the `dates` at which it is still continuous.
+        domain: for each axis, the two ends beyond which the state never goes. They may be infinite.
+        tail: the standard deviations beyond which the payoffs add nothing, if that is known.
+        strip: in two dimensions, where the payoffs vary, if that is narrow.
+        peaks: for each axis, those of any function.
     """
 
     T: float
@@ -145,17 +197,90 @@ class System:
     generator: Generator
     horizons: Sequence[float]
     starts: Sequence[int]
-    payments: Sequence[Payment]
+    events: Sequence[Event[Payoff]]
     reach: Callable[[np.ndarray], list[np.ndarray]]
     switches: Sequence[Switch] = ()
-    jumps: Mapping[float, Callable[[np.ndarray], np.ndarray]] = field(default_factory=dict)
     dates: Sequence[float] = ()
+    corners: Collection[float] = ()
     domain: Sequence[tuple[float, float]] | None = None
-    width: float | None = None
-    focus: tuple[float, float] | None = None
-    probes: Sequence[tuple[float, Payoff]] = ()
+    tail: float | None = None
+    strip: Strip | None = None
     peaks: Sequence[Sequence[Peak]] = ()
 
-    @cached_property
+    @property
     def dimension(self) -> int:
         return len(self.x0)
+
+    @cached_property
+    def payments(self) -> list[Payment[Payoff]]:
+        return [event for event in self.events if isinstance(event, Payment)]
+
+    @cached_property
+    def marginal(self) -> list[MarginalPayment[Payoff]]:
+        return [event for event in self.events if isinstance(event, MarginalPayment)]
+
+    @cached_property
+    def jumps(self) -> list[Jump[Payoff]]:
+        return [event for event in self.events if isinstance(event, Jump)]
+
+    def deviation(self, axis: int) -> float:
+        """The standard deviation of the state at T, about."""
+        return float(np.ptp(self.reach(np.array([-0.5, 0.5]))[axis]))
+
+    def operator_at(self, t: float, x: Points) -> Operator:
+        """Before u is known: a driver is linearised about the terminal value, with no gradient."""
+        y = 0.0
+        if not self.generator.is_linear:
+            y = sum(p.weight * p.payoff(p.time, x) for p in self.payments if p.time == self.T)
+        return self.generator(t, x, y, np.zeros((len(x), 1)))
+
+    def open_switches(self, start: float, end: float) -> OpenSwitches:
+        if (start, end) not in self._open:
+            places: dict[Payoff, int] = {}
+            index = np.full(len(self.switches), -1)
+            for k, switch in enumerate(self.switches):
+                if switch.start <= start and end <= switch.end:
+                    index[k] = places.setdefault(switch.payoff, len(places))
+            self._open[start, end] = OpenSwitches(list(places), index)
+        return self._open[start, end]
+
+    @cached_property
+    def _open(self) -> dict[tuple[float, float], OpenSwitches]:
+        """A large book has thousands of switches, and every solve of it asks again."""
+        return {}
+
+    def schedule(self, times: Sequence[float]) -> list[Date[Payoff]]:
+        """From the last of the rising `times` back to the first. They include all dates."""
+        due: dict[float, list[Event[Payoff]]] = defaultdict(list)
+        for event in self.events:
+            due[event.time].append(event)
+        dates = []
+        for earlier, t in pairwise([times[0], *times]):
+            events = [event for event in due[t] if not event.comes_first]
+            before = [event for event in due[t] if event.comes_first]
+            if self.open_switches(t, t).payoffs:
+                events.append(Decision(t, since=t))
+            if before and self.open_switches(earlier, t).payoffs:
+                before.append(Decision(t, since=earlier))
+            dates.append(Date(t, events, before))
+        return dates[::-1]
+
+    def only(self, wanted: Sequence[int]) -> "System":
+        """With those starts, and nothing that they cannot reach. Regimes keep their numbers."""
+        starts = [self.starts[k] for k in wanted]
+        targets = defaultdict(set)
+        for switch in self.switches:
+            for source, target in zip(switch.sources, switch.targets, strict=True):
+                targets[source].add(target)
+        needed = set(starts)
+        for regime in reversed(range(len(self.horizons))):
+            if regime in needed:
+                needed |= targets[regime]
+        unneeded = {payment for payment in self.payments if needed.isdisjoint(payment.regimes)}
+        return replace(
+            self,
+            starts=starts,
+            horizons=[time if k in needed else NEVER for k, time in enumerate(self.horizons)],
+            events=[event for event in self.events if event not in unneeded],
+            switches=[s for s in self.switches if not needed.isdisjoint(s.sources)],
+        )

@@ -1,14 +1,24 @@
 """Vectors, matrices and tensors of functions, kept as their distinct nonzero entries."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import wraps
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbsde.errors import under
+from gbsde.errors import LimitError, under
 from gbsde.formulas.formula import Scope, entries, is_list
 from gbsde.model.coefficient import Coefficient
+
+MAX_ENTRIES = 4096  # of a tensor other than 0, since each distinct entry keeps a mask of that size
+
+
+class Axes(NamedTuple):
+    """How many the state X has, and how many the noise B."""
+
+    state: int
+    noise: int
 
 
 class Term(NamedTuple):
@@ -18,31 +28,35 @@ class Term(NamedTuple):
     mask: np.ndarray
 
 
-def read_terms(value: Any, key: str, arguments: str, rank: int, d: int, scope: Scope) -> list[Term]:
-    shape = (d,) * rank
+def read_terms(
+    value: Any, key: str, arguments: str, shape: tuple[int, ...], axes: Axes, scope: Scope
+) -> list[Term]:
+    """A tensor of that shape, whose entries are functions of `arguments`, such as "tx"."""
+
+    def read(entry: Any, *path: str | int) -> Coefficient:
+        return Coefficient(entry, path, arguments, axes.state, scope, noise_dimension=axes.noise)
+
+    is_zero = not is_list(value) and str(value).strip() in ("0", "0.0")
+    if prod(shape) > MAX_ENTRIES and not is_zero:
+        raise LimitError(f"has {prod(shape):,} entries; the limit is {MAX_ENTRIES:,}", key)
     given: list[tuple[tuple[int, ...], Any]]
     with under(key):
-        if d == 1 and not is_list(value):
+        if prod(shape) == 1 and not is_list(value):
             given = [((), value)]
         elif callable(value):
-            Coefficient(value, (), arguments, d, scope)  # checks its signature
+            read(value)  # checks its signature
             given = [(index, _entry_of(value, index)) for index in np.ndindex(shape)]
-        elif not is_list(value) and str(value).strip() in ("0", "0.0"):
+        elif is_zero:
             given = []
         else:
             given = entries(value, shape)
     terms: dict[str, Term] = {}
     for index, entry in given:
-        coefficient = Coefficient(entry, (key, *index), arguments, d, scope)
+        coefficient = read(entry, key, *index)
         if not coefficient.is_zero:
             term = terms.setdefault(coefficient.identity, Term(coefficient, np.zeros(shape)))
             term.mask[index] = 1
     return list(terms.values())
-
-
-def assemble(terms: Sequence[Term], t: float, x: Sequence[np.ndarray]) -> Any:
-    """The tensor at a list of points, which are its last axis; or 0 if there are no terms."""
-    return sum(mask[..., None] * coefficient(t, x) for coefficient, mask in terms)
 
 
 def _entry_of(function: Callable[..., Any], index: tuple[int, ...]) -> Callable[..., Any]:

@@ -1,16 +1,16 @@
 """The problems and claims that a config names, each read once, and the cost of each case."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from gbsde.errors import InputError, under
 from gbsde.model.problem import Problem
 from gbsde.model.problem_file import read_problem
-from gbsde.pipeline.resources import MAX_THREADS, SMALL_SECONDS, Resources
+from gbsde.pipeline.resources import SMALL_SECONDS, Resources
 from gbsde.report.contents import figures, table_names
-from gbsde.scheme.api import choose_engine, estimate_cost, make_grid
+from gbsde.scheme.engine import Arrays, Run
+from gbsde.scheme.engines import as_engine, check_able, choose
+from gbsde.scheme.mesh_engine import arrays_of
 from gbsde.study import cases
 from gbsde.study.cases import Case
 from gbsde.study.config import ClaimEntry, Config, Study
@@ -28,7 +28,7 @@ class Inputs:
         self.config = config
         self._problems: dict[tuple[str, float | None], Problem] = {}
         self._claims: dict[str, Claim] = {}
-        self._grids: dict[str, dict[str, np.ndarray]] = {}
+        self._grids: dict[str, Arrays] = {}
         self._resources: dict[tuple[str, Case], Resources] = {}
 
     def check(self) -> None:
@@ -84,27 +84,30 @@ class Inputs:
         return [v for v in cases.variances(study) if self.problem(study, v).exact_y0 is None]
 
     def reference_engine(self, study: Study, sigma2: float | None) -> str:
-        return choose_engine(self.problem(study, sigma2), study.reference_tol)
+        return choose(self.problem(study, sigma2), study.reference_tol, Run()).engine.name
 
     def resources(self, study: Study, case: Case) -> Resources:
         """A case that is invalid, or beyond the limits on size, is refused here."""
         if (study.name, case) not in self._resources:
             problem = self.problem(study, case.sigma2)
-            settings: dict[str, Any] = {"steps": case.N, "theta": case.theta, "substeps": case.M}
             try:
-                grid = self._grid(study, case)
-                cost = estimate_cost(problem, engine=study.engine, grid=grid, **settings)
+                grid = self._grid(study, case) or None
+                engine = as_engine(study.engine, theta=case.theta, substeps=case.M, grid=grid)
+                cost = engine.cost(problem, case.N)
             except InputError as error:
+                problem.locate(error)
                 raise InputError(f"with {cases.describe(case)}: {error}") from None
-            shared = study.engine == "lattice" and problem.dimension > 1
-            threads = MAX_THREADS if shared and cost.seconds > SMALL_SECONDS else 1
+            threads = cost.threads if cost.seconds > SMALL_SECONDS else 1
             self._resources[study.name, case] = Resources(cost.seconds, cost.memory, threads)
         return self._resources[study.name, case]
 
-    def _grid(self, study: Study, case: Case) -> dict[str, np.ndarray]:
+    def _grid(self, study: Study, case: Case) -> Arrays:
         path = cases.grid_path(study, case)
         if path not in self._grids:
             problem = self.problem(study, case.sigma2)
-            variables = make_grid(problem, **cases.grid_settings(study, case))
-            self._grids[path] = {name: values for name, (_, values, _) in variables.items()}
+            settings = cases.grid_settings(study, case)
+            name, steps = settings.pop("engine"), settings.pop("steps")
+            engine = as_engine(name, **settings)
+            check_able(engine, problem)
+            self._grids[path] = arrays_of(engine.make_grid(problem, steps))
         return self._grids[path]

@@ -4,7 +4,6 @@ from math import ceil
 from typing import NamedTuple
 
 SMALL_SECONDS = 10  # a solve below this is not worth a submission of its own
-MAX_THREADS = 4
 _BASE_MB = 800  # Python, Numba when it compiles, and on a cluster two Snakemakes around them
 _SLOW = 4  # a node may be this much slower than the model
 

@@ -1,8 +1,11 @@
-"""The subhedging and superhedging prices of a claim, with their Greeks."""
+"""The subhedging and superhedging prices of a claim, with their Greeks.
+
+The way of a price: `equation` turns the legs into a System, `solving` has `scheme.systems` solve it
+for the book and for minus the book, and the prices and Greeks are read here from those solutions.
+"""
 
 import pickle
-from dataclasses import KW_ONLY, dataclass, field, fields
-from functools import partial
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from math import inf
 from os import PathLike
 from typing import Any, NamedTuple
@@ -12,25 +15,12 @@ import numpy as np
 from gbsde.errors import InputError, ToleranceError
 from gbsde.model.problem import Problem
 from gbsde.pricing.claim import Claim
-from gbsde.pricing.one_asset import legs, tolerance
-from gbsde.pricing.one_asset.bounds import in_logarithms, is_linear, solve_books
-from gbsde.pricing.one_asset.market import Market
-from gbsde.pricing.one_asset.split import MAX_EXERCISABLE, split
-from gbsde.scheme.api import MAX_SECONDS
-from gbsde.scheme.arguments import read_count, read_positive
-from gbsde.scheme.engine import Progress
+from gbsde.pricing.equation import legs, split
+from gbsde.pricing.solving import SIGNS, Part, solve_books
+from gbsde.pricing.tolerance import default_tol
+from gbsde.scheme.arguments import read_positive
+from gbsde.scheme.engine import MAX_SECONDS, Progress, Run
 from gbsde.scheme.solution import Solution
-
-
-class Part(NamedTuple):
-    """Legs that were priced together: the solutions of minus them and of them, in today's money.
-
-    Their coordinate is x = log(S / spot) / scale, less the forward's growth unless the market
-    holds its mesh still. For two assets there is no `market`, and `Claim.prices` gives S.
-    """
-
-    solutions: tuple[Solution, Solution]
-    market: Market | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,63 +87,58 @@ def bounds(
     """The lower and upper price with delta, gamma and theta, and nothing else. See `price`."""
     claim = as_claim(claim)
     tol = default_tol(claim) if tol is None else read_positive(tol, "tol")
-    options: dict[str, Any] = {
-        "window": None if window is None else read_positive(window, "window"),
-        "max_seconds": read_positive(max_seconds, "max_seconds"),
-        "threads": read_count(threads, "threads"),
-        "progress": progress,
-    }
-    notes, is_split = list(claim.notes), False
-    if claim.assets == 2:
-        from gbsde.pricing.two_assets.bounds import solve_bounds
+    window = None if window is None else read_positive(window, "window")
+    result = best_bounds(claim, tol, Run(threads, max_seconds, progress), window)
+    if result.error_estimate <= tol:
+        return result
+    reasons = (solution.reason for part in result.parts for solution in part.solutions)
+    reason = next(filter(None, reasons), "")
+    raise ToleranceError(
+        f"the tolerance {tol:.3g} was not reached: {reason}. The best prices are "
+        f"{result.lower:.10g} and {result.upper:.10g}, with the error estimate "
+        f"{result.error_estimate:.2g}",
+        result,
+        reason,
+    )
 
-        pair, hindrance = solve_bounds(claim, tol, **options)
-        parts = [Part((pair[0], pair[1]))]
-    else:
-        parts, hindrance = _solve_one_asset(claim, tol, **options)
-        notes += legs.notes(claim)
-        if is_split := len(parts) > 1 and not is_linear(claim):
-            notes.append(
-                f"At most {MAX_EXERCISABLE} legs with early exercise are priced together, and a "
-                f"limited number of barriers, so the book was split into {len(parts)} groups. Its "
-                "bounds are safe, but may be wider than the true ones."
-            )
-    long = _Side.total([_greeks(claim, part, 1) for part in parts])
-    if claim.assets == 1 and is_linear(claim):  # one price, with the same errors on both sides
-        short = _Side(-long.price, -long.delta, -long.gamma, -long.theta, *long[4:])
-    else:
-        short = _Side.total([_greeks(claim, part, 0) for part in parts])
-    one = (lambda array: array.item()) if claim.assets == 1 else (lambda array: array)
-    result = Bounds(
-        lower=min(0.0 - short.price, long.price),  # within their errors the two can cross
-        upper=long.price,
-        error_estimate=max(short.price_error, long.price_error),
+
+def best_bounds(claim: Claim, tol: float, run: Run, window: float | None = None) -> Bounds:
+    """As `bounds`, whether or not they reach the tolerance."""
+    parts = _solve_groups(claim, tol, run, window)
+    notes = [*claim.notes, *legs.notes(claim)]
+    is_split = len(parts) > 1 and not claim.has_one_price
+    if is_split:
+        notes.append(
+            f"At most {split.MAX_EXERCISABLE} legs with early exercise are priced together, and a "
+            f"limited number of barriers, so the book was split into {len(parts)} groups. Its "
+            "bounds are safe, but may be wider than the true ones."
+        )
+    lower, upper = (_Side.total([_side(claim, part, sign) for part in parts]) for sign in SIGNS)
+
+    def plain(greek: np.ndarray) -> Any:
+        return greek.item() if claim.assets == 1 else greek
+
+    return Bounds(
+        lower=min(lower.price, upper.price),  # within their errors the two can cross
+        upper=upper.price,
+        error_estimate=max(lower.price_error, upper.price_error),
         tol=tol,
-        delta_lower=one(0 - short.delta),
-        delta_upper=one(long.delta),
-        gamma_lower=one(0 - short.gamma),
-        gamma_upper=one(long.gamma),
+        delta_lower=plain(lower.delta),
+        delta_upper=plain(upper.delta),
+        gamma_lower=plain(lower.gamma),
+        gamma_upper=plain(upper.gamma),
         solutions=parts[0].solutions,
-        delta_error=max(short.delta_error, long.delta_error),
-        gamma_error=max(short.gamma_error, long.gamma_error),
-        theta_lower=0.0 - short.theta,
-        theta_upper=long.theta,
-        theta_error=max(short.theta_error, long.theta_error),
+        delta_error=max(lower.delta_error, upper.delta_error),
+        gamma_error=max(lower.gamma_error, upper.gamma_error),
+        theta_lower=lower.theta,
+        theta_upper=upper.theta,
+        theta_error=max(lower.theta_error, upper.theta_error),
         parts=tuple(parts),
         is_split=is_split,
         notes=tuple(notes),
         claim=claim,
-        window=options["window"],
+        window=window,
     )
-    if not result.error_estimate <= tol:
-        raise ToleranceError(
-            f"the tolerance {tol:.3g} was not reached: {hindrance}. The best prices are "
-            f"{result.lower:.10g} and {result.upper:.10g}, with the error estimate "
-            f"{result.error_estimate:.2g}",
-            result,
-            hindrance,
-        )
-    return result
 
 
 def as_claim(claim: Claim | str | PathLike[str]) -> Claim:
@@ -168,33 +153,30 @@ def as_claim(claim: Claim | str | PathLike[str]) -> Claim:
     return load_claim(claim)
 
 
-def default_tol(claim: Claim) -> float:
-    if claim.assets == 1:
-        return tolerance.default_tol(claim, claim.legs)
-    from gbsde.pricing.two_assets import bounds as two_assets
+def _solve_groups(claim: Claim, tol: float, run: Run, window: float | None) -> list[Part]:
+    """Half of the tolerance is shared out evenly among the groups, and half by their sizes."""
+    groups = split.groups_of(claim)
+    if len(groups) == 1:
+        return solve_books(claim, groups, [1], tol, run, window)
+    sizes = np.array([default_tol(claim, group) for group in groups])
+    shares = (sizes / sizes.sum() + 1 / len(groups)) / 2
+    parts: list[Part] = []
 
-    return two_assets.default_tol(claim)
+    def count_groups(*_: int) -> None:
+        """It is called within a group too, which keeps a terminal's clock running."""
+        if run.progress:
+            run.progress(len(parts), len(groups))
 
-
-def _solve_one_asset(
-    claim: Claim, tol: float, window: float | None, **options: Any
-) -> tuple[list[Part], str]:
-    groups = split(legs.reduced(claim, claim.legs))
-    sizes = [tolerance.default_tol(claim, g) for g in groups] if len(groups) > 1 else [1.0]
-    options |= {"window": window or 0.25, "frames": None if window else 1}
-    parts, hindrance, progress = [], "", options.pop("progress")
-    for index, (group, size) in enumerate(zip(groups, sizes, strict=True)):
-        share = tol * (size / sum(sizes) + 1 / len(sizes)) / 2
-        own = progress
-        if progress and len(groups) > 1:  # count groups, and keep the clock running within one
-            own = partial(lambda done, *_: progress(done, len(groups)), index)
-        market, (pair,), reason = solve_books(claim, [group], tol=share, progress=own, **options)
-        parts.append(Part((in_logarithms(pair[0], market), in_logarithms(pair[1], market)), market))
-        hindrance = hindrance or reason
-    return parts, hindrance
+    for group, share in zip(groups, shares.tolist(), strict=True):
+        parts += solve_books(
+            claim, [group], [1], share * tol, replace(run, progress=count_groups), window
+        )
+    return parts
 
 
 class _Side(NamedTuple):
+    """One of the two prices."""
+
     price: float
     delta: np.ndarray
     gamma: np.ndarray
@@ -206,25 +188,34 @@ class _Side(NamedTuple):
 
     @staticmethod
     def total(sides: "list[_Side]") -> "_Side":
-        return sides[0] if len(sides) == 1 else _Side._make(map(sum, zip(*sides, strict=True)))
+        """A sum from 0, which also rids a worthless claim of the sign in -0.0."""
+        return _Side._make(map(sum, zip(*sides, strict=True)))
 
 
-def _greeks(claim: Claim, part: Part, side: int) -> _Side:
-    """Derivatives in S, and in time at a fixed S, from those of the part's solution."""
-    solution, market, rate = part.solutions[side], part.market, claim.curve.forward(0.0)
-    unit = (market.scale if market else claim.volatility[:, 1]) * claim.spot
-    square = unit[:, None] * unit
-    delta = solution.z[solution.origin] / unit
-    gamma = solution.hessian0 / square - np.diag(delta / claim.spot)
+def _side(claim: Claim, part: Part, sign: int) -> _Side:
+    """The price is sign·u at t = 0, where u solves for sign times the book.
+
+    With ℓ = log(S / G(t)) / scale as the coordinate, and V = u / D(t), the chain rule gives
+
+        V_S = u_ℓ / (scale S),   V_SS = u_ℓℓ / (scale S)² - V_S / S,   V_t = r V + u_t - G' S V_S.
+    """
+    solution, market = part.solutions[SIGNS.index(sign)], part.market
+    rate, unit = claim.curve.forward(0.0), market.scales * claim.spot
+    price, delta = sign * solution.y0, sign * solution.z0 / unit
+    gamma = sign * solution.hessian0 / np.outer(unit, unit) - np.diag(delta / claim.spot)
+    growth = np.zeros(claim.assets) if market.is_fixed else (rate - claim.dividend) * claim.spot
     # What is paid today is in the solution, but takes no part in its change over time.
-    paid, slope = ((2 * side - 1) * due for due in (market.paid_today() if market else (0, 0)))
-    growth = 0 * claim.spot if market and market.is_still else (rate - claim.dividend) * claim.spot
-    theta = rate * (solution.y0 - paid) + (solution.time_derivative0 or 0.0)
-    theta -= growth @ (delta - slope)
-    error = solution.error_estimate or 0.0
+    paid, paid_delta = market.paid_today()
+    theta = rate * (price - paid) + sign * (solution.time_derivative0 or 0.0)
+    theta -= growth @ (delta - paid_delta)
+
+    price_error = solution.error_estimate or 0.0
     delta_error = float((solution.z0_error / unit).max())
-    gamma_error = float((solution.hessian0_error / square).max())
-    theta_error = (solution.time_derivative0_error or 0.0) + (abs(rate) * error if rate else 0.0)
-    theta_error += float(np.abs(growth).sum()) * delta_error if growth.any() else 0.0
-    errors = error, delta_error, gamma_error, theta_error
-    return _Side(solution.y0, delta, gamma, float(theta), *errors)
+    gamma_error = float((solution.hessian0_error / np.outer(unit, unit)).max())
+    theta_error = solution.time_derivative0_error or 0.0
+    for factor, error in ((abs(rate), price_error), (float(np.abs(growth).sum()), delta_error)):
+        if factor:  # an unknown error is infinite, and 0 times that is no number
+            theta_error += factor * error
+    return _Side(
+        price, delta, gamma, float(theta), price_error, delta_error, gamma_error, theta_error
+    )

@@ -9,6 +9,7 @@ import numpy as np
 from gbsde.errors import InputError, under
 from gbsde.files.forms import Array, Bands, Form, TableSource
 from gbsde.formulas.formula import Number, Scope, is_list
+from gbsde.model.uncertainty import Box, common_correlations
 from gbsde.pricing.terms import band, market
 from gbsde.pricing.terms.legs import CASH, CheckedLeg, read_leg
 from gbsde.pricing.terms.legs import Leg as Leg
@@ -23,8 +24,8 @@ MAX_LEGS = 1000
 class Claim:
     """Legs on one or two assets whose volatilities are known only within intervals.
 
-    A time is in years, a tenor ("30d", "2w", "3m", "1y") or a date. Two assets take flat rates,
-    intervals of numbers, and European legs with at most one American leg beside them.
+    A time is in years, a tenor ("30d", "2w", "3m", "1y") or a date. Barriers, cash dividends,
+    tables and bands that depend on time or on the price are for one asset.
 
     Args:
         spot: today's price, or a list of two.
@@ -145,11 +146,33 @@ class Claim:
     def rate(self, value: float) -> None:
         self.curve = RateCurve([value])
 
-    def typical_volatility(self, T: float) -> float:
-        """Of one asset: the upper end of the band, or its root mean square up to T."""
+    @property
+    def uncertainty(self) -> Box | band.BandOfFunctions:
+        """Of the assets' returns."""
+        if self.band:
+            return band.BandOfFunctions(float(self.spot[0]), self.band)
+        return Box(self.volatility, common_correlations(self.correlation, self.assets))
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether the ends of any band differ."""
+        if self.band:
+            return self.band[0].identity != self.band[1].identity
+        ends = [*self.volatility.tolist(), self.correlation]
+        return any(low != high for low, high in ends)
+
+    @property
+    def has_one_price(self) -> bool:
+        """Then the price of a book is the sum over its legs."""
+        return not self.is_uncertain and not self.borrow_curve
+
+    def typical_volatilities(self, T: float) -> np.ndarray:
+        """Of each asset: the upper end of its band, or the root mean square of that up to T."""
         if not self.band:
-            return float(self.volatility[0, 1])
-        return band.typical_volatility(self.band, self.spot[0], T, self.band_survey.dates)
+            return self.volatility[:, 1]
+        return np.array(
+            [band.typical_volatility(self.band, self.spot[0], T, self.band_survey.dates)]
+        )
 
     def prices(self, t: Any, x: Sequence[np.ndarray]) -> list[np.ndarray]:
         """S_t = S_0 exp(∫₀ᵗ rate - dividend t + σ_high x) for each asset, with no cash dividend."""
@@ -215,20 +238,14 @@ class Claim:
             leg.payoff(leg.maturity, reach[leg.maturity])
 
     def _check_two_assets(self) -> None:
-        def refuse(found: Any, what: str, *key: str | int) -> None:
-            if found:
-                raise InputError(f"{what} can be priced for one asset, but not for two", *key)
-
-        refuse(self.curve.knots, "a rate curve", "rate")
-        refuse(self.borrow_curve, "a borrowing rate", "borrow_rate")
-        refuse(self._drops, "a cash dividend", "cash_dividends")
-        for i, leg in enumerate(self.legs):
-            refuse(leg.maturity == 0, "a leg that expires today", "legs", i, "maturity")
-            refuse(leg.exercise_dates, "a Bermudan leg", "legs", i, "exercise")
-            refuse(leg.knock_out, "a barrier", "legs", i, "knock_out")
-            refuse(leg.knock_in, "a barrier", "legs", i, "knock_in")
-        for i in [i for i, leg in enumerate(self.legs) if leg.has_early_exercise][1:]:
-            refuse(True, "a second American leg", "legs", i, "exercise")
+        """A dividend or a barrier would have to say which asset it is on."""
+        message = "can be priced for one asset, but not for two"
+        if self._drops:
+            raise InputError(f"a cash dividend {message}", "cash_dividends")
+        for index, leg in enumerate(self.legs):
+            if leg.knock_out or leg.knock_in:
+                key = "knock_out" if leg.knock_out else "knock_in"
+                raise InputError(f"a barrier {message}", "legs", index, key)
 
 
 def _read_legs(legs: Any, optional: bool, assets: int, calendar: Calendar) -> list[CheckedLeg]:

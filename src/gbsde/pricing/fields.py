@@ -1,18 +1,21 @@
 """A priced claim over spot and time, as named variables. They are stored, and drawn."""
 
 from contextlib import suppress
+from itertools import product
 
 import numpy as np
 
 from gbsde.errors import InputError, LimitError
+from gbsde.model.system import LOWER, UPPER
 from gbsde.pricing.bounds import Bounds
 from gbsde.pricing.claim import Claim
-from gbsde.pricing.one_asset.market import Market
-from gbsde.pricing.one_asset.strategy import Strategy, groups
+from gbsde.pricing.equation.market import Market
 from gbsde.pricing.replication.ledger import Ledger
-from gbsde.pricing.replication.trial import make_schedule
+from gbsde.pricing.replication.schedule import make_schedule
+from gbsde.pricing.replication.strategy import Strategy, groups_after_today
+from gbsde.scheme.engine import Run
 from gbsde.scheme.meshes import resample
-from gbsde.scheme.solution import Variable, described
+from gbsde.scheme.solution import Solution, Variable, described
 
 WINDOW = {1: 3.0, 2: 1.5}  # by assets: the standard deviations that make a good picture
 
@@ -49,14 +52,22 @@ def _prices(
 
 
 def _two_assets(result: Bounds) -> dict[str, Variable]:
-    claim, (short, long) = result.claim, result.solutions
-    spots = dict(zip(("S1", "S2"), claim.prices(0.0, long.axes), strict=True))
-    found = _prices(spots, resample(short.y[:1], short.axes, long.axes)[0], long.y[0])
-    for bound, solution in zip(_BOUNDS, result.solutions, strict=True):
-        if solution.binding is not None:
-            (leg,) = (leg for leg in claim.legs if leg.has_early_exercise)
-            stops = resample(1.0 * (solution.binding[:1] != 0), solution.axes, long.axes)[0] > 0.5
-            marks = stops.astype(np.int8) * (_LONG if leg.quantity > 0 else _SHORT)
+    """A split book is the sum of its parts, on the axes of the first."""
+    claim, axes = result.claim, result.solutions[1].axes
+    spots = dict(zip(("S1", "S2"), claim.prices(0.0, axes), strict=True))
+
+    def today(field: np.ndarray, solution: Solution) -> np.ndarray:
+        return resample(field[:1].astype(float), solution.axes, axes)[0]
+
+    sides = list(zip(*(part.solutions for part in result.parts), strict=True))
+    short, long = (np.sum([today(s.y, s) for s in solutions], axis=0) for solutions in sides)
+    found = _prices(spots, short, long)
+    for (bound, sign), solutions in zip(_BOUNDS.items(), sides, strict=True):
+        if exercisable := [s for s in solutions if s.binding is not None]:
+            marks = np.zeros(long.shape, dtype=np.int8)
+            # In an upper price, the right to a long leg is a lower obstacle.
+            for solution, (kind, mark) in product(exercisable, ((LOWER, _LONG), (UPPER, _SHORT))):
+                marks[today(np.equal(solution.binding, sign * kind), solution) > 0.5] |= mark
             found[f"exercise_{bound}"] = described(tuple(spots), marks, _EXERCISE)
     return found
 
@@ -64,9 +75,9 @@ def _two_assets(result: Bounds) -> dict[str, Variable]:
 def _one_asset(result: Bounds, window: float) -> dict[str, Variable]:
     """A split book is the sum of its parts, at the spots that all of them cover."""
     claim = result.claim
-    markets = [part.market for part in result.parts if part.market]
+    markets = [part.market for part in result.parts]
     curves = [
-        [(market.spot * np.exp(market.scale * s.axes[0]), s.y[0]) for s in part.solutions]
+        [(claim.spot * np.exp(market.scales * s.axes[0]), s.y[0]) for s in part.solutions]
         for market, part in zip(markets, result.parts, strict=True)
     ]
     axes = [x[x > 0] for pair in curves for x, _ in pair]
@@ -76,7 +87,7 @@ def _one_asset(result: Bounds, window: float) -> dict[str, Variable]:
     short, long = np.sum([[np.interp(spots, *curve) for curve in pair] for pair in curves], axis=0)
     found = _prices({"S": spots}, short, long) | _barriers(claim)
     if claim.maturity:
-        mesh = next((market for market in markets if market.is_still), markets[0])
+        mesh = next((market for market in markets if market.is_fixed), markets[0])
         with suppress(LimitError):  # a book too large to follow through time has its prices alone
             for bound in _BOUNDS:
                 found |= _maps(claim, bound, mesh, np.geomspace(low, high, _SPOTS), window)
@@ -109,18 +120,21 @@ def _maps(
     t = schedule.times[:-1]
     spot = today * mesh.growth(t[:, None]) + np.zeros((len(t), 1))
     gamma, exercise = np.zeros(spot.shape), np.zeros(spot.shape, dtype=np.int8)
-    for legs in groups(claim):
-        ledger = Ledger(Strategy(claim, legs, sign, _TIMES, window + 1), schedule, _SPOTS)
-        for n, prices in enumerate(spot):
+    for legs in groups_after_today(claim):
+        ledger = Ledger(Strategy(claim, legs, sign, _TIMES, window + 1, Run()), schedule, _SPOTS)
+        for n, prices in enumerate(spot[:, None]):
             ledger.expire(t[n], prices)
-            gamma[n] += ledger.exposure(n, prices, slice(None))[1]
-            for is_eve in {False, t[n] in claim.cash_dividends}:
+            gamma[n] += ledger.exposure(n, prices, slice(None)).gamma[0, 0]
+            for before_dividend in {False, t[n] in claim.cash_dividends}:
+                own, other = ledger.best_switches(n, prices, slice(None), before_dividend)
                 # The seller of the book holds the rights to its short legs, and the buyer the rest.
-                short, long = ledger.best_switches(n, prices, slice(None), is_eve)[::sign]
+                short, long = (own, other) if sign > 0 else (other, own)
                 exercise[n, long >= 0] |= _LONG
                 exercise[n, short >= 0] |= _SHORT
-    ends = (mesh.band(time, prices) for time, prices in zip(t, spot, strict=True))
-    volatility = [np.where(g >= 0, band[-1], band[0]) for g, band in zip(gamma, ends, strict=True)]
+    worst = claim.uncertainty.worst
+    volatility = [
+        np.sqrt(worst(gamma[None, None, n], t[n], [spot[n]])[0, 0]) for n in range(len(t))
+    ]
     gamma *= sign / (mesh.discount(t[:, None]) * spot**2)
     dims = (f"t_{bound}", f"x_{bound}")
     return {

@@ -13,12 +13,11 @@ import numpy as np
 from gbsde.errors import InputError
 from gbsde.pricing.bounds import Bounds, as_claim, bounds
 from gbsde.pricing.claim import Claim
-from gbsde.pricing.replication import one_asset
-from gbsde.pricing.replication.trial import VOLATILITIES as VOLATILITIES
-from gbsde.pricing.replication.trial import make_schedule
-from gbsde.scheme.api import MAX_SECONDS
+from gbsde.pricing.replication.schedule import VOLATILITIES as VOLATILITIES
+from gbsde.pricing.replication.schedule import make_schedule
+from gbsde.pricing.replication.seller import simulate
 from gbsde.scheme.arguments import read_count
-from gbsde.scheme.engine import Progress
+from gbsde.scheme.engine import MAX_SECONDS, Progress, Run
 
 MAX_PATHS = 1_000_000
 MAX_REBALANCES = 16_384
@@ -89,22 +88,16 @@ def hedge(
     schedule = make_schedule(claim, read_count(count, "rebalances", MAX_REBALANCES))
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError("expected a whole number from 0 up", "seed")
-    options: dict[str, Any] = {"threads": read_count(threads, "threads"), "progress": progress}
+    run = Run(threads, max_seconds, progress)
     if prices is None:
-        prices = bounds(claim, tol, max_seconds=max_seconds, **options)
+        prices = bounds(claim, tol, max_seconds=max_seconds, threads=threads, progress=progress)
     elif not isinstance(prices, Bounds):
         raise InputError("expected what gbsde.price or gbsde.bounds returned", "prices")
     elif _terms(getattr(prices, "claim", claim)) != _terms(claim):
         raise InputError("are those of another claim", "prices")
     elif tol is not None:
         raise InputError("cannot be combined with prices, which have their own; give one", "tol")
-    trial = claim, prices.upper, schedule, paths, np.random.default_rng(seed)
-    if claim.assets == 1:
-        surplus = one_asset.simulate(*trial, **options)
-    else:
-        from gbsde.pricing.replication import two_assets
-
-        surplus = two_assets.simulate(*trial, prices.tol, **options)
+    surplus = simulate(claim, prices.upper, schedule, paths, np.random.default_rng(seed), run)
     return Hedge(prices.upper, schedule.rebalances, surplus)
 
 

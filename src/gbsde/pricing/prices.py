@@ -12,9 +12,7 @@ from gbsde.pricing.bounds import Bounds, as_claim, bounds
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.comparisons import Prices
 from gbsde.pricing.vegas import vegas
-from gbsde.scheme.api import MAX_SECONDS
-from gbsde.scheme.arguments import read_positive
-from gbsde.scheme.engine import Progress
+from gbsde.scheme.engine import MAX_SECONDS, Progress, Run
 
 if TYPE_CHECKING:
     from gbsde.pricing.static_hedge.hedges import Position
@@ -90,15 +88,19 @@ def price(
         ToleranceError: if `tol` is out of reach. Its `best` holds the best Bounds found.
     """
     claim = as_claim(claim)
-    options: dict[str, Any] = {"max_seconds": max_seconds, "threads": threads, "progress": progress}
-    whole = bounds(claim, tol, window=window, **options)
+    run = Run(threads, max_seconds, progress)
+    whole = bounds(
+        claim, tol, window=window, max_seconds=max_seconds, threads=threads, progress=progress
+    )
     legs = middle = Prices(whole.lower, whole.upper, whole.error_estimate)
     if len(claim.legs) > 1:
-        legs = comparisons.leg_by_leg(claim, whole.tol, **options)
-    if claim.band or np.ptp(claim.volatility, axis=1).any() or np.ptp(claim.correlation):
-        middle = comparisons.at_mid_volatility(claim, whole.tol, **options)
-    inner = comparisons.inner_bounds(claim, whole, middle, **options) if whole.is_split else None
-    vega, vega_error = vegas(claim, whole, progress)
+        legs = comparisons.leg_by_leg(claim, whole.tol, run)
+    if claim.is_uncertain:
+        middle = comparisons.at_mid_volatility(claim, whole.tol, run)
+    inner = comparisons.inner_bounds(claim, whole, middle, run) if whole.is_split else (None, None)
+    vega, vega_error = vegas(claim, whole, run)
+    if claim.assets == 1:
+        vega, vega_error = vega[:, 0], vega_error[:, 0]
     result = Price(
         **vars(whole),
         legs_lower=legs.lower,
@@ -111,17 +113,16 @@ def price(
         vega_upper=vega[1],
         vega_lower_error=vega_error[0],
         vega_upper_error=vega_error[1],
-        inner_lower=inner and inner[0],
-        inner_upper=inner and inner[1],
+        inner_lower=inner[0],
+        inner_upper=inner[1],
     )
-    return _with_static_hedges(claim, result, options) if claim.quotes else result
+    return _with_static_hedges(claim, result, run) if claim.quotes else result
 
 
-def _with_static_hedges(claim: Claim, plain: Price, options: dict[str, Any]) -> Price:
+def _with_static_hedges(claim: Claim, plain: Price, run: Run) -> Price:
     from gbsde.pricing.static_hedge.hedges import static_hedges  # SciPy is slow to import
 
-    seconds = read_positive(options["max_seconds"], "max_seconds")
-    short, long, notes = static_hedges(claim, plain, **options | {"max_seconds": seconds})
+    short, long, notes = static_hedges(claim, plain, run)
     error = max(short.error_estimate, long.error_estimate)
     lower = min(0.0 - short.capital, long.capital)  # within their errors the two can cross
     result = replace(
@@ -134,12 +135,12 @@ def _with_static_hedges(claim: Claim, plain: Price, options: dict[str, Any]) -> 
         notes=(*plain.notes, *notes),
     )
     if not error <= plain.tol:
-        hindrance = short.hindrance or long.hindrance
+        reason = short.reason or long.reason
         raise ToleranceError(
-            f"the tolerance {plain.tol:.3g} was not reached with the static hedge: {hindrance}. "
+            f"the tolerance {plain.tol:.3g} was not reached with the static hedge: {reason}. "
             f"The best hedged prices are {lower:.10g} and {long.capital:.10g}, with the error "
             f"estimate {error:.2g}",
             result,
-            hindrance,
+            reason,
         )
     return result

@@ -1,7 +1,6 @@
 """Check the numbers that steer a solve."""
 
 from collections.abc import Sequence
-from math import inf
 from numbers import Real
 from typing import Any
 
@@ -18,6 +17,11 @@ def read_theta(value: Sequence[float]) -> tuple[float, float]:
     return theta1 + 0.0, theta2 + 0.0  # no negative zero
 
 
+def number_text(value: float) -> str:
+    """The shortest text that reads back as `value`, as in the names of files."""
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
 def read_count(value: Any, key: str, limit: int = MAX_STEPS) -> int:
     if isinstance(value, bool) or not isinstance(value, Real) or value < 1 or value % 1 != 0:
         raise InputError(f"expected a whole number from 1 up, not {value!r:.60}", key)
@@ -30,8 +34,6 @@ def read_count(value: Any, key: str, limit: int = MAX_STEPS) -> int:
 
 
 def read_positive(value: Any, key: str) -> float:
-    if type(value) is float and 0 < value < inf:
-        return value
     with under(key):
         if (number := Scope().number(value)) <= 0:
             raise InputError(f"expected a positive number, not {number:g}")

@@ -1,155 +1,104 @@
-"""The contract of an engine, which is one way to discretise an equation.
-
-Each engine is a package whose module `engine` fulfils `Engine`. Nothing else of it is used.
-"""
+"""The contract of an engine, which is one way to turn an equation into arithmetic."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from math import inf
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
-from gbsde.errors import ConvergenceError, LimitError
+from gbsde.errors import InputError
 from gbsde.model.problem import Problem
-from gbsde.model.system import Peak
+from gbsde.scheme.arguments import read_count, read_positive
+from gbsde.scheme.costs import Cost
 from gbsde.scheme.solution import Solution, Variable
 
-MAX_BYTES = 8 * 2**30
-MAX_HOURS = 24
-
-# By dimension. A window is in standard deviations of the state at T.
-DEFAULT_WINDOW = {1: 3.0, 2: 1.5, 3: 1.0}
-DEFAULT_FRAMES = {1: 256, 2: 128, 3: 16}
+MAX_SECONDS = 30.0  # modelled, for one solve toward a tolerance
 
 Progress = Callable[[int, int], None]  # steps done, and steps in all
 Arrays = Mapping[str, np.ndarray]
 
 
-class Cost(NamedTuple):
-    """From a fixed model of one modern core, so that no choice depends on a machine's load."""
+@dataclass
+class Run:
+    """What a solve may take of the machine, and whom it tells how far it is.
 
-    seconds: float
-    memory: float  # bytes
+    Attributes:
+        threads: how many it may use. The result must not depend on that.
+        max_seconds: toward a tolerance, the longest that any one solve should take.
+        progress: to be called with the steps done and the steps in all, unless it is None.
+    """
 
-    def checked(self, remedy: str) -> "Cost":
-        """Itself, if it is within the limits."""
-        if self.memory > MAX_BYTES:
-            raise LimitError(
-                f"this solve would need about {self.memory / 2**30:.3g} GiB and the limit is "
-                f"{MAX_BYTES // 2**30} GiB; {remedy}"
-            )
-        if self.seconds > 3600 * MAX_HOURS:
-            raise LimitError(
-                f"this solve would take about {self.seconds / 3600:.3g} hours and the limit is "
-                f"{MAX_HOURS}; {remedy}"
-            )
-        return self
-
-
-class Settings(NamedTuple):
-    """The arguments of `solve`, as given. An engine refuses those that it has no use for."""
-
-    steps: Any = None
-    theta: Any = None
-    substeps: Any = None
-    dx: Any = None
-    width: Any = None
-    frames: Any = None
-    window: Any = None
     threads: int = 1
+    max_seconds: float = MAX_SECONDS
     progress: Progress | None = None
-    max_seconds: float = inf
-    warns_of_pulses: bool = True  # which takes a search
+
+    def __post_init__(self) -> None:
+        self.threads = read_count(self.threads, "threads")
+        self.max_seconds = read_positive(self.max_seconds, "max_seconds")
 
 
-class Convergence(NamedTuple):
-    """How the errors of successive levels behave.
+class Engine(ABC):
+    """One way to solve a Problem. A subclass needs only `solve`.
 
-    An expansion lists powers of Δt that the error may start with. Once they are removed, the
-    error left is taken as the greatest of the last changes, each times its entry of `factors`,
-    which starts with the latest. It takes at least `fewest` changes to tell, and with fewer than
-    there are factors the estimate is multiplied by `caution`.
+    If the subclass is a dataclass, its fields are its settings. A keyword of `gbsde.solve` such as
+    `window` then sets the field of that name.
     """
 
-    expansions: tuple[tuple[float, ...], ...]
-    factors: tuple[float, ...]
-    fewest: int
-    caution: float = 1
+    takes_times: ClassVar[bool] = False  # whether `steps` may list the times, and not count them
 
+    @property
+    def name(self) -> str:
+        """For messages and stored files."""
+        return type(self).__name__
 
-class Levels(ABC):
-    """One equation at levels 0, 1, 2, …, each with twice the time steps of the one before.
+    @property
+    def case_name(self) -> str:
+        """What the file of a study's case starts with. It shows the settings that vary."""
+        return self.name
 
-    A level gives one Solution for a Problem, and one for each start of a System.
-    """
-
-    convergence: Convergence
-    first: int = 0  # coarser levels make no sense
-    trusted: int  # coarser levels can agree by missing the same feature
-    unresolved: tuple[tuple[int, float], ...] = ()  # as (level, rate), from `await_peak`
-    narrowest: Peak | None = None  # the peak that sets `trusted`, if one does
-    is_suited = True  # or else a tolerance prefers another engine
-    affordable: int = -1  # this level and the coarser ones are known to be within the limits
-
-    @abstractmethod
-    def steps(self, level: int) -> int: ...
-
-    @abstractmethod
-    def cost(self, level: int) -> Cost:
-        """Raises LimitError beyond the limits on size."""
-
-    @abstractmethod
-    def solve(self, level: int) -> list[Solution]: ...
-
-    @abstractmethod
-    def widened(self) -> "Levels | None":
-        """The same on a wider domain, or None if the domain is known to be wide enough."""
-
-    @abstractmethod
-    def after_failure(self, level: int, failure: ConvergenceError) -> "tuple[Levels, int]":
-        """Where to go on after a level has failed. Raises if there is no hope."""
-
-    @abstractmethod
-    def finish(self, extrapolated: Solution, solved: Mapping[int, Solution]) -> Solution:
-        """Mend the fields where extrapolation overshoots. `solved` is by level."""
-
-    def await_peak(self, peak: Peak, level: int, share: float) -> None:
-        """`level` is the first to resolve the peak, on which the state spends that share of time.
-
-        A peak of f adds at most its height for that time, so before that level the estimate allows
-        for it. What another function's peak may do is unknown, so no earlier level is trusted.
-        """
-        if peak.key == ("f",):
-            self.unresolved = (*self.unresolved, (level, peak.height * share))
-        elif level > self.trusted:
-            self.trusted, self.narrowest = level, peak
-
-    def unresolved_error(self, level: int, T: float) -> float:
-        """The most that those peaks of f add which this level does not resolve."""
-        return T * sum(rate for first, rate in set(self.unresolved) if level < first)
-
-    def only(self, wanted: Sequence[int]) -> "Levels":
-        """The same, but giving only those of its Solutions."""
-        return self
-
-    def hidden_error(self, y0: float, solved: Mapping[int, Solution]) -> float:
-        """Any error of the extrapolated y0 that the changes between levels cannot show."""
-        return 0.0
-
-
-class Engine(Protocol):
     def refusal(self, problem: Problem) -> str:
-        """What the problem has that this engine cannot solve, or an empty string."""
+        """What the problem has that this engine cannot solve, such as "an obstacle"; or nothing."""
+        return ""
 
-    def make_grid(self, problem: Any, settings: Settings) -> dict[str, Variable]:
-        """The points in space for a solve with given steps, ready to be stored."""
+    @abstractmethod
+    def solve(self, problem: Problem, steps: int, run: Run) -> Solution | float:
+        """With so many time steps. A number stands for Y_0 alone."""
 
-    def cost(self, problem: Any, settings: Settings, grid: Arrays) -> Cost:
-        """Of `solve`. Raises LimitError beyond the limits on size."""
+    def solve_to_tolerance(self, problem: Problem, tol: float, run: Run) -> Solution:
+        """With an `error_estimate`. If `tol` is out of reach: the best one, with a `reason`."""
+        raise InputError(f"the {self.name} engine does not control its error; give it steps")
 
-    def solve(self, problem: Any, settings: Settings, grid: Arrays) -> list[Solution]:
-        """With given steps."""
+    def default_tolerance(self, problem: Problem) -> float:
+        """For a solve that is given neither a tolerance nor steps."""
+        return 1e-2
 
-    def levels(self, problem: Any, settings: Settings, tol: float) -> Levels:
-        """For a solve to a tolerance. With `settings.frames` = 1 only t = 0 and T are kept."""
+    def offer(self, problem: Problem, tol: float, run: Run) -> Callable[[], Solution] | None:
+        """When no engine is named: the solve to a tolerance, or None to leave it to the next.
+
+        What was found out in deciding need then not be found again.
+        """
+        return partial(self.solve_to_tolerance, problem, tol, run)
+
+    def cost(self, problem: Problem, steps: int) -> Cost:
+        """Of `solve`, for a scheduler. Raises LimitError beyond the limits on size."""
+        return Cost(seconds=60, memory=2**30)
+
+    def make_grid(self, problem: Problem, steps: int) -> dict[str, Variable]:
+        """What the cases of a study share, to be stored once. It returns as the setting `grid`."""
+        return {}
+
+
+class FunctionEngine(Engine):
+    """A function `mine(problem, steps)` that returns Y_0 or a Solution."""
+
+    def __init__(self, function: Callable[[Problem, int], Solution | float]) -> None:
+        self._function = function
+
+    @property
+    def name(self) -> str:
+        return getattr(self._function, "__name__", type(self._function).__name__)
+
+    def solve(self, problem: Problem, steps: int, run: Run) -> Solution | float:
+        return self._function(problem, steps)

@@ -1,6 +1,9 @@
 """Fields on any rectangular mesh."""
 
 from collections.abc import Sequence
+from itertools import product
+from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +11,42 @@ import numpy as np
 def open_mesh(axes: Sequence[np.ndarray]) -> list[np.ndarray]:
     """The axes, shaped to broadcast against each other."""
     return [axis.reshape((-1,) + (1,) * (len(axes) - 1 - i)) for i, axis in enumerate(axes)]
+
+
+def flat_points(axes: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """All nodes, row by row, as one flat array for each axis."""
+    if len(axes) == 1:
+        return list(axes)
+    return [axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")]
+
+
+def index_of(point: Sequence[float], axes: Sequence[np.ndarray]) -> list[int]:
+    """Of the nearest node."""
+    index = []
+    for x, axis in zip(point, axes, strict=True):
+        right = min(int(axis.searchsorted(x)), len(axis) - 1)
+        is_left_nearer = right > 0 and x - axis[right - 1] < axis[right] - x
+        index.append(right - 1 if is_left_nearer else right)
+    return index
+
+
+class Derivatives(NamedTuple):
+    first: np.ndarray
+    second: np.ndarray
+
+
+def derivatives(u: np.ndarray, x: np.ndarray, axis: int) -> Derivatives:
+    """Along an axis of u whose nodes are x, from the parabola through each node and its neighbours.
+
+    An end shares the parabola of the node beside it.
+    """
+    u = u.swapaxes(axis, -1)
+    chords = (u[..., 1:] - u[..., :-1]) / (x[1:] - x[:-1])
+    bends = (chords[..., 1:] - chords[..., :-1]) / (x[2:] - x[:-2])  # Newton's divided differences
+    left = np.concatenate([[0], np.arange(len(x) - 2), [len(x) - 3]])  # each parabola's first node
+    bend = bends[..., left]
+    first = chords[..., left] + ((x - x[left]) + (x - x[left + 1])) * bend
+    return Derivatives(first.swapaxes(axis, -1), 2 * bend.swapaxes(axis, -1))
 
 
 def subdivide(points: np.ndarray, parts: int | np.ndarray) -> np.ndarray:
@@ -27,6 +66,20 @@ def resample(field: np.ndarray, old: Sequence[np.ndarray], new: Sequence[np.ndar
             pairs = zip(*lagrange(nodes, x), strict=True)
             field = np.sum([field.take(i, axis) * w.reshape(shape) for i, w in pairs], axis=0)
     return field
+
+
+def interpolate(
+    field: np.ndarray, axes: Sequence[np.ndarray], points: Sequence[np.ndarray]
+) -> np.ndarray:
+    """Cubic interpolation of a field over `axes` at a list of points."""
+    stencils = [
+        zip(*lagrange(nodes, x), strict=True) for nodes, x in zip(axes, points, strict=True)
+    ]
+    total = np.zeros(len(points[0]))
+    for corner in product(*stencils):
+        indices, weights = zip(*corner, strict=True)
+        total += prod(weights) * field[indices]
+    return total
 
 
 def lagrange(nodes: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -52,6 +105,6 @@ def limited(cubic: np.ndarray, rows: np.ndarray, nodes: np.ndarray, x: np.ndarra
     bends = np.diff(slopes) / (nodes[2:] - nodes[:-2])
     bends *= np.sign(bends.real)
     least = np.minimum(bends[:, (i - 1).clip(0)], bends[:, i.clip(0, len(nodes) - 3)])
-    room = 2 * least * np.maximum((x - nodes[i]) * (nodes[i + 1] - x), 0)
+    allowed = 2 * least * np.maximum((x - nodes[i]) * (nodes[i + 1] - x), 0)
     chord = rows[:, i] + slopes[:, i] * (x - nodes[i])
-    return np.minimum(np.maximum(cubic, chord - room), chord + room)
+    return np.minimum(np.maximum(cubic, chord - allowed), chord + allowed)

@@ -11,7 +11,7 @@ from math import sqrt
 
 import numpy as np
 
-from gbsde.model import pointwise
+from gbsde.model.pointwise import Pointwise
 from gbsde.model.problem import Problem
 from gbsde.scheme.meshes import open_mesh
 from gbsde.scheme.solution import Solution
@@ -22,6 +22,9 @@ _SCHEME_ERROR = 0.5
 _NEGLIGIBLE = 1e-3
 _UNSURE = 1e-5  # of Y's range: a lead that adds less up to T may come from the domain's ends
 _ROUNDING = 1e-11  # of Y, in a second difference
+_TYPICAL = (
+    0.95  # the quantile that stands for a frame: nearly the greatest, as a kink makes a spike
+)
 _AT_ONCE = 2**20  # numbers in an array
 
 
@@ -41,16 +44,11 @@ def _ties(problem: Problem, solution: Solution, frames: np.ndarray) -> np.ndarra
     d, y = problem.dimension, solution.y[frames]
     t = solution.times[frames].reshape((-1,) + (1,) * d)
     x = np.broadcast_arrays(*open_mesh(solution.axes))
-    z, sigma = np.moveaxis(solution.z[frames], -1, 0), pointwise.diffusion(problem, t, x)
+    terms, z = Pointwise(problem, t, x), np.moveaxis(solution.z[frames], -1, 0)
     gradient, hessian = _derivatives(y, solution.axes)
+    q, sigma = terms.scenarios, terms.diffusion
     from_diffusion = np.einsum("ki...,kl...,lj...->ij...", sigma, hessian, sigma)
-    from_others = np.einsum("ijk...,k...->ij...", pointwise.tensor(problem.b, 3, t, x), z)
-    h = pointwise.tensor(problem.forward.h, 3, t, x)
-    from_others += np.einsum("ijk...,k...->ij...", h, gradient)
-    for function, mask in problem.g:
-        from_others[mask > 0] += function.unchecked(t, x, y, list(z))
-
-    q = pointwise.scenarios(problem, t, x)
+    from_others = terms.against_variation(y, z, gradient)
     by_diffusion = np.einsum("sij...,ij...->s...", q, from_diffusion) / 2
     by_others = np.einsum("sij...,ij...->s...", q, from_others)
     earned = by_diffusion + by_others
@@ -58,8 +56,7 @@ def _ties(problem: Problem, solution: Solution, frames: np.ndarray) -> np.ndarra
     lead = np.where(is_named, earned, 0).sum(axis=0) - np.where(is_named, -np.inf, earned).max(0)
 
     def typical(size: np.ndarray) -> np.ndarray:
-        """Of each frame: nearly the greatest, since a kink makes a spike."""
-        return np.quantile(np.nan_to_num(size), 0.95, axis=range(1, d + 1), keepdims=True)
+        return np.quantile(np.nan_to_num(size), _TYPICAL, axis=range(1, d + 1), keepdims=True)
 
     sizes = np.ptp(by_diffusion, axis=0), np.ptp(by_others, axis=0)
     doubt = _SCHEME_ERROR / sqrt(solution.steps) * typical(np.minimum(*sizes))

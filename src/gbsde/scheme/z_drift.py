@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gbsde.model import pointwise
+from gbsde.model.pointwise import Pointwise
 from gbsde.model.problem import Problem
 
 _BY_CHANCE = 4  # standard deviations of the way that the diffusion may add to the drift
@@ -22,7 +22,7 @@ def carried_by_z(problem: Problem, axes: Sequence[np.ndarray]) -> np.ndarray:
     `axes` are rising positions that reach far out on both sides of x0.
     """
     carried = np.zeros((problem.dimension, 2))
-    if any("z" in driver.uses for driver in problem.drivers):
+    if problem.uses_z:
         for axis, (nodes, start) in enumerate(zip(axes, problem.x0, strict=True)):
             for side, outward in enumerate([nodes[nodes < start][::-1], nodes[nodes > start]]):
                 carried[axis, side] = _carried(problem, axis, np.append(start, outward))
@@ -37,9 +37,10 @@ def _carried(problem: Problem, axis: int, nodes: np.ndarray) -> float:
     y = _y_at_rest(problem, t, x)
     slope, cells = np.diff(y) / np.diff(nodes), np.diff(nodes)
     x, y = [position[1:] for position in x], y[1:]
-    row, q = pointwise.diffusion(problem, t, x)[axis], pointwise.scenarios(problem, t, x)
-    deviation = np.sqrt(T * np.einsum("i...,sij...,j...->s...", row, q, row).max(axis=0))
-    drift = (row * pointwise.slopes_in_z(problem, t, x, y, row * slope)).sum(axis=2)
+    terms = Pointwise(problem, t, x)
+    deviation = np.sqrt(T * terms.covariance[:, axis, axis].max(axis=0))
+    slopes = terms.slopes_in_z(y, terms.diffusion[axis] * slope)
+    drift = np.array([terms.as_drift(one_side)[:, axis] for one_side in slopes])
     carried = T * (np.sign(cells) * drift).max(axis=(0, 1)) / deviation
     distance = np.cumsum(np.abs(cells) / deviation)
     arrives = np.isfinite(distance) & (distance <= carried + _BY_CHANCE)
@@ -49,7 +50,7 @@ def _carried(problem: Problem, axis: int, nodes: np.ndarray) -> float:
 def _y_at_rest(problem: Problem, t: float, x: list[np.ndarray]) -> np.ndarray:
     """Y_0 if the state stood still: the payoffs, and what the drivers add at y = z = 0."""
     zero = np.zeros_like(x[0])
-    sources = pointwise.driver(problem, t, x, zero, [zero] * len(x)).max(axis=0)
+    sources = Pointwise(problem, t, x).driver(zero, [zero] * problem.noise_dimension).max(axis=0)
     y = problem.T * np.nan_to_num(sources, posinf=0, neginf=0)
     for payoff in (problem.terminal, *problem.payments.values()):
         y = y + payoff.unchecked(problem.T, x)

@@ -5,15 +5,14 @@ With Z = σᵀ∇u for the diffusion σ, and between the obstacles, u must solve
     u_t + drift·∇u + f + a·Z + max over Q of Σ_ij Q_ij (½ σᵀ D²u σ + h·∇u + g + b·Z)_ij = 0.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbsde.model import pointwise
 from gbsde.model.coefficient import Coefficient, axis_names
+from gbsde.model.pointwise import Pointwise
 from gbsde.model.problem import Problem
-from gbsde.model.terms import Term
 
 _POINTS = 512
 _REACH = 2  # standard deviations from the start
@@ -69,8 +68,8 @@ def exact_fault(problem: Problem) -> str:
 def _points(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Times, points inside the domain as (d, points), and X's standard deviation on each axis."""
     start = np.array(problem.x0)
-    sigma = pointwise.diffusion(problem, 0.0, list(start[:, None]))[..., 0]
-    variance = np.einsum("ki,sij,kj->sk", sigma, problem.covariances, sigma).max(axis=0)
+    covariance = Pointwise(problem, 0.0, list(start[:, None])).covariance[..., 0]
+    variance = np.einsum("sii->si", covariance).max(axis=0)
     deviation = np.where(variance > 0, np.sqrt(variance * problem.T), 1.0)
     low, high = start - _REACH * deviation, start + _REACH * deviation
     if problem.domain:
@@ -112,32 +111,23 @@ def _residual(
         [[u(i + j) - u(i - j) - u(j - i) + u(-i - j) for j in shifts] for i in shifts]
     )
     hessian /= np.outer(dx, dx)[:, :, None]
-    y, sigma = u(), pointwise.diffusion(problem, t, list(x))
-    z = np.einsum("kip,kp->ip", sigma, gradient)
-    curvature = np.einsum("kip,klp,ljp->ijp", sigma, hessian, sigma)
-
-    def along(terms: Sequence[Term], rank: int, vector: np.ndarray) -> np.ndarray:
-        return (pointwise.tensor(terms, rank, t, list(x)) * vector).sum(axis=-2)
-
-    by_variation = curvature / 2 + along(problem.forward.h, 3, gradient) + along(problem.b, 3, z)
-    for function, mask in problem.g:
-        by_variation[mask > 0] += _values(function, t, x, y, z)
-    by_scenario = (pointwise.scenarios(problem, t, list(x)) * by_variation).sum(axis=(1, 2))
-    terms = [
-        (u(later=dt) - u(later=-dt)) / (2 * dt),
-        along(problem.forward.drift, 1, gradient),
-        along(problem.a, 1, z),
-        _values(problem.f, t, x, y, z),
-        by_scenario.max(axis=0),
+    y, terms = u(), Pointwise(problem, t, list(x))
+    by_time = (u(later=dt) - u(later=-dt)) / (2 * dt)
+    by_scenario = [
+        (terms.covariance * hessian).sum(axis=(1, 2)) / 2,
+        (terms.drift() * gradient).sum(axis=1),
+        terms.driver(y, list(terms.z(gradient))),
     ]
+    residual = by_time + np.sum(by_scenario, axis=0).max(axis=0)
+    size = np.abs(by_time) + np.abs(by_scenario).max(axis=1).sum(axis=0)
     # An obstacle takes up any residual that would push Y across it.
-    pushed = _between_obstacles(problem, t, x, y + problem.T * sum(terms))
-    return (pushed - y) / problem.T, sum(map(np.abs, terms)) + np.abs(by_scenario).max(axis=0)
+    pushed = _between_obstacles(problem, t, x, y + problem.T * residual)
+    return (pushed - y) / problem.T, np.where(np.isfinite(size), size, np.nan)
 
 
-def _values(function: Any, t: Any, x: np.ndarray, y: Any = None, z: Any = None) -> np.ndarray:
+def _values(function: Any, t: Any, x: np.ndarray) -> np.ndarray:
     """One for each point, with NaN for any that is not finite."""
-    values = np.broadcast_to(function.unchecked(t, x, y, z), x.shape[1:])
+    values = np.broadcast_to(function.unchecked(t, x), x.shape[1:])
     return np.where(np.isfinite(values), values, np.nan)
 
 

@@ -29,7 +29,7 @@ _EVERY_JOB = (
 )
 _LATTICE = ("scheme/native/", "scheme/lattice/")
 _IMPLICIT = ("scheme/native/", "scheme/implicit/")
-_SOLVER = (*_LATTICE, *_IMPLICIT, "scheme/refinement/")
+_SOLVER = (*_LATTICE, *_IMPLICIT, "scheme/refinement/", "scheme/systems/")
 
 
 def _jobs(*names: str) -> tuple[str, ...]:

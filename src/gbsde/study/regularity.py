@@ -80,7 +80,7 @@ def regularity(function: Coefficient, problem: Problem) -> Regularity:
     if type(formula.result) is not int:
         return Regularity(Smoothness.SMOOTH, is_bounded=True, has_bounded_slope=True)
     axes: Any = [_ALL] * problem.dimension
-    bounds = function.variables(Interval(0, problem.T), axes, _ALL, axes)
+    bounds = function.variables(Interval(0, problem.T), axes, _ALL, axes[: problem.noise_dimension])
     smoothness = Smoothness.SMOOTH
     for operation, operands in formula.steps:
         given = [bounds[o] if type(o) is int else Interval(o, o) for o in operands]

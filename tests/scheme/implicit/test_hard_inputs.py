@@ -104,8 +104,8 @@ def test_bad_equations(terms, settings, message):
         ({"drift": 1}, {"steps": 8}, "cannot solve a forward state; the implicit engine can"),
         ({"drift": 1}, {"engine": "lattice"}, "the implicit engine can"),
         ({"domain": (-1, 1), "boundary": 0}, {"steps": 8}, "a boundary; the implicit engine can"),
-        (SPACE | {"drift": [1, 0, 0]}, {}, "a forward state; nor can .* three dimensions"),
-        (SPACE, TOL, "three dimensions; the lattice engine can"),
+        (SPACE | {"drift": [1, 0, 0]}, {}, "a forward state; nor can .* 3 dimensions"),
+        (SPACE, TOL, "3 dimensions, as its limit is 2; the lattice engine can"),
     ],
 )
 def test_an_engine_refuses_what_is_not_its_own(terms, settings, message):

@@ -12,7 +12,7 @@ from helpers import CONFIG, example, problem
 
 import gbsde
 from gbsde.cli.main import main
-from gbsde.scheme.api import choose_engine
+from gbsde.scheme.engines import choose
 from gbsde.study import store
 
 PAIRS = {
@@ -51,6 +51,10 @@ def test_callables_give_what_formulas_give(name):
         for i in (0, 1)
     )
     assert (called.y0, called.z0) == pytest.approx((typed.y0, typed.z0), abs=1e-7)
+
+
+def choose_engine(problem):
+    return choose(problem, 1e-5, gbsde.Run()).engine.name
 
 
 RELEASED = (

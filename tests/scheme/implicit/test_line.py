@@ -8,20 +8,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gbsde.model.system import LOWER, STOP, Operator, Switch, System
-from gbsde.scheme.implicit.derivatives import derivatives
-from gbsde.scheme.implicit.line import Line
+from gbsde.scheme.implicit.line import LineStepper
+from gbsde.scheme.meshes import derivatives
 
 
 def step(x, u, operator, gamma, obstacle):
     """v from u, and what it leaves of min(v - u - γ max F(v), v - obstacle) = 0."""
     generator = SimpleNamespace(covariances=operator.diffusion[..., 0])
     switches = [] if obstacle is None else [Switch(LOWER, 0, 1, None, 1.0, [0], [STOP])]
-    line = Line(System(1.0, (x[1],), generator, [1.0], [0], [], None, switches), [x], 1)
-    line.history[0, 0] = u
+    line = LineStepper(System(1.0, (x[1],), generator, [1.0], [0], [], None, switches), [x])
+    line.u[0] = u
     line.set_operator(operator)
     payoffs = np.reshape([] if obstacle is None else obstacle, (1, len(switches), len(x)))
-    line.advance(np.array([[gamma, 0, 0]]), np.ones(1), np.zeros(len(switches)), payoffs)
-    v, h = line.history[0, 0], np.diff(x)
+    line.advance(
+        np.array([[gamma, 0.0, 0.0]]), np.ones(1, int), np.zeros(len(switches), int), payoffs
+    )
+    v, h = line.u[0], np.diff(x)
     second = np.pad(2 * np.diff(np.diff(v) / h) / (h[1:] + h[:-1]), 1)
     gains = operator.diffusion[:, 0, 0] * second + operator.rate * v + operator.source
     left = v - u - gamma * gains.max(axis=0)
@@ -64,4 +66,4 @@ def test_derivatives_are_exact_for_a_parabola_up_to_the_ends(axis):
         for field in (a * x**2 + b * x + c, 2 * a * x + b, 2 * a + 0 * x)
     )
     u.flags.writeable = False
-    assert derivatives(u, x, axis) == pytest.approx(np.array([first, second]), abs=1e-11)
+    assert np.array(derivatives(u, x, axis)) == pytest.approx(np.array([first, second]), abs=1e-11)

@@ -11,8 +11,8 @@ import gbsde
 from benchmarks.known import KNOWN
 from gbsde.model.system import Operator
 from gbsde.scheme.implicit import plane
+from gbsde.scheme.implicit.mesh import subdivide_smoothly
 from gbsde.scheme.implicit.normal_form import to_system
-from gbsde.scheme.implicit.plane_mesh import subdivide_smoothly
 
 IDENTITY = [[[1, 0], [0, 1]]]
 TWO = [[[1, 0.5], [0.5, 0.8]], [[0.3, -0.1], [-0.1, 0.4]]]
@@ -34,7 +34,7 @@ def test_known_answers_and_the_lattice_agree(known):
 def stencils(parts, variances, rho, drift):
     """The weights and the moves of each inner node, on a mesh that is uneven in both axes."""
     axes = [subdivide_smoothly(np.sinh(k * np.arange(-3, 4)), parts) for k in (0.5, 0.3)]
-    stepper = plane.Plane(to_system(problem(covariances=IDENTITY)), axes, 0)
+    stepper = plane.PlaneStepper(to_system(problem(covariances=IDENTITY)), axes)
     a = np.sqrt(np.outer(variances, variances)) * [[1, rho], [rho, 1]] / 2
     stepper.set_operator(Operator(a[None, ..., None], np.reshape(drift, (1, 2, 1)), 0, 0))
     x = np.array(stepper.points)

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gbsde
-from gbsde.scheme.implicit import timing
+from gbsde.scheme.implicit import step
 
 
 def numbers(low, high):
@@ -110,7 +110,7 @@ def test_the_engines_agree_in_the_plane():
 def test_bdf2_finds_the_limit_of_implicit_euler(terms, monkeypatch):
     """Only Euler's scheme is monotone, and so sure to converge to the viscosity solution."""
     bdf2 = gbsde.solve(problem(**terms), tol=2e-5, engine="implicit").y0
-    monkeypatch.setattr(timing, "EULER_STEPS", 10**6)
+    monkeypatch.setattr(step, "EULER_STEPS", 10**6)
     coarse, fine = (
         gbsde.solve(problem(**terms), steps=n, engine="implicit", frames=1).y0 for n in (512, 1024)
     )

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 import gbsde
 from gbsde.scheme.lattice import compiled, march, sweep
+from gbsde.scheme.lattice.law import law_of
 
 PLANE = [[[1, 0.4], [0.4, 0.8]], [[0.5, -0.2], [-0.2, 0.6]]]
 
@@ -34,10 +35,10 @@ def brute_force(equation, steps, theta, substeps):
                 explicit += (1 - theta[1]) * np.sum(g(*ahead) * square)
                 return weight * explicit + theta[1] * np.sum(g(t, x, y) * square)
             options = []
-            for q, probabilities in zip(p.covariances, p.law.probabilities, strict=True):
+            for q, probabilities in zip(p.covariances, law_of(p).probabilities, strict=True):
                 tilt = np.linalg.solve(q, a(t, x) + np.einsum("ij,ijk->k", q, b(t, x)))
                 total = 0.0
-                for chance, xi in zip(probabilities, p.law.outcomes * delta**0.5, strict=True):
+                for chance, xi in zip(probabilities, law_of(p).outcomes * delta**0.5, strict=True):
                     if chance:
                         factor = np.exp(tilt @ xi - (tilt @ xi) ** 2 / 2)
                         state = move + xi, square + np.outer(xi, xi), weight * factor
@@ -123,7 +124,7 @@ def test_the_pooled_weight_departs_from_the_tree_by_less_than_a_steps_own_error(
 def brute_force_with_z(p, steps, theta, substeps):
     """Y^0(x0) for a problem with Z in f and g, both obstacles and a payment, but no a or b."""
     dt, d = p.T / steps, p.dimension
-    h = p.law.unit * np.sqrt(dt / substeps)  # the spacing, and k counts points from x0
+    h = law_of(p).unit * np.sqrt(dt / substeps)  # the spacing, and k counts points from x0
 
     def terms(n, k, y, z):
         arguments = n * dt, list(p.x0 + k * h), y, z
@@ -147,9 +148,9 @@ def brute_force_with_z(p, steps, theta, substeps):
                 return ahead + (1 - theta[0]) * dt * f + np.sum(g * square)
             children = [
                 expectation(g_now, m + 1, move + e, square + np.outer(e * h, e * h))
-                for e in p.law.moves
+                for e in law_of(p).moves
             ]
-            return max(p.law.probabilities @ children)
+            return max(law_of(p).probabilities @ children)
 
         def residual(y):
             f, g = terms(n, k, y, gradient(n + 1, k))

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 
 import gbsde
 from gbsde.scheme.lattice import compiled, march, sweep
-from gbsde.scheme.lattice.equation import read_equation
 from gbsde.scheme.lattice.lattice import build_lattice
 
 seeds = st.integers(0, 10**6)
@@ -84,7 +83,9 @@ def test_the_three_point_step_equals_the_general_one(monkeypatch, terms, substep
     settings = {"steps": np.linspace(0, 1, 41) ** 1.2, "substeps": substeps}
     lean = gbsde.solve(equation, **settings)
     find = march.find_structure
-    monkeypatch.setattr(march, "find_structure", lambda *args: find(*args)._replace(line=False))
+    monkeypatch.setattr(
+        march, "find_structure", lambda *args: find(*args)._replace(has_three_points=False)
+    )
     assert lean.y == pytest.approx(gbsde.solve(equation, **settings).y, abs=1e-9)
 
 
@@ -106,7 +107,7 @@ def test_the_three_point_step_equals_the_general_one(monkeypatch, terms, substep
     ],
 )
 def test_only_multiples_of_y_count_as_linear(f, linear):
-    assert read_equation(problem(f=f)).drivers.linear == [linear]
+    assert problem(f=f).f.is_multiple_of_y == linear
 
 
 @pytest.mark.parametrize("dx", [None, 0.15])

@@ -33,6 +33,6 @@ def load(arguments: argparse.Namespace, stage: str) -> tuple[Problem, dict[str, 
     }
     check_code(arguments.fingerprint, stage)
     check_part(arguments.fingerprint, "problem", attributes["problem_hash"], path)
-    if "variance" in equation and not problem.band:
+    if "variance" in equation and not problem.uncertainty.functions:
         attributes["sigma2"] = float(problem.covariances.min())
     return problem, attributes

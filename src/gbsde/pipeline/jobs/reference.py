@@ -5,21 +5,25 @@ import argparse
 from gbsde.errors import ToleranceError
 from gbsde.pipeline.jobs.problems import declare_problem, load
 from gbsde.pipeline.stored import store_result
-from gbsde.scheme.api import DEFAULT_TOL, DEFAULT_WINDOW, solve
+from gbsde.scheme.api import solve
+from gbsde.scheme.engines import DEFAULT_ENGINE, ENGINES, as_engine
+from gbsde.scheme.mesh_engine import MeshEngine
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     declare_problem(parser)
-    parser.add_argument("--engine", default="lattice", choices=("lattice", "implicit"))
+    parser.add_argument("--engine", default=DEFAULT_ENGINE, choices=ENGINES)
     parser.add_argument("--tol", type=float, help="the tolerance on Y0")
 
 
 def run(arguments: argparse.Namespace) -> None:
     problem, attributes = load(arguments, f"refined {arguments.engine}")
-    tol = arguments.tol or DEFAULT_TOL[problem.dimension]
-    window = arguments.window or DEFAULT_WINDOW[problem.dimension]
+    engine = as_engine(arguments.engine)
+    tol, window = arguments.tol or engine.default_tolerance(problem), arguments.window
+    if window is None and isinstance(engine, MeshEngine):  # as wide as those of the study's cases
+        window = engine.window_for(problem.dimension)
     try:
-        solution = solve(problem, engine=arguments.engine, tol=tol, window=window)
+        solution = solve(problem, engine=engine, tol=tol, window=window)
     except ToleranceError as error:
         remedy = "give the study a larger reference_tol, or the problem an exact solution"
         raise ToleranceError(f"{error}; {remedy}") from None

@@ -38,7 +38,9 @@ def run(arguments: argparse.Namespace) -> None:
     }
     try:
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-            solution = solve(stored_problem(inherited), engine=engine, grid=grid, **settings)
+            solution = solve(
+                stored_problem(inherited), engine=engine, grid=grid or None, **settings
+            )
     except GbsdeError as error:
         raise GbsdeError(f"study {inherited['study']}, {_case(arguments)}: {error}") from None
     for warning in solution.warnings:

@@ -1,20 +1,57 @@
-"""Which legs of a book on one asset are alive on each path, and what the others have paid."""
+"""Which legs of a book are alive on each path, and what the others have paid."""
 
-from math import inf
-from typing import Any
+from itertools import product
+from math import inf, prod
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gbsde.model.system import FORCED, LOWER, Switch
-from gbsde.pricing.one_asset.payoffs import Rebate
-from gbsde.pricing.one_asset.strategy import Strategy
-from gbsde.pricing.replication.trial import RANDOM_EXERCISES, Schedule, cells, nearest_frames
+from gbsde.pricing.equation.payoffs import Rebate
+from gbsde.pricing.replication.schedule import RANDOM_EXERCISES, Schedule, nearest_frames
+from gbsde.pricing.replication.strategy import Strategy
+
+_PAST = 1e-12  # relative: a path that has stopped on a level looks for the next beyond it
+_BERMUDAN_CHANCE = 0.5  # that the other side uses a date, when it exercises at random
+
+
+class Exposure(NamedTuple):
+    """In today's money: S_i·delta_i as (assets, paths), and the matrix S_i S_j·gamma_ij."""
+
+    delta: np.ndarray
+    gamma: np.ndarray
+
+    @staticmethod
+    def none(prices: np.ndarray) -> "Exposure":
+        return Exposure(np.zeros(prices.shape), np.zeros((len(prices), *prices.shape)))
+
+
+class BestSwitches(NamedTuple):
+    """On each path the seller's, and the other side's; or -1."""
+
+    own: np.ndarray
+    other: np.ndarray
+
+
+class _Cells(NamedTuple):
+    """Along one axis: the node below each point, its share of the way on, and the cell."""
+
+    node: np.ndarray
+    share: np.ndarray
+    width: np.ndarray
+
+
+def _cells(nodes: np.ndarray, x: np.ndarray) -> _Cells:
+    position = np.interp(x, nodes, np.arange(len(nodes), dtype=float))
+    node = np.minimum(position.astype(int), len(nodes) - 2)
+    return _Cells(node, position - node, np.diff(nodes)[node])
 
 
 class Ledger:
     """One group of legs. `n` is an index into the schedule's times, and `paths` are indices too.
 
     The seller uses its rights at the best time, and so does the other side if `other_is_optimal`.
+    On one asset that may be between two times, when the price reaches an exercise boundary.
 
     Attributes:
         sides: where a path may have to stop between two times: below (-1), or above (1).
@@ -28,17 +65,17 @@ class Ledger:
         self._other_is_optimal = other_is_optimal
         self._strategy, self._market, self._times = strategy, strategy.market, schedule.times
         self._frames = nearest_frames(strategy.times, schedule.dates, schedule.times)
-        system, regimes = strategy.system, len(strategy.system.horizons)
-        self._switches = system.switches
+        self._switches, regimes = strategy.system.switches, len(strategy.system.horizons)
         self.regime, self.paid = np.full(paths, regimes - 1), np.zeros(paths)
-        self._targets = np.full((len(system.switches), regimes), -1)
+
+        # By regime: the target of each switch; and the switch and the place of what must end it.
+        self._targets = np.full((len(self._switches), regimes), -1)
         self._barriers = {side: np.full(regimes, -1) for side in (-1, 1)}
         self._levels = {side: np.full(regimes, side * inf) for side in (-1, 1)}
         self._expiries, self._horizons = np.full(regimes, -1), np.full(regimes, inf)
-        self._watched = np.zeros(len(system.switches) + 1, dtype=bool)  # the last is for -1
-        self._stops: dict[int, tuple[int, np.ndarray]] = {}  # by side: a frame, and its table
-        self._rights: list[tuple[int, Switch]] = []
-        for index, switch in enumerate(system.switches):
+        self._rights: dict[int, Switch] = {}
+        self._is_watched = np.zeros(len(self._switches) + 1, dtype=bool)  # the last is for -1
+        for index, switch in enumerate(self._switches):
             sources = list(switch.sources)
             self._targets[index, sources] = switch.targets
             if isinstance(switch.payoff, Rebate):
@@ -47,92 +84,109 @@ class Ledger:
             elif switch.kind == FORCED:
                 self._expiries[sources], self._horizons[sources] = index, switch.end
             else:
-                self._rights.append((index, switch))
+                self._rights[index] = switch
                 is_optimal = other_is_optimal or switch.kind != LOWER
-                self._watched[index] = is_optimal and switch.start < switch.end
-        self.sides = {side for side, found in self._barriers.items() if found.max() >= 0}
-        self.sides |= {-1, 1} if self._watched.any() else set()
+                is_a_level = switch.start < switch.end and len(strategy.axes) == 1
+                self._is_watched[index] = is_optimal and is_a_level
+        self._stops: dict[int, tuple[int, np.ndarray]] = {}  # by side: a frame, and its table
+        has_barrier = {side for side, found in self._barriers.items() if found.max() >= 0}
+        self.sides = {-1, 1} if self._is_watched.any() else has_barrier
 
-    def exposure(self, n: int, prices: np.ndarray, paths: Any) -> tuple[Any, Any]:
-        """S·delta and S²·gamma in today's money, at the `prices` of those paths."""
-        t, nodes = self._times[n], self._strategy.x
+    def _entry(self, paths: Any, nodes: list[np.ndarray]) -> np.ndarray:
+        """The flat index into (regimes, nodes) for those paths, at a node along each axis."""
+        index = self.regime[paths]
+        for axis, node in zip(self._strategy.axes, nodes, strict=True):
+            index = index * len(axis) + node
+        return index
+
+    def exposure(self, n: int, prices: np.ndarray, paths: Any) -> Exposure:
+        """At the `prices` of those paths, from the gradient's multilinear interpolant."""
+        t, (delta, gamma) = self._times[n], Exposure.none(prices)
         if t >= self._market.T:
-            return 0.0, 0.0
-        x = prices / self._market.growth(t)
-        index, share = cells(nodes, x)
-        slope, at = self._strategy.slope[self._frames[n]], self.regime[paths] * len(nodes) + index
-        left = slope.take(at)
-        rise = slope.take(at + 1) - left
-        return x * (left + share * rise), x * x * rise / np.diff(nodes)[index]
+            return Exposure(delta, gamma)
+        x = np.array(self._market.state(t, prices))
+        cells = list(map(_cells, self._strategy.axes, x))
+        gradient = self._strategy.gradient[self._frames[n]].reshape(len(x), -1)
+        for corner in product((0, 1), repeat=len(x)):
+            sides = list(zip(cells, corner, strict=True))
+            values = gradient.take(self._entry(paths, [c.node + up for c, up in sides]), axis=1)
+            weights = [c.share if up else 1 - c.share for c, up in sides]
+            delta += prod(weights) * values
+            for j, (c, up) in enumerate(sides):
+                others = prod(weights[:j] + weights[j + 1 :])
+                gamma[j] += (others if up else -others) * values / c.width
+        return Exposure(x * delta, x[:, None] * x * (gamma + gamma.swapaxes(0, 1)) / 2)
 
-    def next_stop(self, side: int, n: int, prices: np.ndarray, paths: np.ndarray) -> np.ndarray:
-        """Beyond those paths' prices, the nearest barrier or level at which a leg is exercised."""
+    def next_stop(self, side: int, n: int, price: np.ndarray, paths: np.ndarray) -> np.ndarray:
+        """Beyond those paths' price, the nearest barrier or level at which a leg is exercised."""
         regime, t = self.regime[paths], self._times[n]
-        if not self._watched.any() or t >= self._market.T:
-            return self._levels[side][regime]
+        barrier = self._levels[side][regime]
+        if not self._is_watched.any() or t >= self._market.T:
+            return barrier
         growth = self._market.growth(t)
-        beyond = self._strategy.x.searchsorted(prices / growth * (1 + side * 1e-12))
-        level = growth * self._exercise_levels(side, self._frames[n])[regime, beyond]
-        return side * np.minimum(side * level, side * self._levels[side][regime])
+        gap = self._strategy.axes[0].searchsorted(price / growth * (1 + side * _PAST))
+        level = growth * self._exercise_levels(side, self._frames[n])[regime, gap]
+        return side * np.minimum(side * level, side * barrier)
 
     def _exercise_levels(self, side: int, frame: int) -> np.ndarray:
         """For each regime and each gap between the nodes, in the market's state."""
         if side not in self._stops or self._stops[side][0] != frame:
-            strategy = self._strategy
-            stops = self._watched[strategy.own[frame]] | self._watched[strategy.other[frame]]
-            ends = np.full((len(stops), 1), inf)
-            inward = np.hstack([ends, np.where(stops, side * strategy.x, inf)[:, ::-side]])
+            strategy, is_watched = self._strategy, self._is_watched
+            stops = is_watched[strategy.own[frame]] | is_watched[strategy.other[frame]]
+            # Walk inward from that side's end, and carry the last stop along.
+            distances = np.where(stops, side * strategy.axes[0], inf)[:, ::-side]
+            inward = np.hstack([np.full((len(stops), 1), inf), distances])
             self._stops[side] = frame, side * np.minimum.accumulate(inward, axis=1)[:, ::-side]
         return self._stops[side][1]
 
     def knock_out(self, side: int, t: Any, prices: np.ndarray, paths: np.ndarray) -> None:
         """End the legs whose barrier those paths are at or beyond. `prices` are of all paths."""
-        levels, switches = self._levels[side], self._barriers[side]
-        while len(paths := paths[side * (prices[paths] - levels[self.regime[paths]]) >= 0]):
-            self._switch(paths, switches[self.regime[paths]], t, prices)
+        while True:
+            paths = paths[side * (prices[0, paths] - self._levels[side][self.regime[paths]]) >= 0]
+            if not len(paths):
+                return
+            self._switch(paths, self._barriers[side][self.regime[paths]], t, prices)
 
     def expire(self, t: float, prices: np.ndarray) -> None:
         """Pay what matures at t."""
         for payment in self._strategy.system.payments:
             if payment.time == t:
-                self.paid += payment.weight * payment.payoff(t, [prices / self._market.growth(t)])
+                self.paid += payment.weight * payment.payoff(t, self._market.state(t, prices))
         while len(due := np.flatnonzero(self._horizons[self.regime] <= t)):
             self._switch(due, self._expiries[self.regime[due]], t, prices)
 
     def best_switches(
-        self, n: int, prices: np.ndarray, paths: Any, is_eve: bool = False
-    ) -> tuple[np.ndarray, ...]:
-        """The seller's on each of the paths, and the other side's, or -1.
-
-        With `is_eve`, those of a moment before the time, and so before its dividend.
-        """
+        self, n: int, prices: np.ndarray, paths: Any, before_dividend: bool = False
+    ) -> BestSwitches:
+        """At the nearest node, for those of all paths. They may be those of a moment earlier."""
         strategy, t, frame = self._strategy, self._times[n], self._frames[n]
-        if is_eve and t <= self._market.T:
+        if before_dividend and t <= self._market.T:
             frame = strategy.times.searchsorted(t) - 1
         elif t >= self._market.T:
-            return (np.full(len(prices[paths]), -1),) * 2
-        index, share = cells(strategy.x, prices[paths] / self._market.growth(t))
-        at = self.regime[paths] * len(strategy.x) + index + (share > 0.5)
-        return strategy.own[frame].take(at), strategy.other[frame].take(at)
+            return BestSwitches(*np.full((2, len(self.regime[paths])), -1))
+        cells = map(_cells, strategy.axes, self._market.state(t, prices[:, paths]))
+        entry = self._entry(paths, [c.node + (c.share > 0.5) for c in cells])
+        return BestSwitches(strategy.own[frame].take(entry), strategy.other[frame].take(entry))
 
     def exercise(self, n: int, t: Any, prices: np.ndarray, paths: np.ndarray) -> None:
-        """Use the rights that are best used on those paths, at t in the n-th step or on its eve."""
-        is_eve = np.ndim(t) == 0 and t < self._times[n]
+        """Use the rights that are best used on those paths: in the n-th step, or just before it."""
+        before_dividend = np.ndim(t) == 0 and t < self._times[n]
         while self._rights and len(paths):
-            own, other = self.best_switches(n, prices, paths, is_eve)
+            own, other = self.best_switches(n, prices, paths, before_dividend)
             chosen = np.where(other >= 0, other, own) if self._other_is_optimal else own
-            paths, before = paths[chosen >= 0], self.regime[paths[chosen >= 0]]
-            self._switch(paths, chosen[chosen >= 0], t, prices)
-            paths = paths[self.regime[paths] != before]
+            paths, chosen = paths[chosen >= 0], chosen[chosen >= 0]
+            before = self.regime[paths]
+            self._switch(paths, chosen, t, prices)
+            paths = paths[self.regime[paths] != before]  # in the new regime another may be due
 
     def exercise_at_random(self, n: int, prices: np.ndarray, rng: np.random.Generator) -> None:
         """The other side uses each right at random times, if it pays anything then."""
         t = self._times[n]
-        for index, right in self._rights:
+        for index, right in self._rights.items():
             if right.kind == LOWER and right.start <= t <= right.end and t < self._market.T:
                 share = (self._times[n + 1] - t) / self._times[-1]
-                chance = RANDOM_EXERCISES * share if right.start < right.end else 0.5
-                (paths,) = np.nonzero(rng.random(len(prices)) < chance)
+                chance = RANDOM_EXERCISES * share if right.start < right.end else _BERMUDAN_CHANCE
+                (paths,) = np.nonzero(rng.random(len(self.regime)) < chance)
                 paths = paths[self._targets[index, self.regime[paths]] >= 0]
                 self._switch(paths, np.full(len(paths), index), t, prices)
 
@@ -141,7 +195,7 @@ class Ledger:
         for index in np.unique(chosen):
             switch, these = self._switches[index], paths[chosen == index]
             when = t[these] if np.ndim(t) else t
-            amount = switch.payoff(when, [prices[these] / self._market.growth(when)])
+            amount = switch.payoff(when, self._market.state(when, prices[:, these]))
             amount = switch.weight * amount + np.zeros(len(these))
             is_open = ~np.isnan(amount)
             if switch.kind != FORCED:

@@ -1,7 +1,7 @@
 """Refuse quotes that contradict the band, since a hedge with them has no least cost."""
 
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
@@ -10,24 +10,25 @@ from gbsde.pricing.claim import Claim
 from gbsde.pricing.static_hedge.capital import HedgedBook, Prices
 from gbsde.pricing.static_hedge.search import minimise
 from gbsde.pricing.terms.quotes import Quote
+from gbsde.scheme.engine import Run
 
 _NOTICED = 1e-6  # of the spot: a smaller gain for each option traded passes as rounding
 _NAMED = 12
 
 
 def check(
-    claim: Claim, quotes: Sequence[Quote], edges: np.ndarray, seconds: float, **options: Any
+    claim: Claim, quotes: Sequence[Quote], edges: np.ndarray, seconds: float, run: Run
 ) -> None:
     """An arbitrage is a holding of quotes whose lower price is above its premium.
 
     The mesh only suggests one. A refined solve must confirm it, beyond its error estimate.
     """
     book, quoted = HedgedBook(claim, [], 1, quotes), Prices.quoted(quotes)
-    noticed = _NOTICED * book.market.spot
+    noticed = _NOTICED * claim.spot[0]
 
     def confirmed(positions: np.ndarray) -> float:
         """The gain that is certain, or 0."""
-        solution, _ = book.refined(positions, noticed, **options)
+        solution = book.refined(positions, noticed, run)
         gain = -solution.y0 - quoted.premium(positions)
         return gain if gain > noticed + (solution.error_estimate or 0) else 0.0
 
@@ -47,7 +48,7 @@ def check(
 
     # A limit on the sum of |positions| favours an arbitrage of few options.
     prices = book.prices_on_mesh(edges)
-    found = minimise(book, prices, 1, 1, noticed, seconds, options["progress"])
+    found = minimise(book, prices, 1, 1, noticed, seconds, run.progress)
     if found.capital >= -noticed:
         return
     positions = found.positions
@@ -68,8 +69,9 @@ def check(
 
 
 def _refuse(lines: list[str], outcome: str = "") -> NoReturn:
-    more = [f"and {len(lines) - _NAMED} more"] * (len(lines) > _NAMED)
-    listed = "".join(f"\n  {line}" for line in lines[:_NAMED] + more)
+    if len(lines) > _NAMED:
+        lines = [*lines[:_NAMED], f"and {len(lines) - _NAMED} more"]
+    listed = "".join(f"\n  {line}" for line in lines)
     raise InputError(
         f"they admit an arbitrage within the band:{listed}\n{outcome}Check the spot, the rate and "
         "the dividends; then widen the band, or remove those quotes.",

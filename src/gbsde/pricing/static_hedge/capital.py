@@ -9,18 +9,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbsde.errors import ToleranceError
 from gbsde.model.coefficient import Points
-from gbsde.model.system import Kink, Payment, System
+from gbsde.model.events import MarginalPayment, Payment
+from gbsde.model.line import Line, Path
+from gbsde.model.system import Kink, Payoff, System
 from gbsde.pricing.claim import Claim
-from gbsde.pricing.one_asset.book import Legs, make_book, to_system
-from gbsde.pricing.one_asset.market import Market
+from gbsde.pricing.equation.book import Legs, make_book, to_system
+from gbsde.pricing.equation.market import Market
 from gbsde.pricing.terms.quotes import Quote
-from gbsde.scheme.api import solve_system
+from gbsde.scheme.engine import Run
 from gbsde.scheme.solution import Solution
+from gbsde.scheme.systems.api import solve_on_fixed_mesh, solve_to_tolerance
 
-_STEPS, _FEW_STEPS = 96, 48  # of a search's mesh; the second if many sets of legs can be alive
-_FINER = 6  # how much finer the mesh is that measures its bias
+# The steps of a search's solves, which it makes hundreds of: fewer if many sets of legs can be
+# alive.
+_STEPS, _FEW_STEPS, _MANY_SETS, _STEPS_PER_MATURITY = 96, 48, 16, 4
+_FINER = 6  # how much finer the mesh is that measures their bias
+_UNSURE_BIAS, _LEAST_MARGIN = (
+    0.1,
+    1e-9,
+)  # the shares of that bias, and of the spot, that may be wrong
+_VAST = 1e12  # times the book: a holding beside which the book has no say in the worst case
 
 
 class Prices(NamedTuple):
@@ -62,6 +71,9 @@ class _Listed:
         gain = x[0] * self.market.growth(t) - self.quote.strike
         return self.market.discount(t) * np.maximum(gain if self.quote.kind == "call" else -gain, 0)
 
+    def along(self, path: Path) -> Line:
+        return Line(lambda s: self(*path(s)))
+
     def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
         position = self.quote.strike / float(self.market.growth(t))
         return [Kink(position)] if sample[0] < position < sample[-1] else []
@@ -77,30 +89,33 @@ class HedgedBook:
         book = make_book(legs)
         book.plain.setdefault(self.market.T, [])  # a quote may outlive the legs
         self._system = to_system(self.market, [(book, [sign])])
-        self._probes = [(quote.maturity, _Listed(self.market, quote)) for quote in quotes]
-        self.steps = max(_STEPS if len(book.sets) <= 16 else _FEW_STEPS, 4 * len(maturities))
+        self._marginal = [
+            MarginalPayment[Payoff](quote.maturity, _Listed(self.market, quote), index)
+            for index, quote in enumerate(quotes)
+        ]
+        steps = _STEPS if len(book.sets) <= _MANY_SETS else _FEW_STEPS
+        self.steps = max(steps, _STEPS_PER_MATURITY * len(maturities))
 
     def on_mesh(self, positions: np.ndarray, finer: int = 1) -> OnMesh:
-        system = replace(self._with(positions), probes=self._probes)
-        (solution,) = solve_system(system, steps=self.steps * finer, frames=1, window=0.01)
+        system = self._with(positions)
+        system = replace(system, events=[*system.events, *self._marginal])
+        (solution,) = solve_on_fixed_mesh(system, self.steps * finer)
         return OnMesh(solution.y0, np.asarray(solution.sensitivities), solution.work)
 
-    def refined(self, positions: np.ndarray, tol: float, **options: Any) -> tuple[Solution, str]:
-        """To the tolerance, or with what hindered that. Quotes that are not held play no part."""
+    def refined(self, positions: np.ndarray, tol: float, run: Run) -> Solution:
+        """To the tolerance, if it can be reached. Quotes that are not held play no part."""
         held = np.flatnonzero(positions).tolist()
         book = HedgedBook(self.claim, self.legs, self.sign, [self.quotes[j] for j in held])
-        try:
-            system = book._with(positions[held])
-            return solve_system(system, tol=tol, frames=1, window=0.01, **options)[0], ""
-        except ToleranceError as error:
-            return error.best[0], error.reason
+        return solve_to_tolerance(book._with(positions[held]), tol, run)[0]
 
     def edges(self, finer: int = 1) -> np.ndarray:
         """The quotes' values at the low end of the band and at the high end, as two rows.
 
         The worst case is the one for a vast holding of them all, long and then short.
         """
-        vast = np.full(len(self.quotes), 1e12 * max([1, *(abs(leg.quantity) for leg in self.legs)]))
+        vast = np.full(
+            len(self.quotes), _VAST * max([1, *(abs(leg.quantity) for leg in self.legs)])
+        )
         return np.array([self.on_mesh(sign * vast, finer).values for sign in (1, -1)])
 
     def prices_on_mesh(self, true_edges: np.ndarray) -> Prices:
@@ -110,7 +125,7 @@ class HedgedBook:
         would trade it without end. What the bias may still hide is added to the spread.
         """
         (low, high), bias = true_edges, self.edges() - true_edges
-        margin = np.abs(bias).max(axis=0) / 10 + 1e-9 * self.market.spot
+        margin = _UNSURE_BIAS * np.abs(bias).max(axis=0) + _LEAST_MARGIN * self.claim.spot[0]
         quoted = np.array(Prices.quoted(self.quotes))
         share = ((quoted - low) / np.maximum(high - low, margin)).clip(0, 1)
         bid, ask = quoted + bias[0] + share * (bias[1] - bias[0])
@@ -118,9 +133,9 @@ class HedgedBook:
 
     def _with(self, positions: np.ndarray) -> System:
         regimes = range(len(self._system.horizons))
-        held = zip(self._probes, positions.tolist(), strict=True)
-        owed = [Payment(time, payoff, -amount, regimes) for (time, payoff), amount in held]
-        return replace(self._system, payments=[*self._system.payments, *owed])
+        held = zip(self._marginal, positions.tolist(), strict=True)
+        owed = [Payment(quote.time, quote.payoff, -amount, regimes) for quote, amount in held]
+        return replace(self._system, events=[*self._system.events, *owed])
 
 
 def true_edges(claim: Claim, quotes: Sequence[Quote]) -> np.ndarray:

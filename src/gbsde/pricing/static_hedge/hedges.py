@@ -2,22 +2,27 @@
 
 from collections.abc import Sequence
 from math import sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gbsde.pricing.bounds import Bounds
 from gbsde.pricing.claim import Claim
-from gbsde.pricing.one_asset.legs import reduced
-from gbsde.pricing.one_asset.split import split
+from gbsde.pricing.equation.split import groups_of
 from gbsde.pricing.static_hedge import arbitrage
 from gbsde.pricing.static_hedge.capital import HedgedBook, Prices, true_edges
 from gbsde.pricing.static_hedge.search import Found, minimise, rounded
 from gbsde.pricing.static_hedge.selection import select
 from gbsde.pricing.terms.quotes import Quote
-from gbsde.scheme.engine import Progress
+from gbsde.scheme.engine import Progress, Run
 
 _LIMIT = 1e5  # on the sum of |positions|, in options at the money as risky as the book
+_DENSITY = 0.4  # the normal density at 0: such an option is worth this many standard deviations
+_CHECK_SHARE, _SEARCH_SHARE = 1 / 6, 1 / 4  # of max_seconds: for an arbitrage, and for each hedge
+# The limits on a search's goal, as shares of the range of prices. Its mesh cannot show a finer
+# gain.
+_FINEST, _COARSEST = 1e-6, 1e-3
+_MANY_RIGHTS = 2  # with more, each solve takes eight times as long as with none
 
 
 class Position(NamedTuple):
@@ -39,11 +44,11 @@ class StaticHedge(NamedTuple):
     capital: float
     error_estimate: float
     positions: tuple[Position, ...]
-    hindrance: str  # what kept it from the tolerance, if anything
+    reason: str  # what kept it from the tolerance, if anything
 
 
 def static_hedges(
-    claim: Claim, plain: Bounds, **options: Any
+    claim: Claim, plain: Bounds, run: Run
 ) -> tuple[StaticHedge, StaticHedge, list[str]]:
     """Those of the lower and the upper price, and notes. `plain` holds the bounds with no hedge."""
     quotes, notes = select(claim), []
@@ -53,8 +58,8 @@ def static_hedges(
             "strikes and maturities. The others were neither used nor checked for arbitrage."
         )
     edges = true_edges(claim, quotes)
-    arbitrage.check(claim, quotes, edges, options["max_seconds"] / 6, **options)
-    lower, upper = (_hedge(claim, plain, sign, quotes, edges, notes, options) for sign in (-1, 1))
+    arbitrage.check(claim, quotes, edges, _CHECK_SHARE * run.max_seconds, run)
+    lower, upper = (_hedge(claim, plain, sign, quotes, edges, notes, run) for sign in (-1, 1))
     return lower, upper, list(dict.fromkeys(notes))
 
 
@@ -65,31 +70,31 @@ def _hedge(
     quotes: Sequence[Quote],
     edges: np.ndarray,
     notes: list[str],
-    options: dict[str, Any],
+    run: Run,
 ) -> StaticHedge:
     """Each group of a split book gets a hedge of its own, and their positions are netted."""
     name, side = ("upper", 1) if sign > 0 else ("lower", 0)
     none = StaticHedge(sign * getattr(plain, name), plain.error_estimate, (), "")
     if plain.upper - plain.lower <= plain.tol:
         return none
-    groups = split(reduced(claim, claim.legs))
-    tol, seconds = plain.tol / len(groups), options["max_seconds"] / (4 * len(groups))
-    total, net, error, hindrance = 0.0, np.zeros(len(quotes)), 0.0, ""
+    groups = groups_of(claim)
+    tol, seconds = plain.tol / len(groups), _SEARCH_SHARE * run.max_seconds / len(groups)
+    total, net, error, reason = 0.0, np.zeros(len(quotes)), 0.0, ""
     for group, part in zip(groups, plain.parts, strict=True):
         book, solution = HedgedBook(claim, group, sign, quotes), part.solutions[side]
         width = part.solutions[0].y0 + part.solutions[1].y0
         if width > tol:
-            # The mesh is too coarse for a search to gain from more digits than these.
-            goal, prices = min(max(tol, 1e-6 * width), 1e-3 * width), book.prices_on_mesh(edges)
-            found = _search(book, prices, edges, width, goal, seconds, options["progress"])
+            goal = float(np.clip(tol, _FINEST * width, _COARSEST * width))
+            prices = book.prices_on_mesh(edges)
+            found = _search(book, prices, edges, width, goal, seconds, run.progress)
             if not found.is_settled:
                 notes.append(
                     f"The search for the hedge of the {name} price was cut short. Its bound is "
                     "safe, and a larger max_seconds may narrow it."
                 )
             if (positions := rounded(book, prices, found, goal)).any():
-                solution, reason = book.refined(positions, tol, **options)
-                net, hindrance = net + positions, hindrance or reason
+                solution = book.refined(positions, tol, run)
+                net, reason = net + positions, reason or solution.reason
         total, error = total + solution.y0, error + (solution.error_estimate or 0.0)
     if any(leg.has_early_exercise and sign * leg.quantity < 0 for g in groups for leg in g):
         notes.append(
@@ -108,7 +113,7 @@ def _hedge(
         for q, amount in zip(quotes, net.tolist(), strict=True)
         if amount
     )
-    return StaticHedge(capital, error, tuple(held), hindrance)
+    return StaticHedge(capital, error, tuple(held), reason)
 
 
 def _search(
@@ -122,9 +127,10 @@ def _search(
 ) -> Found:
     """Many rights to exercise leave time for few solves, so the hedge without them comes first."""
     market, start = book.market, None
-    unit = width / (0.4 * market.spot * market.scale * sqrt(market.T))  # options at the money
+    at_the_money = book.claim.spot[0] * market.scales[0] * sqrt(market.T) * _DENSITY
+    unit = float(width / at_the_money)  # so many such options are as risky as the book
     settings = unit, _LIMIT * unit, tol, seconds, progress
-    if sum(leg.has_early_exercise for leg in book.legs) > 2:
+    if sum(leg.has_early_exercise for leg in book.legs) > _MANY_RIGHTS:
         legs = [leg._replace(exercise_from=None, exercise_dates=()) for leg in book.legs]
         european = HedgedBook(book.claim, legs, book.sign, book.quotes)
         start = minimise(european, european.prices_on_mesh(edges), *settings).positions

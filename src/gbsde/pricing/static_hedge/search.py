@@ -12,6 +12,7 @@ from scipy.optimize import linprog
 
 from gbsde.errors import ConvergenceError
 from gbsde.pricing.static_hedge.capital import HedgedBook, Prices
+from gbsde.scheme.costs import hedge_trial, seconds_for
 from gbsde.scheme.engine import Progress
 
 _PATIENCE = 30  # a plane is dropped once it has not mattered for this many steps
@@ -48,8 +49,7 @@ def minimise(
     capital = solved.upper + prices.premium(best)
     slopes, heights = -solved.values[None], np.array([solved.upper + solved.values @ best])
     idle, capitals = np.zeros(1), []
-    each = 0.002 + 2e-4 * count + 1e-9 * solved.work * (8 + count / 4)
-    solves = max(int(seconds / each), _FEWEST_SOLVES)
+    solves = max(int(seconds / seconds_for(hedge_trial(count, solved.work))), _FEWEST_SOLVES)
     for done in range(solves):
         # A plane can only lie above the capital where that is not convex. It is then lowered.
         gaps = np.abs(capital - prices.premium(best) - heights - slopes @ best)

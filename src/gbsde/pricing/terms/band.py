@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from math import inf, sqrt
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from gbsde.errors import InputError, under
 from gbsde.formulas.formula import Scope, entries, is_list
 from gbsde.model.coefficient import Coefficient, Points
+from gbsde.model.uncertainty import Uncertainty
 from gbsde.pricing.terms.times import Calendar
 from gbsde.scheme.survey.search import Survey, periods, survey
 
@@ -17,6 +19,7 @@ MIN_VOLATILITY = 1e-6  # of an upper end other than 0
 REACH = 6  # standard deviations of log S within which formulas are checked
 
 _SURVEYED = np.linspace(-REACH, REACH, 241)  # as fine as the first trusted mesh is near the spot
+_LEAST_PRICE = 1e-12  # of the spot. A formula such as 1/S is taken there for all below.
 
 Band = tuple[Coefficient, Coefficient]
 
@@ -35,6 +38,33 @@ class ByPeriod(Coefficient):
 
     def unchecked(self, t: Any, x: Points, y: Any = None, z: Points | None = None) -> Any:
         return self.pieces[bisect_right(self.dates, t)].unchecked(t, x)
+
+
+@dataclass(frozen=True, eq=False)
+class BandOfFunctions(Uncertainty):
+    """The variances of one asset whose band depends on t or S. `shifts` are added to its ends."""
+
+    spot: float
+    functions: Sequence[Coefficient]
+    shifts: tuple[float, float] = (0.0, 0.0)
+    dimension = 1
+
+    @property
+    def has_equal_ends(self) -> bool:
+        low, high = self.functions
+        return low.identity == high.identity and not any(self.shifts)
+
+    def scenarios(self, t: Any, x: Points) -> np.ndarray:
+        prices = [np.maximum(x[0], _LEAST_PRICE * self.spot)]
+        low, high, _ = np.broadcast_arrays(*(end(t, prices) for end in self.functions), x[0])
+        low, high = np.minimum(low, high).clip(0), high.clip(0)  # a formula may stray far out
+        ends = [high] if self.has_equal_ends else [low + self.shifts[0], high + self.shifts[1]]
+        return np.square(ends)[:, None, None]
+
+    def moved(self, axis: int, end: int, by: float) -> "BandOfFunctions":
+        """As `Box.moved`."""
+        low, high = self.shifts
+        return replace(self, shifts=(low, high + by) if end else (low + by, high))
 
 
 def read_volatility(

@@ -1,113 +1,155 @@
-"""Implicit finite differences as an `Engine`. It takes a System as well as a Problem."""
+"""Implicit finite differences as an `Engine`. It solves a System, so a Problem becomes one first.
 
+The way of a solve: `normal_form` writes the Problem as a System, with `reach` for how far its state
+gets. `mesh` and `placement` lay out the coarsest mesh. `march` goes from T back to 0, by the steps
+of `step`, which are solved in `line` or `plane`. For a tolerance, `levels` refines the mesh.
+"""
+
+from dataclasses import dataclass, replace
 from math import prod
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gbsde.errors import InputError
-from gbsde.formulas.formula import is_list
 from gbsde.model.coefficient import axis_names
 from gbsde.model.problem import Problem
 from gbsde.model.system import System
-from gbsde.scheme.arguments import read_count, read_positive
-from gbsde.scheme.engine import DEFAULT_FRAMES, DEFAULT_WINDOW, Arrays, Cost, Settings
-from gbsde.scheme.implicit.levels import ImplicitLevels, estimate, window_of
-from gbsde.scheme.implicit.march import March
-from gbsde.scheme.implicit.mesh import make_mesh, split
+from gbsde.scheme.costs import Cost
+from gbsde.scheme.engine import Arrays, Run
+from gbsde.scheme.implicit.march import March, Report, cost_of
+from gbsde.scheme.implicit.mesh import Mesh, choose_width, make_mesh, split, window_of
 from gbsde.scheme.implicit.normal_form import to_system
-from gbsde.scheme.implicit.scales import choose_width
-from gbsde.scheme.implicit.schedule import make_schedule
+from gbsde.scheme.mesh_engine import TRUNCATION_SHARE, MeshEngine, arrays_of
 from gbsde.scheme.meshes import subdivide
 from gbsde.scheme.solution import Solution, Variable, described
 from gbsde.scheme.survey.obstacles import check_obstacles
 
-STEPS_PER_PART = {1: 4, 2: 8}  # by dimension: N steps cut each coarsest cell into N over this parts
-_MARGIN = 4.5  # standard deviations, at least, between the window and the end of the mesh
+if TYPE_CHECKING:
+    from gbsde.scheme.implicit.levels import ImplicitLevels
+
+# By dimension: N steps cut each coarsest cell into N over this many parts. The errors in time and
+# in space are then about equal on a line. On a plane, nodes are dearer.
+STEPS_PER_PART = {1: 4, 2: 8}
+
+_MARGIN = 4.5  # standard deviations between the window and the end of the mesh: a chance of 3e-6
+_TRUNCATION = 1e-10  # with given steps: below the error of any mesh that fits in memory
+_OBSTACLE_PARTS = {1: 16, 2: 2}  # by dimension: of a coarsest cell, where obstacles are checked
 
 
-def refusal(problem: Problem) -> str:
-    return "a problem in three dimensions" if problem.dimension > 2 else ""
+@dataclass(kw_only=True, repr=False)
+class Implicit(MeshEngine):
+    """Implicit monotone finite differences, for the general equation in one and two dimensions.
+
+    Args:
+        window: report the fields within this many standard deviations of x0.
+        frames: keep at most this many times besides t = 0. The default is 256, or 128 in two
+            dimensions. With a tolerance the engine chooses them, or 1 keeps only T.
+        width: with steps, solve this many standard deviations beyond the window. The default
+            follows the growth of the terminal value.
+        grid: with steps, the variables of a stored grid, in place of `width` and `window`.
+    """
+
+    @property
+    def name(self) -> str:
+        return "implicit"
+
+    def refusal(self, problem: Problem) -> str:
+        if problem.dimension > 2:
+            return f"a problem in {problem.dimension} dimensions, as its limit is 2"
+        return "" if problem.uncertainty.is_finite else "bands of volatility with a correlation"
+
+    @np.errstate(all="ignore")
+    def make_grid(self, problem: Problem, steps: int) -> dict[str, Variable]:
+        return self._checked_grid(problem, _without_corners(to_system(problem)), steps)
+
+    @np.errstate(all="ignore")
+    def cost(self, problem: Problem, steps: int) -> Cost:
+        system = _without_corners(to_system(problem))
+        return self._cost(system, steps, self.grid or arrays_of(self.system_grid(system, steps)))
+
+    @np.errstate(all="ignore")
+    def solve(self, problem: Problem, steps: int, run: Run) -> Solution:
+        system = _without_corners(to_system(problem))
+        grid = self.grid or arrays_of(self._checked_grid(problem, system, steps))
+        return replace(self, grid=grid).solve_system(system, steps, run)[0]
+
+    @np.errstate(all="ignore")
+    def levels(self, problem: Problem, tol: float, run: Run) -> "ImplicitLevels":
+        levels = self.system_levels(to_system(problem), tol, run)
+        _check_obstacles(problem, levels.mesh)
+        return levels
+
+    @np.errstate(all="ignore")
+    def solve_system(self, system: System, steps: int, run: Run) -> list[Solution]:
+        """One Solution for each start."""
+        if self.grid:
+            grid, coarsest = self.grid, make_mesh(system, float(self.grid["width"][0]))
+        else:
+            variables, coarsest = self._grid(system, steps)
+            grid = arrays_of(variables)
+        self._cost(system, steps, grid)  # refuses what is too large
+
+        # The steps are shared out as on the coarsest mesh, with at least one between two dates.
+        ends = np.round(np.cumsum([0, *coarsest.steps]) * steps / sum(coarsest.steps))
+        counts = np.maximum(np.diff(ends), 1).astype(int).tolist()
+        axes = tuple(grid[name] for name in axis_names(system.dimension))
+        frames = min(sum(counts), self.frames_for(system.dimension))
+        windows = zip(axes, grid["window"], strict=True)
+        report = Report(
+            after_steps=[k * sum(counts) // frames for k in range(1, frames + 1)],
+            axes=tuple(x[(low <= x) & (x <= high)] for x, (low, high) in windows),
+        )
+        mesh = coarsest._replace(axes=axes, steps=counts)
+        return March(system, mesh, report, run.progress).run()
+
+    @np.errstate(all="ignore")
+    def system_levels(self, system: System, tol: float, run: Run) -> "ImplicitLevels":
+        from gbsde.scheme.implicit.levels import ImplicitLevels  # needless for a solve with steps
+
+        window = self.window_for_levels(system.dimension)
+        width = _width(system, window, TRUNCATION_SHARE * tol)
+        return ImplicitLevels(system, width, window, keeps_frames=self.frames != 1, run=run)
+
+    @np.errstate(all="ignore")
+    def system_grid(self, system: System, steps: int) -> dict[str, Variable]:
+        """As `make_grid`."""
+        return self._grid(system, steps)[0]
+
+    def _checked_grid(self, problem: Problem, system: System, steps: int) -> dict[str, Variable]:
+        variables, coarsest = self._grid(system, steps)
+        _check_obstacles(problem, coarsest)
+        return variables
+
+    def _grid(self, system: System, steps: int) -> tuple[dict[str, Variable], Mesh]:
+        """The nodes for so many steps, and the coarsest mesh that they refine."""
+        d, window = system.dimension, self.window_for(system.dimension)
+        width = window + self.width if self.width else _width(system, window, _TRUNCATION)
+        mesh, parts = make_mesh(system, width), max(1, round(steps / STEPS_PER_PART[d]))
+        cost_of(system, prod(len(axis) * parts for axis in mesh.axes), steps, frames=1)
+        variables = {
+            name: described((name,), axis, f"position {name} of the state")
+            for name, axis in zip(axis_names(d), split(mesh.axes, parts), strict=True)
+        }
+        ends = np.array([axis[[0, -1]] for axis in window_of(system, mesh.axes, window)])
+        variables["window"] = described(("axis", "side"), ends, "ends of the reported window")
+        meaning = "standard deviations on each side"
+        variables["width"] = described(("axis",), np.full(d, width), meaning)
+        return variables, mesh
+
+    def _cost(self, system: System, steps: int, grid: Arrays) -> Cost:
+        nodes = prod(len(grid[name]) for name in axis_names(system.dimension))
+        return cost_of(system, nodes, steps, min(steps, self.frames_for(system.dimension)))
 
 
-@np.errstate(all="ignore")
-def make_grid(problem: Problem | System, settings: Settings) -> dict[str, Variable]:
-    system, steps = _system(problem), _steps(settings)
-    d = system.dimension
-    window = DEFAULT_WINDOW[d] if settings.window is None else settings.window
-    window = read_positive(window, "window")
-    if settings.width is None:
-        width = _width(system, window, 1e-10)
-    else:
-        width = window + read_positive(settings.width, "width")
-    base, parts = make_mesh(system, width).axes, max(1, round(steps / STEPS_PER_PART[d]))
-    estimate(system, prod(len(axis) * parts for axis in base), steps, 1)
-    _check(problem, system, base)
-    variables = {
-        name: described((name,), axis, f"position {name} of the state")
-        for name, axis in zip(axis_names(d), split(base, parts), strict=True)
-    }
-    ends = np.array([axis[[0, -1]] for axis in window_of(system, base, window)])
-    return variables | {
-        "window": described(("axis", "side"), ends, "ends of the reported window"),
-        "width": described(("axis",), np.full(d, width), "standard deviations on each side"),
-    }
-
-
-@np.errstate(all="ignore")
-def cost(problem: Problem | System, settings: Settings, grid: Arrays) -> Cost:
-    system, steps = _system(problem), _steps(settings)
-    nodes = prod(len(grid[name]) for name in axis_names(system.dimension))
-    return estimate(system, nodes, steps, min(steps, _frames(system, settings)))
-
-
-@np.errstate(all="ignore")
-def solve(problem: Problem | System, settings: Settings, grid: Arrays) -> list[Solution]:
-    system = _system(problem)
-    cost(system, settings, grid)
-    base = make_mesh(system, float(grid["width"][0]))
-    # The steps are shared out as on the coarsest mesh, with at least one between two dates.
-    ends = np.round(np.cumsum([0, *base.steps]) * _steps(settings) / sum(base.steps))
-    steps = np.maximum(np.diff(ends), 1).astype(int).tolist()
-    axes = tuple(grid[name] for name in axis_names(system.dimension))
-    frames = min(sum(steps), _frames(system, settings))
-    kept = [k * sum(steps) // frames for k in range(1, frames + 1)]
-    reported = tuple(x[(a <= x) & (x <= b)] for x, (a, b) in zip(axes, grid["window"], strict=True))
-    mesh = base._replace(axes=axes, steps=steps)
-    march = March(system, mesh, kept, settings.progress)
-    return march.run(make_schedule(system, mesh.dates), reported, 1)
-
-
-@np.errstate(all="ignore")
-def levels(problem: Problem | System, settings: Settings, tol: float) -> ImplicitLevels:
-    system = _system(problem, with_corners=True)
-    found = ImplicitLevels(system, settings, _width(system, settings.window, tol / 30))
-    _check(problem, system, found.base.axes)
-    return found
-
-
-def _system(problem: Problem | System, with_corners: bool = False) -> System:
-    return to_system(problem, with_corners) if isinstance(problem, Problem) else problem
-
-
-def _check(problem: Problem | System, system: System, axes: tuple[np.ndarray, ...]) -> None:
-    if isinstance(problem, Problem):
-        finer = [subdivide(axis, 16 // len(axes) ** 3) for axis in axes]
-        check_obstacles(problem, finer, [0, *system.dates, system.T])
+def _without_corners(system: System) -> System:
+    """Each date restarts the time steps, so a few given steps do better with fewer dates."""
+    return replace(system, dates=[t for t in system.dates if t not in system.corners])
 
 
 def _width(system: System, window: float, negligible: float) -> float:
-    return max(system.width or choose_width(system, negligible), window + _MARGIN)
+    return max(system.tail or choose_width(system, negligible), window + _MARGIN)
 
 
-def _steps(settings: Settings) -> int:
-    for name in ("theta", "substeps", "dx"):
-        if getattr(settings, name) is not None:
-            raise InputError("belongs to the lattice, and the implicit engine has none", name)
-    if is_list(settings.steps):
-        raise InputError("the implicit engine chooses its own times; give their number", "steps")
-    return read_count(settings.steps, "steps")
-
-
-def _frames(system: System, settings: Settings) -> int:
-    frames = DEFAULT_FRAMES[system.dimension] if settings.frames is None else settings.frames
-    return read_count(frames, "frames")
+def _check_obstacles(problem: Problem, mesh: Mesh) -> None:
+    finer = [subdivide(axis, _OBSTACLE_PARTS[problem.dimension]) for axis in mesh.axes]
+    check_obstacles(problem, finer, mesh.dates)

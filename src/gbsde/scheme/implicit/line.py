@@ -1,99 +1,168 @@
-"""Finite differences in one dimension. The steps themselves are compiled, in `kernels`."""
+"""Finite differences in one dimension. `line_kernel` has the equation of a step, and solves it."""
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from gbsde.errors import ConvergenceError
 from gbsde.model.system import Kink, Operator, Payoff, System
-from gbsde.scheme.engine import Cost
-from gbsde.scheme.implicit.room import ROWS
-from gbsde.scheme.implicit.stepper import Stepper
-from gbsde.scheme.native.machine_code import call
+from gbsde.scheme.implicit.step import Stepper
+from gbsde.scheme.native.kernel import Kernel, floats, integers
 
-_GAUSS = (1 + np.array([[-1], [1]]) / np.sqrt(3)) / 2
+_GAUSS = (1 + np.array([[-1], [1]]) / np.sqrt(3)) / 2  # the two-point rule on [0, 1]
+
+_SHARED = {
+    "live": integers("regimes"),
+    "first_link": integers("regimes + 1"),
+    "links": integers("links", 3),
+    "weights": floats("switches"),
+    "payoff_index": integers("switches"),
+    "u": floats("regimes + 1", "nodes"),
+    "tangents": floats("regimes + 1", "nodes", "tangents"),
+    "binding": integers("regimes", "nodes"),
+    "limits": floats(3, "nodes"),
+}
+_ADVANCE = Kernel(
+    "gbsde.scheme.implicit.line_kernel.advance",
+    **_SHARED,
+    x=floats("nodes"),
+    operator=floats(4, "controls", "nodes"),
+    steps=floats("steps", 3),
+    payoffs=floats("steps", "payoffs", "nodes"),
+    origin=int,
+    u_before=floats("regimes + 1", "nodes"),
+    tangents_before=floats("regimes + 1", "nodes", "tangents"),
+    policy=integers("regimes", "nodes"),
+    time_derivative=floats("regimes"),
+    rows=floats("controls", 4, "nodes"),
+    runs=integers("nodes + 1"),
+    workspace=floats(7, "nodes + 2"),
+)
+_DECIDE = Kernel(
+    "gbsde.scheme.implicit.line_kernel.decide",
+    **_SHARED,
+    payoffs=floats("payoffs", "nodes"),
+    averages=bool,
+    workspace=floats(2, "nodes"),
+)
 
 
-class Line(Stepper):
-    def __init__(self, system: System, axes: Sequence[np.ndarray], origin: int) -> None:
-        super().__init__(system, axes, origin)
-        nodes, controls = len(axes[0]), len(system.generator.covariances)
-        self._operator = np.zeros((4, controls, nodes))
-        self._room = np.empty((controls, 4, nodes)), np.zeros((len(ROWS), nodes + 2))
-        self._edges = np.empty(nodes + 1, dtype=np.int64)
-        self._ends, self._links, self._weights = _links(system)
-        self._solves = np.zeros(1, dtype=np.int64)
+class LineStepper(Stepper):
+    """With `is_upwind` the drift is differenced upwind at every node, not only where it must be."""
 
-    @staticmethod
-    def cost(system: System, nodes: int) -> Cost:
-        controls, probes = len(system.generator.covariances), len(system.probes)
-        per_node = 6 + 6 * controls + 10 * bool(system.switches) + probes / 2
-        return Cost(1e-9 * per_node * nodes, 8 * nodes * (4 + 2 * probes))
+    def __init__(self, system: System, axes: Sequence[np.ndarray], is_upwind: bool = False) -> None:
+        super().__init__(system, axes)
+        self._x, self._is_upwind = np.ascontiguousarray(axes[0]), is_upwind
+        self._operator = np.zeros((4, self.controls, self.nodes))
+        self._rows = np.empty((self.controls, 4, self.nodes))
+        self._runs = np.empty(self.nodes + 1, dtype=np.int64)
+        self._workspace = np.zeros((7, self.nodes + 2))
+        self._shared = _links(system)._asdict() | {
+            "u": self.u,
+            "tangents": self.tangents,
+            "binding": self.binding,
+            "limits": np.empty((3, self.nodes)),
+        }
 
-    def sample(self, payoff: Payoff, t: float, kinks: Sequence[Kink]) -> np.ndarray:
-        (x,) = self.points
+    def averaged(self, payoff: Payoff, t: float, kinks: Sequence[Kink]) -> np.ndarray:
+        """A node's cell reaches halfway to its neighbours. It is cut into pieces at the kinks."""
+        x = self._x
         values = payoff(t, [x]) + np.zeros(len(x))
         if not kinks:
             return values
-        positions, jumps = np.array([(kink.position, kink.jump) for kink in kinks]).T
+        positions = np.array([kink.position for kink in kinks])
         edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
-        owners = edges.searchsorted(positions) - 1
-        nodes = np.unique(owners)
-        left, right = edges[nodes], edges[nodes + 1]
+        cell_of_kink = edges.searchsorted(positions) - 1
+        cells = np.unique(cell_of_kink)
+        left, right = edges[cells], edges[cells + 1]
+
         cuts = np.sort(np.concatenate([left, right, positions]))
-        lengths = cuts[1:] - cuts[:-1]
-        sampled = payoff(t, [np.append(cuts[:-1] + _GAUSS * lengths, [left, right])])
-        pieces, (at_left, at_right) = (
-            p.reshape(2, -1) for p in np.split(sampled, [2 * len(lengths)])
-        )
-        owner = edges.searchsorted(cuts[:-1] + lengths / 2) - 1
-        mean = np.bincount(owner, lengths * pieces.mean(axis=0), len(x))[nodes] / (right - left)
+        starts, lengths = cuts[:-1], np.diff(cuts)
+        sampled = payoff(t, [np.append(starts + _GAUSS * lengths, [left, right])])
+        in_pieces, at_edges = np.split(sampled, [2 * len(lengths)])
+        integrals = lengths * in_pieces.reshape(2, -1).mean(axis=0)
+        cell_of_piece = edges.searchsorted(starts + lengths / 2) - 1
+        mean = np.bincount(cell_of_piece, integrals, len(x))[cells] / (right - left)
+
         # A node is off the middle of an uneven cell, which would shift a continuous payoff.
-        shift = (at_right - at_left) * ((left + right) / 2 - x[nodes]) / (right - left)
-        mean -= np.where(np.bincount(owners, jumps)[nodes], 0, shift)
-        values[nodes] = np.where(np.isnan(mean), values[nodes], mean)
+        at_left, at_right = at_edges.reshape(2, -1)
+        shift = (at_right - at_left) * ((left + right) / 2 - x[cells]) / (right - left)
+        has_jump = np.bincount(cell_of_kink, [kink.jump for kink in kinks])[cells] > 0
+        mean -= np.where(has_jump, 0, shift)
+        values[cells] = np.where(np.isnan(mean), values[cells], mean)
         return values
 
     def set_operator(self, operator: Operator) -> None:
-        table = self._operator
-        table[0], table[1] = operator.diffusion[:, 0, 0], operator.drift[:, 0]
-        table[2], table[3] = operator.rate, operator.source
-        if self.is_upwind:  # which is a central difference, and this much more diffusion
-            cells, drift = np.diff(self.points[0]), table[1, :, 1:-1]
-            table[0, :, 1:-1] += np.maximum(drift * cells[1:], -drift * cells[:-1]) / 2
+        diffusion, drift, rate, source = self._operator
+        diffusion[:], drift[:] = operator.diffusion[:, 0, 0], operator.drift[:, 0]
+        rate[:], source[:] = operator.rate, operator.source
+        if self._is_upwind:  # which is a central difference, and this much more diffusion
+            cells, b = np.diff(self._x), drift[:, 1:-1]
+            diffusion[:, 1:-1] += np.maximum(b * cells[1:], -b * cells[:-1]) / 2
 
     def advance(
         self,
         coefficients: np.ndarray,
         live: np.ndarray,
-        table: np.ndarray,
+        payoff_index: np.ndarray,
         payoffs: np.ndarray,
-        average: bool = False,
+        guess: np.ndarray | None = None,
     ) -> None:
-        _, controls, nodes = self._operator.shape
-        sizes = [nodes, controls, len(live), payoffs.shape[1], len(coefficients)]
-        state = [self.history, self.tangents, self.slopes, *self._room]
-        call(
-            "gbsde.scheme.implicit.kernels.advance",
-            [*sizes, len(self.system.probes), self.origin, average],
-            [live, table, self._ends, self._links, self.choices, self._edges, self._solves],
-            [self.points[0], self._operator, self._weights, payoffs, coefficients, *state],
+        solves = _ADVANCE(
+            **self._shared,
+            x=self._x,
+            operator=self._operator,
+            steps=coefficients,
+            live=live,
+            payoff_index=payoff_index,
+            payoffs=payoffs,
+            origin=self.origin,
+            u_before=self.u_before,
+            tangents_before=self.tangents_before,
+            policy=self.policy,
+            time_derivative=self.time_derivative,
+            rows=self._rows,
+            runs=self._runs,
+            workspace=self._workspace,
         )
-        if self._solves[0] < 0:
+        if solves < 0:
             raise ConvergenceError("the policy iteration does not settle")
-        self.work = 3 * nodes * int(self._solves[0])
+        self.work += 3 * self.nodes * solves
+
+    def decide(
+        self, live: np.ndarray, payoff_index: np.ndarray, payoffs: np.ndarray, averages: bool
+    ) -> None:
+        _DECIDE(
+            **self._shared,
+            live=live,
+            payoff_index=payoff_index,
+            payoffs=payoffs,
+            averages=averages,
+            workspace=np.empty((2, self.nodes)),
+        )
 
 
-@lru_cache(maxsize=1)
-def _links(system: System) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rows ends[r] … ends[r + 1] hold (switch, kind, target) for regime r; and the weights."""
+class _Links(NamedTuple):
+    """The rows first_link[r] … first_link[r + 1] of `links` lead out of the regime r."""
+
+    first_link: np.ndarray
+    links: np.ndarray  # rows of (switch, kind, target regime)
+    weights: np.ndarray  # by switch
+
+
+@lru_cache(maxsize=1)  # a large book has thousands, and all levels of a solve share them
+def _links(system: System) -> _Links:
     regimes = len(system.horizons)
-    links = [
-        (source, index, switch.kind, target % (regimes + 1))
+    listed = [
+        (source, index, switch.kind, target % (regimes + 1))  # STOP is the last row of u
         for index, switch in enumerate(system.switches)
         for source, target in zip(switch.sources, switch.targets, strict=True)
     ]
-    rows = np.array(sorted(links), dtype=np.int64).reshape(-1, 4)
-    weights = np.array([switch.weight for switch in system.switches], dtype=float)
-    return rows[:, 0].searchsorted(np.arange(regimes + 1)), rows[:, 1:].copy(), weights
+    rows = np.array(sorted(listed), dtype=np.int64).reshape(-1, 4)
+    return _Links(
+        first_link=rows[:, 0].searchsorted(np.arange(regimes + 1)),
+        links=rows[:, 1:].copy(),
+        weights=np.array([switch.weight for switch in system.switches], dtype=float),
+    )

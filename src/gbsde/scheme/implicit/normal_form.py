@@ -6,32 +6,39 @@ with σ the diffusion and F = f + Q:g. For a nonlinear F this is Newton's linear
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from gbsde.model.coefficient import Coefficient, Points
+from gbsde.model.events import Payment
+from gbsde.model.line import Line, Path, line_along
+from gbsde.model.pointwise import Pointwise
 from gbsde.model.problem import Problem
-from gbsde.model.system import FORCED, LOWER, STOP, UPPER, Kink, Operator, Payment, Switch, System
-from gbsde.model.terms import assemble
-from gbsde.scheme.implicit.reach import MAX_WIDTH, Motion, trace_reach, walls
+from gbsde.model.system import FORCED, LOWER, STOP, UPPER, Kink, Operator, Payoff, Switch, System
+from gbsde.scheme.implicit.reach import LIKELY, MAX_WIDTH, Motion, trace_reach, walls
+from gbsde.scheme.meshes import flat_points
 from gbsde.scheme.survey.kinks import find_kinks
 from gbsde.scheme.survey.search import Survey, survey_problem
 from gbsde.scheme.z_drift import carried_by_z
 
 # In standard deviations. The cells of the first are those near x0 on the first trusted level.
-_SURVEYED = np.linspace(-6, 6, 241)
+_SURVEYED = np.linspace(-LIKELY, LIKELY, 241)
 _FAR = np.linspace(-MAX_WIDTH, MAX_WIDTH, 297)
-_MUCH_WIDER = 1.25
+_MUCH_WIDER = 1.25  # a reach that has grown by more is searched again
+
+# A difference quotient for a driver's slope takes this share of the unknown, which is near the
+# square root of the rounding error. Where that is near 0, a small share of its median stands in.
+_NUDGE, _OF_MEDIAN, _LEAST_NUDGE = 1e-7, 1e-3, 1e-12
+_LINEAR_NUDGE = 2.0**20  # for a linear driver any is exact, and a large one outweighs the source
 
 
-def to_system(problem: Problem, with_corners: bool = False) -> System:
-    """Each date restarts the time steps, so a few given steps do better without the corners."""
-    due = {**problem.payments, problem.T: problem.terminal}
-    stops = [(LOWER, problem.lower_obstacle), (UPPER, problem.upper_obstacle)]
-    payoffs = [(kind, _Payoff(function)) for kind, function in stops if function]
+def to_system(problem: Problem) -> System:
+    obstacles = {LOWER: problem.lower_obstacle, UPPER: problem.upper_obstacle}
+    stops = {kind: _Payoff(function) for kind, function in obstacles.items() if function}
     if problem.boundary and problem.domain:
-        payoffs.append((FORCED, _Payoff(problem.boundary, problem.domain)))
+        stops[FORCED] = _Payoff(problem.boundary, outside=problem.domain)
     motion, reach, survey = _explore(problem)
     return System(
         T=problem.T,
@@ -39,9 +46,12 @@ def to_system(problem: Problem, with_corners: bool = False) -> System:
         generator=_Generator(problem, walls(motion), survey),
         horizons=[problem.T],
         starts=[0],
-        payments=[Payment(t, _Payoff(function), 1.0, [0]) for t, function in due.items()],
-        switches=[Switch(kind, 0, problem.T, payoff, 1.0, [0], [STOP]) for kind, payoff in payoffs],
-        dates=[t for t in survey.dates if with_corners or t not in survey.corners],
+        events=[Payment[Payoff](event.time, _Payoff(event.payoff)) for event in problem.events],
+        switches=[
+            Switch(kind, 0, problem.T, paid, 1.0, [0], [STOP]) for kind, paid in stops.items()
+        ],
+        dates=survey.dates,
+        corners=survey.corners,
         domain=problem.domain,
         reach=reach,
         peaks=[survey.peaks(axis) for axis in range(problem.dimension)],
@@ -72,7 +82,8 @@ def _explore(problem: Problem) -> tuple[Motion, Callable[[np.ndarray], list[np.n
     return motion, reach, survey
 
 
-class _Payoff(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Payoff:
     """With `outside`, it is paid only at and beyond those ends."""
 
     function: Coefficient
@@ -87,6 +98,9 @@ class _Payoff(NamedTuple):
         values[..., beyond] = self.function(t, [axis[beyond] for axis in x])
         return values
 
+    def along(self, path: Path) -> Line:
+        return line_along(self.function, path)
+
     def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
         return [] if self.outside else find_kinks(self.function, t, sample)
 
@@ -99,32 +113,26 @@ class _Generator:
         self.uses_time = any("t" in function.uses for function in problem.coefficients)
 
     def __call__(self, t: float, x: Points, y: Any, gradient: Any) -> Operator:
-        problem, forward, d = self._problem, self._problem.forward, len(x)
-        x = self._inside(x)
-        q = problem.band_at(t, x)[:, None, None] if problem.band else self.covariances[..., None]
-        sigma = self._diffusion(t, x)
+        problem, x = self._problem, self._inside(x)
+        terms = Pointwise(problem, t, x, is_checked=True)
         if self.is_linear:
-            y, gradient = 0.0, np.zeros((d, 1))
-        z = (sigma * gradient[:, None]).sum(axis=0)
-        parts = self._linearise(problem.f, t, x, y, z)[None]
+            y, gradient = 0.0, np.zeros((len(x), 1))
+        z = terms.z(gradient)
+        plane = self._tangent_plane(problem.f, t, x, y, z)[None]
         for function, mask in problem.g:
-            share = (q * mask[..., None]).sum(axis=(1, 2))
-            parts = parts + share[:, None] * self._linearise(function, t, x, y, z)
-        tilt = parts[:, 2:] + assemble(problem.a, t, x) + _contract(q, assemble(problem.b, t, x))
-        drift = assemble(forward.drift, t, x) + _contract(q, assemble(forward.h, t, x))
-        return Operator(
-            diffusion=np.einsum("ik...,skl...,jl...->sij...", sigma, q / 2, sigma),
-            drift=drift + (sigma * tilt[:, None]).sum(axis=2),
-            rate=parts[:, 1],
-            source=parts[:, 0],
-        )
+            plane = plane + terms.share(mask)[:, None] * self._tangent_plane(function, t, x, y, z)
+        source, slope_in_y, slope_in_z = plane[:, 0], plane[:, 1], plane[:, 2:]
+        return Operator(terms.covariance / 2, terms.drift(slope_in_z), slope_in_y, source)
 
     def z(self, times: np.ndarray, axes: Points, gradient: np.ndarray) -> np.ndarray:
-        x = self._inside([axis.ravel() for axis in np.meshgrid(*axes, indexing="ij")])
+        x = self._inside(flat_points(axes))
         before = np.minimum(times, self._problem.T * (1 - 1e-12))  # σ needs no value at T
-        sigma = np.stack([self._diffusion(t, x) for t in before.tolist()], axis=2)
-        flat = gradient.reshape(len(x), 1, len(times), -1)
-        return (sigma * flat).sum(axis=0).reshape(gradient.shape)
+        by_time = gradient.reshape(len(x), len(times), -1).swapaxes(0, 1)
+        z = [
+            Pointwise(self._problem, t, x, is_checked=True).z(slopes)
+            for t, slopes in zip(before.tolist(), by_time, strict=True)
+        ]
+        return np.stack(z, axis=1).reshape(-1, *gradient.shape[1:])
 
     def kinks(self, sample: np.ndarray) -> list[Kink]:
         wanted = self._survey.nodes(self._problem.coefficients)
@@ -135,36 +143,30 @@ class _Generator:
         ends = zip(x, self._walls, strict=True)
         return [np.minimum(np.maximum(axis, low), high) for axis, (low, high) in ends]
 
-    def _diffusion(self, t: float, x: Points) -> np.ndarray:
-        terms, identity = self._problem.forward.diffusion, np.eye(len(x))[..., None]
-        return identity if terms is None else 0 * identity + assemble(terms, t, x)
-
-    def _linearise(
+    def _tangent_plane(
         self, driver: Coefficient, t: float, x: Points, y: Any, z: np.ndarray
     ) -> np.ndarray:
-        """The value at y = z = 0 of the tangent plane, then its slopes in y and in each z."""
-        count = 1 + len(z) * ("z" in driver.uses)
-        parts = np.zeros((2 + len(z), len(x[0])))
+        """At (y, z), as rows: its value at y = z = 0, its slope in y, and its slope in each z."""
+        plane = np.zeros((2 + len(z), len(x[0])))
         if not driver.uses & {"y", "z"}:
-            parts[0] = driver(t, x)
-            return parts
-        point = np.empty((1 + len(z), 1 + count, len(x[0])))  # the unknowns, each nudged in turn
-        point[0], point[1:] = y, z[:, None]
-        size = np.abs(point[:count, 0])
-        nudge = 1e-7 * (size + 1e-3 * np.median(size, axis=1, keepdims=True)) + 1e-12
+            plane[0] = driver(t, x)
+            return plane
+        unknowns = np.empty((1 + len(z), len(x[0])))
+        unknowns[0], unknowns[1:] = y, z
+        count = len(unknowns) if "z" in driver.uses else 1
+        size = np.abs(unknowns[:count])
+        nudge = _NUDGE * (size + _OF_MEDIAN * np.median(size, axis=1, keepdims=True)) + _LEAST_NUDGE
         if self.is_linear:
-            nudge[:] = 2.0**20  # any size is exact, and a large one outweighs the source
+            nudge[:] = _LINEAR_NUDGE
+
+        # One call of the driver serves for the point itself, and for each unknown nudged in turn.
+        nudged = np.repeat(unknowns[:, None], 1 + count, axis=1)
         for k in range(count):
-            point[k, 1 + k] += nudge[k]
-        values = driver.unchecked(t, x, point[0], list(point[1:])) + np.zeros(point.shape[1:])
+            nudged[k, 1 + k] += nudge[k]
+        values = driver.unchecked(t, x, nudged[0], list(nudged[1:])) + np.zeros(nudged.shape[1:])
         if not np.isfinite(values[0]).all():
-            driver(t, x, point[0, 0], list(point[1:, 0]))  # names the place
+            driver(t, x, unknowns[0], list(unknowns[1:]))  # raises an error that names the place
         slopes = (values[1:] - values[0]) / nudge
-        parts[1 : 1 + count] = np.where(np.isfinite(slopes), slopes, 0)
-        parts[0] = values[0] - (parts[1:] * point[:, 0]).sum(axis=0)
-        return parts
-
-
-def _contract(q: np.ndarray, tensor: Any) -> Any:
-    """Σ_ij Q_ij tensor^ij, as (scenarios, d, points)."""
-    return (q[:, :, :, None] * tensor).sum(axis=(1, 2)) if np.ndim(tensor) else 0.0
+        plane[1 : 1 + count] = np.where(np.isfinite(slopes), slopes, 0)
+        plane[0] = values[0] - (plane[1:] * unknowns).sum(axis=0)
+        return plane

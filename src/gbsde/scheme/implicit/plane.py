@@ -1,8 +1,12 @@
-"""Finite differences in two dimensions. `stencils` has the compiled loops, and SciPy solves.
+"""Finite differences in two dimensions. `plane_kernel` makes the stencils, and SciPy solves.
 
-A step solves v - γ·max over controls F(v) = rhs between two obstacles, by policy iteration. Each
-policy's linear system is solved only roughly, since the next policy replaces it. The step ends
-when the residual of the whole equation is small, which bounds the error as the scheme is monotone.
+Between a lower and an upper obstacle, a step solves
+
+    v - γ max over controls F(v) = rhs
+
+by policy iteration (Forsyth and Labahn, J. Comput. Finance 11, 2007). Each policy's linear system
+is solved only roughly, by BiCGStab, since the next policy replaces it. The step ends when the
+residual of the whole equation is small, which bounds the error as the scheme is monotone.
 """
 
 from collections.abc import Sequence
@@ -13,168 +17,236 @@ from scipy.sparse.linalg import bicgstab, splu
 
 from gbsde.errors import ConvergenceError
 from gbsde.model.system import FORCED, LOWER, UPPER, Kink, Operator, Payoff, System
-from gbsde.scheme.engine import Cost
-from gbsde.scheme.implicit.averages import cell_averages
-from gbsde.scheme.implicit.stepper import Stepper
-from gbsde.scheme.native.machine_code import call
+from gbsde.scheme.implicit.step import Stepper
+from gbsde.scheme.native.kernel import Kernel, floats, integers
 
 _ARMS = 8  # of a stencil, at most: three pairs for the diffusion, and two upwind
-_ROUNDING = 2e-14
-_ROUGHLY = 1e-2  # what one linear solve leaves of the residual
-_ROUGH_SWEEPS = 20  # after so many, solves are accurate and the minimiser waits
+
+# A step may leave this over nodes^1.5. There are about √nodes steps, so their sum stays a tenth of
+# the error of the mesh, which is about 1/nodes.
+_UNSOLVED = 0.1
+_ROUNDING = 2e-14  # of a row's residual, which sums up to nine terms
+_ROUGH, _ACCURATE = 1e-2, 1e-8  # the share of the residual that one linear solve leaves
+_ROUGH_SWEEPS = 20  # after so many, solves are accurate and the minimiser waits, so no cycle lasts
+_SOLVED = 0.03  # of its allowance. A smaller residual is dropped, or huge ones far out would rule.
 _KRYLOV_STEPS = 400  # after so many, a factorisation is cheaper
+_FACTORISATION_WORK = 30  # for each entry of the factors, about
+_LIKELY = np.linspace(-6, 6, 25)  # standard deviations
+
+# Rules on the square [-1, 1]², as the two coordinates of equally weighted points.
+_CENTRE = np.zeros((2, 1))
+_CORNERS = np.array([[-1.0, -1, 1, 1], [-1, 1, -1, 1]])
+_GAUSS = _CORNERS / np.sqrt(3)
+# Fibonacci's lattice and its mirror image. No two of its points share a row or a column.
+_FIBONACCI = (2 * (np.outer([1, 233], range(377)) % 377) + 1) / 377 - 1
+_FINE = np.hstack([_FIBONACCI, _FIBONACCI * [[1], [-1]]])
+# Two rules of degree 3 that differ by more than these shares of the payoff's curvature and of its
+# size have met a kink. On a smooth payoff they differ in the fourth order only.
+_ROUGH_SHARE, _NOISE = 3e-3, 1e-10
+_AT_ONCE = 2**17  # points, which bounds the memory
+
+_STENCILS = {"ends": integers("stencils + 1"), "neighbours": integers("arms")}
+_BUILD_STENCILS = Kernel(
+    "gbsde.scheme.implicit.plane_kernel.build_stencils",
+    **_STENCILS,
+    weights=floats("arms"),
+    x=floats("rows"),
+    y=floats("columns"),
+    operator=floats(5, "controls", "points"),
+    terms=floats(3, 3),
+    arms=floats(_ARMS, 4),
+)
+_CHOOSE_POLICY = Kernel(
+    "gbsde.scheme.implicit.plane_kernel.choose_policy",
+    **_STENCILS,
+    weights=floats("arms"),
+    rate=floats("controls", "nodes"),
+    source=floats("controls", "nodes"),
+    gamma=float,
+    rhs=floats("nodes"),
+    is_bounded=bool,
+    obstacles=floats(3, "nodes"),
+    minimiser_moves=bool,
+    v=floats("nodes"),
+    policy=integers("nodes"),
+    binding=integers("nodes"),
+    starts=integers("nodes + 1"),
+    columns=integers("entries"),
+    entries=floats("entries"),
+    residual=floats("nodes"),
+    diagonal=floats("nodes"),
+)
 
 
-class Plane(Stepper):
-    def __init__(self, system: System, axes: Sequence[np.ndarray], origin: int) -> None:
-        super().__init__(system, axes, origin)
-        nodes, controls = len(self.points[0]), len(system.generator.covariances)
-        # Summed over the steps, this stays far below what extrapolation leaves.
-        self.precision = max(0.1 / nodes**1.5, 1e-11)
-        self._ends = np.empty(nodes * controls + 1, dtype=np.int64)
-        self._neighbours = np.empty(nodes * controls * _ARMS, dtype=np.int64)
-        self._weights = np.empty(nodes * controls * _ARMS)
-        self._terms = np.empty((2, controls, nodes))
-        self._obstacles = np.empty((3, nodes))
+class PlaneStepper(Stepper):
+    def __init__(self, system: System, axes: Sequence[np.ndarray]) -> None:
+        super().__init__(system, axes)
+        nodes, stencils = self.nodes, self.nodes * self.controls
+        self.precision = max(_UNSOLVED / nodes**1.5, Stepper.precision)
+        self._ends = np.empty(stencils + 1, dtype=np.int64)
+        self._neighbours = np.empty(stencils * _ARMS, dtype=np.int64)
+        self._weights = np.empty(stencils * _ARMS)
+        self._rate, self._source = np.empty((2, self.controls, nodes))
+        self._obstacles = np.empty((3, nodes))  # the lower one, the upper one and the forced value
         self._starts = np.empty(nodes + 1, dtype=np.int64)
         self._columns = np.empty(nodes * (_ARMS + 1), dtype=np.int64)
         self._entries = np.empty(nodes * (_ARMS + 1))
         self._density = _density(system, axes)
 
-    @staticmethod
-    def cost(system: System, nodes: int) -> Cost:
-        generator = system.generator
-        controls = len(generator.covariances)
-        sweeps = 3 + 2 * (controls > 1) + bool(system.switches)
-        per_node = sweeps * (20 + 10 * controls) + 3 * nodes**0.5  # the policies, then BiCGStab
-        per_node *= 2 if system.focus else 1  # its small cells make the equations stiff
-        per_node += 200 * controls * (generator.uses_time or not generator.is_linear)  # stencils
-        return Cost(1e-9 * per_node * nodes + 3e-4 * sweeps, 8 * nodes * (50 + 19 * controls))
+    def averaged(self, payoff: Payoff, t: float, kinks: Sequence[Kink]) -> np.ndarray:
+        """Over a rectangle around each node. A fine rule serves where two coarse ones differ."""
+        centres = np.array(self.points)[..., None]
+        half_widths = [np.pad((x[2:] - x[:-2]) / 4, 1) for x in self.axes]
+        radii = np.reshape(np.meshgrid(*half_widths, indexing="ij"), centres.shape)
 
-    def sample(self, payoff: Payoff, t: float, kinks: Sequence[Kink]) -> np.ndarray:
-        return cell_averages(payoff, t, self.axes)
+        def mean(rule: np.ndarray, cells: np.ndarray) -> np.ndarray:
+            means = []
+            for part in np.array_split(cells, 1 + cells.size * rule.shape[1] // _AT_ONCE):
+                x = (centres[:, part] + radii[:, part] * rule[:, None]).reshape(2, -1)
+                values = payoff(t, list(x)) + np.zeros(x.shape[1])
+                means.append(values.reshape(-1, rule.shape[1]).mean(axis=1))
+            return np.concatenate(means)
+
+        every = np.arange(self.nodes)
+        centre, corners, gauss = (mean(rule, every) for rule in (_CENTRE, _CORNERS, _GAUSS))
+        simpson = (2 * centre + corners) / 3
+        allowed = _ROUGH_SHARE * np.abs(corners - centre) + _NOISE * np.abs(centre)
+        (rough,) = np.nonzero(np.abs(simpson - gauss) > allowed)
+        if len(rough):
+            gauss[rough] = mean(_FINE, rough)
+        return np.where(np.isnan(gauss), centre, gauss)
 
     def set_operator(self, operator: Operator) -> None:
-        a, b, controls = operator.diffusion, operator.drift, self._terms.shape[1]
-        table = np.empty((5, controls, max(a.shape[-1], b.shape[-1])))
-        table[0], table[1], table[2] = a[:, 0, 0], a[:, 0, 1], a[:, 1, 1]
-        table[3], table[4] = b[:, 0], b[:, 1]
-        self._terms[0], self._terms[1] = operator.rate, operator.source
-        call(
-            "gbsde.scheme.implicit.stencils.build_stencils",
-            [*map(len, self.axes), controls, table.shape[2] > 1],
-            [self._ends, self._neighbours],
-            [*self.axes, table, self._weights, np.empty((3 + _ARMS, 4))],
+        a, b = operator.diffusion, operator.drift
+        rows = np.empty((5, self.controls, max(a.shape[-1], b.shape[-1])))
+        rows[0], rows[1], rows[2] = a[:, 0, 0], a[:, 0, 1], a[:, 1, 1]
+        rows[3], rows[4] = b[:, 0], b[:, 1]
+        self._rate[:], self._source[:] = operator.rate, operator.source
+        _BUILD_STENCILS(
+            x=np.ascontiguousarray(self.axes[0]),
+            y=np.ascontiguousarray(self.axes[1]),
+            operator=rows,
+            ends=self._ends,
+            neighbours=self._neighbours,
+            weights=self._weights,
+            terms=np.empty((3, 3)),
+            arms=np.empty((_ARMS, 4)),
         )
 
     def advance(
         self,
         coefficients: np.ndarray,
         live: np.ndarray,
-        table: np.ndarray,
+        payoff_index: np.ndarray,
         payoffs: np.ndarray,
-        average: bool = False,
+        guess: np.ndarray | None = None,
     ) -> None:
-        for (gamma, memory, trend), paid in zip(coefficients.tolist(), payoffs, strict=True):
+        for (gamma, memory, omega), paid in zip(coefficients.tolist(), payoffs, strict=True):
             for regime in np.flatnonzero(live).tolist():
-                v, before = self.history[:, regime]
-                bounded = self._set_obstacles(regime, table, paid)
-                if gamma > 0:
-                    change = v - before
-                    rhs, before[:] = v + memory * change, v
-                    v[:] = v + trend * change if self.guess is None else self.guess
-                    self._iterate(regime, gamma, rhs, bounded)
-                    self.slopes[regime] = (rhs[self.origin] - v[self.origin]) / gamma
-                elif bounded:
-                    low, high, forced = self._obstacles
-                    cases = [forced == forced, v < low, v > high]
-                    self.choices[1, regime] = np.select(cases, [FORCED, LOWER, UPPER])
-                    v[:] = np.select(cases, [forced, low, np.maximum(high, low)], v)
+                is_bounded = self._fill_obstacles(regime, payoff_index, paid)
+                v, change = self.u[regime], self.u[regime] - self.u_before[regime]
+                rhs = v + memory * change
+                self.u_before[regime] = v
+                v[:] = v + omega * change if guess is None else guess
+                self._iterate(regime, gamma, rhs, is_bounded)
+                self.time_derivative[regime] = (rhs[self.origin] - v[self.origin]) / gamma
 
-    def _set_obstacles(self, regime: int, table: np.ndarray, payoffs: np.ndarray) -> bool:
-        """The lower obstacle, the upper one and the forced value. Returns whether there is any."""
-        low, high, forced = self._obstacles
-        found = False
-        for switch, index in zip(self.system.switches, table, strict=True):
+    def decide(
+        self, live: np.ndarray, payoff_index: np.ndarray, payoffs: np.ndarray, averages: bool
+    ) -> None:
+        for regime in np.flatnonzero(live).tolist():
+            if self._fill_obstacles(regime, payoff_index, payoffs):
+                v, (lower, upper, forced) = self.u[regime], self._obstacles
+                cases = [~np.isnan(forced), v < lower, v > upper]
+                self.binding[regime] = np.select(cases, [FORCED, LOWER, UPPER])
+                v[:] = np.select(cases, [forced, lower, np.maximum(upper, lower)], v)
+
+    def _fill_obstacles(self, regime: int, payoff_index: np.ndarray, payoffs: np.ndarray) -> bool:
+        """Each open switch offers u of its target plus its payoff. Returns whether any is open."""
+        lower, upper, forced = self._obstacles
+        is_bounded = False
+        for switch, index in zip(self.system.switches, payoff_index, strict=True):
             if index < 0 or regime not in switch.sources:
                 continue
-            if not found:
-                low[:], high[:], forced[:], found = -np.inf, np.inf, np.nan, True
+            if not is_bounded:
+                is_bounded = True
+                lower[:], upper[:], forced[:] = -np.inf, np.inf, np.nan
             target = switch.targets[list(switch.sources).index(regime)]
-            value = self.history[0, target] + switch.weight * payoffs[index]
+            offer = self.u[target] + switch.weight * payoffs[index]
             if switch.kind == LOWER:
-                np.fmax(low, value, out=low)
+                np.fmax(lower, offer, out=lower)
             elif switch.kind == UPPER:
-                np.fmin(high, value, out=high)
+                np.fmin(upper, offer, out=upper)
             else:
-                np.copyto(forced, value, where=np.isnan(forced))
-        return found
+                np.copyto(forced, offer, where=np.isnan(forced))
+        return is_bounded
 
-    def _iterate(self, regime: int, gamma: float, rhs: np.ndarray, bounded: bool) -> None:
-        """From the guess in `history` to the solution."""
-        v, both = self.history[0, regime], True
-        residual, diagonal = np.empty((2, len(v)))
-        for sweep in range(100 + 4 * sum(map(len, self.axes))):
-            call(
-                "gbsde.scheme.implicit.stencils.choose_policy",
-                [len(v), self._terms.shape[1], bounded, both],
-                [
-                    self._ends,
-                    self._neighbours,
-                    *self.choices[:, regime],
-                    self._starts,
-                    self._columns,
-                ],
-                [
-                    np.array([gamma]),
-                    self._weights,
-                    self._terms,
-                    self._obstacles,
-                    rhs,
-                    v,
-                    self._entries,
-                    residual,
-                    diagonal,
-                ],
+    def _iterate(self, regime: int, gamma: float, rhs: np.ndarray, is_bounded: bool) -> None:
+        """Policy iteration, from the guess in u."""
+        v, minimiser_moves = self.u[regime], True
+        residual, diagonal = np.empty((2, self.nodes))
+        for sweep in range(100 + 4 * sum(self.shape)):  # a free boundary may move one node in each
+            count = _CHOOSE_POLICY(
+                ends=self._ends,
+                neighbours=self._neighbours,
+                weights=self._weights,
+                rate=self._rate,
+                source=self._source,
+                gamma=gamma,
+                rhs=rhs,
+                is_bounded=is_bounded,
+                obstacles=self._obstacles,
+                minimiser_moves=minimiser_moves,
+                v=v,
+                policy=self.policy[regime],
+                binding=self.binding[regime],
+                starts=self._starts,
+                columns=self._columns,
+                entries=self._entries,
+                residual=residual,
+                diagonal=diagonal,
             )
             self.work += int(self._ends[-1])
             size = np.abs(v) + np.abs(residual)
             size += self._density @ size + 1e-200
-            excess = np.abs(residual) / (size * np.maximum(self.precision / diagonal, _ROUNDING))
-            if not np.isfinite(worst := float(excess.max())):
+            allowance = size * np.maximum(self.precision / diagonal, _ROUNDING)
+            excess = np.abs(residual) / allowance
+            if not np.isfinite(excess.max()):
                 raise ConvergenceError("the solution blows up: it overflows")
-            if worst > 1:
-                residual[excess < 0.03] = 0  # or huge values far out would drown the others
-                v += self._solve(residual, _ROUGHLY if sweep < _ROUGH_SWEEPS else 1e-8)
-            elif both:
-                v += np.where(self.choices[1, regime], residual, 0)  # exactly on the obstacle
+
+            is_solved, is_early = excess.max() <= 1, sweep < _ROUGH_SWEEPS
+            if is_solved and minimiser_moves:
+                v += np.where(self.binding[regime], residual, 0)  # exactly on the obstacle
                 return
-            both = sweep < _ROUGH_SWEEPS or worst <= 1
+            if not is_solved:
+                residual[excess < _SOLVED] = 0
+                v += self._solve(count, residual, _ROUGH if is_early else _ACCURATE)
+            minimiser_moves = is_early or bool(is_solved)
         raise ConvergenceError("the policy iteration does not settle")
 
-    def _solve(self, residual: np.ndarray, left: float) -> np.ndarray:
-        """The correction that leaves at most that share of the residual."""
-        count, scale = int(self._starts[-1]), np.abs(residual).max()
+    def _solve(self, count: int, residual: np.ndarray, share: float) -> np.ndarray:
+        """The correction that leaves at most that share of the residual. It has `count` entries."""
         rows = self._entries[:count], self._columns[:count], self._starts
-        matrix = csr_array(rows, shape=(len(residual),) * 2)
+        matrix = csr_array(rows, shape=(self.nodes, self.nodes))
 
-        def record(_: np.ndarray) -> None:
+        def count_work(_: np.ndarray) -> None:
             self.work += 2 * count
 
         # SciPy's tests for a breakdown are absolute, so the right side is scaled to 1.
+        scale = np.abs(residual).max()
         found, failed = bicgstab(
-            matrix, residual / scale, rtol=left, maxiter=_KRYLOV_STEPS, callback=record
+            matrix, residual / scale, rtol=share, maxiter=_KRYLOV_STEPS, callback=count_work
         )
         if not failed:
             return found * scale
         factors = splu(matrix.tocsc())
-        self.work += 30 * factors.nnz  # about what the factorisation takes
+        self.work += _FACTORISATION_WORK * factors.nnz
         return factors.solve(residual)
 
 
 def _density(system: System, axes: Sequence[np.ndarray]) -> np.ndarray:
     """Weights that say roughly where the state goes, for the typical size of a field."""
-    w = np.linspace(-6, 6, 25)
-    pairs = zip(axes, system.reach(w), strict=True)
-    density = np.outer(*[np.exp(-(np.interp(x, at, w) ** 2) / 2) for x, at in pairs]).ravel()
+    pairs = zip(axes, system.reach(_LIKELY), strict=True)
+    deviations = [np.interp(x, reached, _LIKELY) for x, reached in pairs]
+    density = np.outer(*[np.exp(-(w**2) / 2) for w in deviations]).ravel()
     return density / density.sum()

@@ -1,7 +1,11 @@
 """How far the state of a Problem can get.
 
-Distance is counted in standard deviations, w = ∫ dx / speed(x), which is Lamperti's transform. So
-a mesh that is even in w is even for Brownian motion, and logarithmic for a price.
+Distance is counted in standard deviations at T, by Lamperti's transform
+
+    w(x) = ∫ dx / speed(x),     speed = the deviation at T + a share of the outward drift up to T,
+
+with the coefficients frozen at x. So a mesh that is even in w is even for a Brownian motion, and
+logarithmic for a price. The integral is taken by the trapezoidal rule, outward from x0.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,13 +15,32 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gbsde.errors import ConvergenceError, InputError
-from gbsde.model import pointwise
+from gbsde.model.pointwise import Pointwise
 from gbsde.model.problem import Problem
+from gbsde.scheme.meshes import subdivide
 from gbsde.scheme.survey.search import TIME_CELLS, periods
 
 MAX_WIDTH = 37  # exp(-w²/2) underflows soon after
+LIKELY = 6  # standard deviations. What lies further out has a probability below 1e-9.
+
 _DRIFT_WIDTH = 3  # the drift over the whole horizon counts as this many standard deviations
-_LIKELY = 6  # standard deviations. What lies further out has a probability below 1e-9.
+_LEAST_SPEED = 1e-2  # of the other side's: one that the state cannot enter needs nodes too, for Z
+_LOST_IN_ROUNDING = 1e-11  # of x0: a state that moves less would have cells of a few bits
+_JUST_BEYOND = 1e-9  # relative
+
+# The first points of a trace, in deviations at x0: four to each doubling, far enough for a speed
+# that grows like x. A cell is cut into parts while the log of the speed changes by more than this
+# share across it, and it is above rounding.
+_FIRST_POINTS = np.append(0, 2 ** np.arange(-6, 200, 0.25))
+_UNEVEN, _PARTS, _ROUNDING, _SMALLEST = 0.25, 8, 1e-13, 1e-40
+_MOST_ROUNDS, _MOST_POINTS = 80, 20_000
+
+# Where a trace ends, the state runs on unless its speed has fallen below these shares of that at
+# x0, and of that in the other direction.
+_STOPPED, _PUSHED_BACK = 1e-2, 1e-3
+# A state that gets this many deviations away within _DRIFT_WIDTH has gone to infinity. Feller's
+# test for an explosion is then made at the second distance, and must hold with this margin.
+_INFINITE, _FAR_OUT, _FELLER_MARGIN = 1e30, 1e6, 1.5
 
 Speed = Callable[[np.ndarray], np.ndarray]
 
@@ -32,31 +55,18 @@ class Motion(NamedTuple):
     carried_by_z: np.ndarray
 
 
+class _Trace(NamedTuple):
+    """Outward from x0 on one side: the distances w, and their positions x."""
+
+    w: np.ndarray
+    x: np.ndarray
+
+
 @np.errstate(all="ignore")
 def trace_reach(motion: Motion) -> Callable[[np.ndarray], list[np.ndarray]]:
     """From signed numbers of standard deviations to positions on each axis."""
-    problem = motion.problem
-    tables = []
-    for axis, start in enumerate(problem.x0):
-        speeds = _speeds(motion, axis)
-        at_start = np.nan_to_num([speed(np.array([start]))[0] for speed in speeds])
-        # A side that the state cannot enter still needs a few nodes, for derivatives.
-        least = 1e-2 * (at_start.max() or max(abs(start), 1))
-        if 0 < at_start.max() < 1e-11 * abs(start):
-            raise InputError(
-                f"the state moves by about {at_start.max():.2g}, which rounding hides beside "
-                f"{start:g}; shift x so that it starts nearer to 0",
-                "x0",
-            )
-        edges = problem.domain[axis] if problem.domain else (-np.inf, np.inf)
-        (w_left, left), (w_right, right) = (
-            _closed(*_trace(speed, start, side, least * (first < least)), edge, speed, back)
-            for side, first, edge, speed, back in zip(
-                (-1, 1), at_start, edges, speeds, speeds[::-1], strict=True
-            )
-        )
-        tables.append((np.append(-w_left[:0:-1], w_right), np.append(left[:0:-1], right)))
-    return lambda w: [np.interp(w, *table) for table in tables]
+    tables = [_trace_axis(motion, axis) for axis in range(motion.problem.dimension)]
+    return lambda w: [np.interp(w, table.w, table.x) for table in tables]
 
 
 @np.errstate(all="ignore")
@@ -65,124 +75,149 @@ def walls(motion: Motion) -> list[list[float]]:
     problem = motion.problem
 
     def end(axis: int, start: float, side: int) -> float:
-        beyond = start + side * 1e-9 * (abs(start) or 1)
+        beyond = start + side * _JUST_BEYOND * (abs(start) or 1)
         here, there = _speed(motion, axis, side, problem.x0, np.array([start, beyond]))
         return start if here == 0 and np.isnan(there) else side * np.inf
 
     return [[end(axis, start, side) for side in (-1, 1)] for axis, start in enumerate(problem.x0)]
 
 
-def _trace(speed: Speed, start: float, side: int, floor: float) -> tuple[np.ndarray, np.ndarray]:
-    """w and x outward from the start, as far as the coefficients are defined."""
-    first = np.nan_to_num(speed(np.array([start]))[0]) + floor
-    x = start + side * first * np.append(0, 2 ** np.arange(-6, 200, 0.25))
-    for _ in range(80):
-        v = speed(x) + floor
-        w = np.append(0, np.cumsum(np.abs(np.diff(x)) * (1 / v[1:] + 1 / v[:-1]) / 2))
-        count = np.count_nonzero(w <= MAX_WIDTH)  # NaN ends the count too
-        x, v, w = x[: count + 1], v[: count + 1], w[: count + 1]
-        # A long step counts too, since it may leap over a 0 of the speed, as from x to -x.
-        uneven = ~(np.abs(np.log(v[1:] / v[:-1])) < 0.25) | (np.diff(w) > 1)
-        uneven &= np.abs(np.diff(x)) > 1e-13 * np.abs(x[1:]) + 1e-40 * first
-        if not uneven.any() or len(x) > 20_000:
+def _trace_axis(motion: Motion, axis: int) -> _Trace:
+    """Both sides, from left to right."""
+    problem, start = motion.problem, motion.problem.x0[axis]
+    speeds = _speeds(motion, axis)
+    at_start = {side: _at(speed, start) for side, speed in speeds.items()}
+    fastest = max(at_start.values())
+    if 0 < fastest < _LOST_IN_ROUNDING * abs(start):
+        raise InputError(
+            f"the state moves by about {fastest:.2g}, which rounding hides beside "
+            f"{start:g}; shift x so that it starts nearer to 0",
+            "x0",
+        )
+    least = _LEAST_SPEED * (fastest or max(abs(start), 1))
+    edges = problem.domain[axis] if problem.domain else (-np.inf, np.inf)
+    traces = []
+    for side, edge in zip((-1, 1), edges, strict=True):
+        trace = _trace(speeds[side], start, side, floor=least if at_start[side] < least else 0.0)
+        traces.append(_completed(trace, edge, speeds[side], speeds[-side]))
+    left, right = traces
+    return _Trace(np.append(-left.w[:0:-1], right.w), np.append(left.x[:0:-1], right.x))
+
+
+def _at(speed: Speed, x: float) -> float:
+    return float(np.nan_to_num(speed(np.array([x]))[0]))
+
+
+def _trace(speed: Speed, start: float, side: int, floor: float) -> _Trace:
+    """Out to MAX_WIDTH, or as far as the coefficients are defined. `floor` adds to the speed."""
+    first = _at(speed, start) + floor
+    points = start + side * first * _FIRST_POINTS
+    for _ in range(_MOST_ROUNDS):
+        v = speed(points) + floor
+        w = np.append(0, np.cumsum(np.abs(np.diff(points)) * (1 / v[1:] + 1 / v[:-1]) / 2))
+        count = np.count_nonzero(w <= MAX_WIDTH) + 1  # NaN ends the count too
+        x, v, w = points[:count], v[:count], w[:count]
+        is_even = np.abs(np.log(v[1:] / v[:-1])) < _UNEVEN
+        is_long = np.diff(w) > 1  # it may leap over a 0 of the speed, as from x to -x
+        can_be_cut = np.abs(np.diff(x)) > _ROUNDING * np.abs(x[1:]) + _SMALLEST * first
+        to_cut = (~is_even | is_long) & can_be_cut
+        if not to_cut.any() or len(x) > _MOST_POINTS:
             break
-        ends = np.cumsum([0, *np.where(uneven, 8, 1)])
-        finer = np.interp(np.arange(ends[-1] + 1), ends, x)
-        x, last = finer, x
-    else:
-        x = last
+        points = subdivide(x, np.where(to_cut, _PARTS, 1))
     known = np.isfinite(w)
-    if known.sum() < 2:  # the solve will name the coefficient at fault
-        return np.array([0, MAX_WIDTH]), start + side * (first or 1) * np.array([0, MAX_WIDTH])
-    return w[known], x[known]
+    if known.sum() < 2:  # any trace will do: the solve will name the coefficient at fault
+        ends = np.array([0, MAX_WIDTH])
+        return _Trace(ends, start + side * (first or 1) * ends)
+    return _Trace(w[known], x[known])
 
 
-def _closed(
-    w: np.ndarray, x: np.ndarray, edge: float, speed: Speed, back: Speed
-) -> tuple[np.ndarray, np.ndarray]:
+def _completed(trace: _Trace, edge: float, speed: Speed, back: Speed) -> _Trace:
     """A trace that ends early is whole only if the state stops there. `back` is the other way's."""
+    w, x = trace
     moved = x[-1] - x[0]
-    if w[-1] >= MAX_WIDTH or (edge - x[-1]) / moved <= 0:
-        return w, x
-    if abs(edge - x[-1]) < 1e-9 * abs(moved):  # the coefficients end with the domain
-        return w, np.append(x[:-1], edge)
-    if w[-1] > _LIKELY:
-        return w, x
+    is_past_edge = (edge - x[-1]) / moved <= 0
+    if w[-1] >= MAX_WIDTH or is_past_edge:
+        return trace
+    if abs(edge - x[-1]) < _JUST_BEYOND * abs(moved):  # the coefficients end with the domain
+        return _Trace(w, np.append(x[:-1], edge))
+    if w[-1] > LIKELY:
+        return trace
+
     points = np.array([x[0], x[-1], x[-1] + 1e-6 * moved])
     (first, last, beyond), against = speed(points), back(points)[1]
     if np.isinf(against):  # a pole of the drift keeps the state away
-        return w[:-1], x[:-1]
-    if np.isnan(beyond) and last > max(first / 100, against / 1000):
+        return _Trace(w[:-1], x[:-1])
+    if np.isnan(beyond) and last > max(_STOPPED * first, _PUSHED_BACK * against):
         # It runs on where a coefficient is undefined. The solve will name that one.
         further = x[-1] + np.sign(moved) * last * MAX_WIDTH
-        return np.append(w, w[-1] + MAX_WIDTH), np.append(x, further)
-    if np.isinf(edge) and w[-1] < _DRIFT_WIDTH and abs(moved) > 1e30 * first:
-        far = x[np.abs(x - x[0]) < 1e6 * first][-1:]
-        spread = back(far)[0]  # Feller's test: 2·drift·x / variance stays above 1
-        if 2 * _DRIFT_WIDTH * (speed(far)[0] - spread) * abs(far[0] - x[0]) > 1.5 * spread**2:
+        return _Trace(np.append(w, w[-1] + MAX_WIDTH), np.append(x, further))
+    if np.isinf(edge) and w[-1] < _DRIFT_WIDTH and abs(moved) > _INFINITE * first:
+        # Feller's test: the state explodes if 2·drift·x / variance stays above 1.
+        far = x[np.abs(x - x[0]) < _FAR_OUT * first][-1:]
+        deviation = back(far)[0]
+        drift = _DRIFT_WIDTH * (speed(far)[0] - deviation)
+        if 2 * drift * abs(far[0] - x[0]) > _FELLER_MARGIN * deviation**2:
             raise ConvergenceError(
                 "the state blows up: its drift grows so fast that it can reach infinity before T; "
                 "a domain would stop it"
             )
-    return w, x
+    return trace
 
 
-def _speeds(motion: Motion, axis: int) -> list[Speed]:
-    """To the left and to the right, along the line through x0.
+def _speeds(motion: Motion, axis: int) -> dict[int, Speed]:
+    """To the left (-1) and to the right (1), along the line through x0.
 
     An axis that the other one drives, as B drives ∫ B dt, may move far faster beside that line.
-    Then the faster line counts, of the two that lie one standard deviation away.
+    If it is twice as fast on a line one standard deviation away, those two lines count instead.
     """
-    problem = motion.problem
+    x0 = motion.problem.x0
 
-    def on(axis: int, lines: list[Any]) -> list[Speed]:
+    def on(axis: int, lines: list[Any]) -> dict[int, Speed]:
         def speed(side: int, x: np.ndarray) -> np.ndarray:
             return np.fmax.reduce([_speed(motion, axis, side, line, x) for line in lines])
 
-        return [partial(speed, side) for side in (-1, 1)]
+        return {side: partial(speed, side) for side in (-1, 1)}
 
-    def at_start(axis: int, speeds: list[Speed]) -> float:
-        return np.nan_to_num([speed(np.array([problem.x0[axis]])) for speed in speeds]).max()
+    def fastest(axis: int, speeds: dict[int, Speed]) -> float:
+        return max(_at(speed, x0[axis]) for speed in speeds.values())
 
-    own = on(axis, [problem.x0])
-    if problem.dimension == 1:
+    own = on(axis, [x0])
+    if len(x0) == 1:
         return own
-    shift = np.eye(2)[1 - axis] * at_start(1 - axis, on(1 - axis, [problem.x0]))
-    beside = on(axis, [problem.x0 - shift, problem.x0 + shift])
-    return beside if at_start(axis, beside) > 2 * at_start(axis, own) else own
+    other = 1 - axis
+    shift = np.eye(2)[other] * fastest(other, on(other, [x0]))
+    beside = on(axis, [x0 - shift, x0 + shift])
+    return beside if fastest(axis, beside) > 2 * fastest(axis, own) else own
 
 
 def _speed(motion: Motion, axis: int, side: int, line: Any, positions: np.ndarray) -> np.ndarray:
-    """Along an axis through a point: the greatest deviation at T, plus the outward drift."""
+    """At those positions along an axis, on the line through the point `line`."""
     problem = motion.problem
-    timed = any("t" in function.uses for function in problem.coefficients)
-    every = np.array(periods(problem.T, motion.dates, TIME_CELLS if timed else 1))
+    uses_time = any("t" in function.uses for function in problem.coefficients)
+    every = periods(problem.T, motion.dates, TIME_CELLS if uses_time else 1)
     totals = np.zeros((3, len(positions)))
-    for batch in np.array_split(every, -(-len(every) // TIME_CELLS)):  # which bounds the memory
-        middles, lengths, _ = batch.T
-        x = [np.full((len(batch), len(positions)), start, dtype=float) for start in line]
+    for first in range(0, len(every), TIME_CELLS):  # which bounds the memory
+        middles, lengths, _ = np.array(every[first : first + TIME_CELLS]).T
+        x = [np.full((len(middles), len(positions)), start, dtype=float) for start in line]
         x[axis][:] = positions
         totals += lengths @ _rates(problem, axis, side, middles[:, None], x)
     variance, travel, travel_by_z = totals
-    spread = np.sqrt(variance)
-    travel_by_z = np.maximum(travel_by_z, spread * motion.carried_by_z[axis, int(side > 0)])
-    return spread + (travel + travel_by_z) / _DRIFT_WIDTH
+    deviation = np.sqrt(variance)
+    travel_by_z = np.maximum(travel_by_z, deviation * motion.carried_by_z[axis, int(side > 0)])
+    return deviation + (travel + travel_by_z) / _DRIFT_WIDTH
 
 
 def _rates(
     problem: Problem, axis: int, side: int, t: np.ndarray, x: list[np.ndarray]
 ) -> np.ndarray:
     """The greatest variance, outward drift, and outward drift through z, at a column of times."""
-    forward, tensor = problem.forward, partial(pointwise.tensor, t=t, x=x)
-    q, row = pointwise.scenarios(problem, t, x), pointwise.diffusion(problem, t, x)[axis]
-    tilt = tensor(problem.a, 1) + (q[:, :, :, None] * tensor(problem.b, 3)).sum(axis=(1, 2))
-    drift = tensor(forward.drift, 1)[axis] + (row * tilt).sum(axis=1)
-    drift = drift + (q * tensor(forward.h, 3)[:, :, axis]).sum(axis=(1, 2))
-    variance = (row[:, None] * q * row).sum(axis=(1, 2)).max(axis=0)
-    by_z = np.zeros_like(variance)
-    if any("z" in driver.uses for driver in problem.drivers):  # ∂F/∂z acts as a drift
+    terms, rates = Pointwise(problem, t, x), np.zeros((3, *x[0].shape))
+    rates[0] = terms.covariance[:, axis, axis].max(axis=0)
+    rates[1] = np.maximum(side * terms.drift()[:, axis], 0).max(axis=0)
+    if problem.uses_z:  # ∂F/∂z acts as a drift
         at_start = [np.array([start]) for start in problem.x0]
         y = np.nan_to_num(problem.terminal.unchecked(problem.T, at_start))
-        slopes = pointwise.slopes_in_z(problem, t, x, y, np.zeros_like(x))
-        by_z = np.maximum(side * (row * slopes).sum(axis=2), 0).max(axis=(0, 1))
-    return np.array([variance, np.maximum(side * drift, 0).max(axis=0), by_z])
+        slopes = terms.slopes_in_z(y, np.zeros((problem.noise_dimension, *x[0].shape)))
+        drifts = np.array([terms.as_drift(one_side)[:, axis] for one_side in slopes])
+        rates[2] = np.maximum(side * drifts, 0).max(axis=(0, 1))
+    return rates

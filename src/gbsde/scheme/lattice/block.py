@@ -40,8 +40,8 @@ class Stencil:
         self.lattice = build_lattice(structure.increments, scheme.substeps)
         self.scenarios = len(scheme.law.probabilities)
         self.edges = len(self.lattice.inner) * int(np.count_nonzero(scheme.law.probabilities))
-        self.rewarded, self._discounted = structure.rewarded, structure.discounted
-        self.linear = structure.linear
+        self.has_reward, self._has_discount = structure.has_reward, structure.has_discount
+        self.is_linear = structure.is_linear
         self._weight = Weight(dynamics)
         self._drift, self._drift_uses = dynamics.drift, dynamics.drift_uses
         self.dt = 0.0
@@ -58,7 +58,7 @@ class Stencil:
             AlignedShifts(positions, self.grid)
             if self.grid.stride
             else SplineShifts(
-                positions, self._law.unit * np.sqrt(self.delta), self.grid, not self.linear
+                positions, self._law.unit * np.sqrt(self.delta), self.grid, not self.is_linear
             )
         )
         explicit = (1 - self.scheme.theta[1]) * self.delta * stretch**2 * forms @ self._factors.T
@@ -67,9 +67,9 @@ class Stencil:
 
     @property
     def numbers_per_point(self) -> int:
-        discounts = len(self.lattice.inner) * (self._discounted and "x" in self._drift_uses)
+        discounts = len(self.lattice.inner) * (self._has_discount and "x" in self._drift_uses)
         weights = 2 * self._law.probabilities.size * ("x" in self._drift_uses)
-        shifted = self.shifts.copies * (1 if self.linear else self.sums.shape[1])
+        shifted = self.shifts.copies * (1 if self.is_linear else self.sums.shape[1])
         return max(shifted, discounts, weights, self.scenarios)
 
     def weights(self, t: float, points: list[np.ndarray]) -> tuple[np.ndarray, Groups, np.ndarray]:
@@ -82,7 +82,7 @@ class Stencil:
         mu = self._drift(t, points)
         z = self._weight.tilts(mu * np.sqrt(self.delta), self._law)
         weights = edge_weights(self._law, z, self.scheme.regularised)
-        if not self._discounted:
+        if not self._has_discount:
             return weights, group_edges(weights), np.ones((len(self.lattice.inner), 1))
         # The sweep folds W into the probabilities, so it would weight the θ2 term too. Dividing
         # that term by the W reached at its node, exp(λ·ΔB - ½ λᵀΔλ), undoes this.
@@ -112,9 +112,11 @@ class Block:
         self._stencil, self._drivers, self._t, self._t_next = stencil, drivers, t, t_next
         self._points = x if len(x) == 1 else [a.ravel() for a in np.broadcast_arrays(*open_mesh(x))]
         lattice, shifts = stencil.lattice, stencil.shifts
-        samples = shifts.sample(prepared, rows, x, None if stencil.linear else self._explicit_terms)
+        samples = shifts.sample(
+            prepared, rows, x, None if stencil.is_linear else self._explicit_terms
+        )
         sums = stencil.sums
-        if stencil.linear:  # the terms at Ŷ = 1 are their factors
+        if stencil.is_linear:  # the terms at Ŷ = 1 are their factors
             terms = self._explicit_terms([axis[:1] for axis in x], [np.ones(1)])
             sums = sums @ np.array(terms)
         weights = stencil.weights(t, self._points)
@@ -122,11 +124,11 @@ class Block:
         self._all, self.swept = np.arange(samples.points), 0
         no_reward = np.zeros((stencil.scenarios, samples.points))
         # With one substep the θ2 term is added at the root, and one sweep serves all iterations.
-        self._sweep_again = stencil.rewarded and stencil.scheme.substeps > 1
+        self._sweep_again = stencil.has_reward and stencil.scheme.substeps > 1
         self._base = no_reward
         if not self._sweep_again:
             self._base = self._sweep(self._all, no_reward)
-        self.options = self._base.copy() if stencil.rewarded else self._base
+        self.options = self._base.copy() if stencil.has_reward else self._base
 
     def _explicit_terms(self, x: list[np.ndarray], fields: list[np.ndarray]) -> list[np.ndarray]:
         """Ŷ + (1-θ1) Δt f(Ŷ), then the terms of g(Ŷ)."""
@@ -149,7 +151,7 @@ class Block:
         theta1, theta2 = stencil.scheme.theta
         x = [axis[columns] for axis in self._points]
         z = [part[columns] for part in gradient] or None
-        if stencil.rewarded:
+        if stencil.has_reward:
             # A substep under Q earns θ2 g:E[δ ξξᵀ] = θ2 δ g:Q.
             reward = np.zeros((stencil.scenarios, len(y)))
             for g, share in zip(drivers.g, theta2 * stencil.delta * drivers.shares, strict=True):

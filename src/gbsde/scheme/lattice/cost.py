@@ -1,49 +1,78 @@
-"""What a solve will take, before anything is allocated."""
+"""The sizes of a solve that its cost model in `scheme.costs` takes, and its memory."""
 
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
-from gbsde.scheme.engine import Cost
+from gbsde.scheme.costs import BlockSize, Cost, ThreePointSize, seconds_for
 from gbsde.scheme.lattice.grid import Grid
 from gbsde.scheme.lattice.lattice import check_size, layer_size
 from gbsde.scheme.lattice.scheme import Scheme, Structure
 
 _REMEDY = "use fewer steps, substeps or frames, or a larger dx"
+_SAMPLED_TIMES = 16  # for the mean size of the grid
+_DRIFT_FORMULAS = 3  # a drift that varies, its tilts, and their weights
+_ROOT_FORMULAS = 3  # a guess and two residuals, as `roots.find_roots` mostly needs
+_ROOT_SWEEPS = 2.2  # one for each residual, and a few more for the points that are left
+_THREADS = 4  # that a grid in two or three dimensions has blocks enough for
+
+# Arrays over the grid, counted in the code: for a step, for each axis of its gradient, and copies
+# of a block's shifted values. Then the numbers for each leaf of the lattice.
+_ARRAYS, _GRADIENT_ARRAYS, _BLOCK_COPIES, _PER_LEAF = 16, 6, 6, 200
 
 
-def estimate(structure: Structure, scheme: Scheme, grid: Grid, frames: int) -> tuple[Cost, float]:
-    """The cost with the compiled sweep, within the limits, and the seconds more without it."""
+class Estimate(NamedTuple):
+    cost: Cost  # with the compiled kernels
+    saving: float  # the seconds more that NumPy would take
+
+
+def estimate(structure: Structure, scheme: Scheme, grid: Grid, frames: int) -> Estimate:
+    """Raises LimitError beyond the limits on size."""
     d, steps, substeps = len(grid.dx), scheme.steps, scheme.substeps
-    widths = 2.0 * grid.live(scheme.times[:: max(1, steps // 16)]) + 1
-    points, most = float(widths.prod(axis=1).mean()), float(widths[-1].prod())
-    output = 8 * (d + 1.25) * (min(frames, steps) + 1) * float(np.prod(2.0 * grid.reported + 1))
-    memory = 2 * output + 8 * (16 + 6 * d * structure.gradient) * most + 8 * (2 + 2 * d) * steps
-    formulas = structure.driven + structure.gradient * d + structure.reflected
-    formulas += 3 * bool(structure.drift_uses)
-    if grid.stride and structure.line:
-        passes = steps * (substeps - 1)  # by the back end
-        each = (5e-5 if substeps > 1 else 1.5e-5) + 1e-5 * formulas + 3e-9 * (1 + formulas) * points
-        seconds = 2e-3 + steps * each + 0.3e-9 * passes * points
-        return Cost(seconds, memory).checked(_REMEDY), passes * (4e-6 + 1e-9 * points)
+    widths = 2.0 * grid.live(scheme.times[:: max(1, steps // _SAMPLED_TIMES)]) + 1
+    points, most_points = float(widths.prod(axis=1).mean()), float(widths[-1].prod())
+    gradients = d if structure.uses_z else 0
+    formulas = int(structure.has_driver) + int(structure.has_obstacle) + gradients
+    if structure.drift_uses:
+        formulas += _DRIFT_FORMULAS
+    # A reported point has Y, Z and a two-byte scenario, which are copied once when they are stored.
+    reported = (min(frames, steps) + 1) * float(np.prod(2.0 * grid.reported + 1))
+    numbers = 2 * (d + 1.25) * reported + (2 + 2 * d) * steps
+    numbers += (_ARRAYS + _GRADIENT_ARRAYS * gradients) * most_points
 
-    increments = structure.increments
-    leaves = layer_size(increments, substeps)
-    inner = max(1, check_size(increments, substeps) - leaves)
-    shifts = layer_size(scheme.law.moves, substeps)
-    if not grid.stride:
-        shifts = prod((substeps * np.ptp(scheme.law.moves, axis=0) + 1).tolist())
-    shifted = shifts * (1 if structure.linear else 1 + len(structure.factors))
-    sweeps = 2.2 if structure.rewarded and substeps > 1 else 1
-    edges = sweeps * (inner * int(np.count_nonzero(scheme.law.probabilities)) + leaves)
-    varying = "x" in structure.drift_uses  # so that each point has its own weights
-    effort = 1 + formulas + 3 * structure.implicit
-    per_point = (0.3e-9 if grid.stride or structure.linear else 5e-9) * shifted + 1e-8 * effort
-    per_point += 0.07e-9 * edges + varying * (
-        2e-8 * scheme.law.probabilities.size + 1e-8 * inner * structure.discounted
+    size: ThreePointSize | BlockSize
+    if grid.stride and structure.has_three_points:
+        size = ThreePointSize(steps, substeps, points, formulas)
+    else:
+        size = _block_size(structure, scheme, grid, points, formulas)
+        row = most_points / widths[-1, 0]  # a block is at least one row
+        numbers += _BLOCK_COPIES * row * (size.shifts * size.channels + size.discounts)
+        numbers += _PER_LEAF * layer_size(structure.increments, substeps)
+    cost = Cost.of(size.compiled(), numbers)._replace(threads=_THREADS if d > 1 else 1)
+    return Estimate(cost.checked(_REMEDY), seconds_for(size.more_in_numpy()))
+
+
+def _block_size(
+    structure: Structure, scheme: Scheme, grid: Grid, points: float, formulas: int
+) -> BlockSize:
+    law, substeps = scheme.law, scheme.substeps
+    leaves = layer_size(structure.increments, substeps)
+    inner = max(1, check_size(structure.increments, substeps) - leaves)
+    shifts = layer_size(law.moves, substeps)
+    if not grid.stride:  # splines shift along one axis after the other, which fills a box
+        shifts = prod((substeps * np.ptp(law.moves, axis=0) + 1).tolist())
+    varies = "x" in structure.drift_uses  # so that each point has its own weights
+    return BlockSize(
+        steps=scheme.steps,
+        substeps=substeps,
+        points=points,
+        formulas=formulas + (_ROOT_FORMULAS if structure.is_implicit else 0),
+        sweeps=_ROOT_SWEEPS if structure.has_reward and substeps > 1 else 1,
+        has_splines=not grid.stride and not structure.is_linear,
+        shifts=shifts,
+        channels=1 if structure.is_linear else 1 + len(structure.factors),
+        edges=inner * int(np.count_nonzero(law.probabilities)) + leaves,
+        weights=law.probabilities.size if varies else 0,
+        discounts=inner if varies and structure.has_discount else 0,
     )
-    row = most / widths[-1, 0]  # a block is at least one row
-    memory += 8 * (6 * row * (shifted + inner * structure.discounted) + 200 * leaves)
-    saving = steps * ((1.2e-9 * edges + 4e-9 * sweeps * shifts) * points + 1e-5 * sweeps * substeps)
-    seconds = 2e-3 + steps * (1.5e-4 + 4e-5 * effort + per_point * points)
-    return Cost(seconds, memory).checked(_REMEDY), saving

@@ -1,16 +1,12 @@
 """How much of space matters at each time."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
 from gbsde.errors import InputError, LimitError
-from gbsde.model.coefficient import Coefficient
-from gbsde.scheme.lattice.drivers import Drivers
-from gbsde.scheme.lattice.equation import Dynamics
-from gbsde.scheme.lattice.reflection import Obstacles
+from gbsde.scheme.lattice.equation import Dynamics, Equation
 from gbsde.scheme.survey.search import TIME_CELLS
 
 MAX_WIDTH = 37  # exp(-z²/2) underflows soon after
@@ -74,26 +70,20 @@ def sample_box(radius: np.ndarray) -> np.ndarray:
     return np.reshape(np.meshgrid(*np.outer(radius, ticks)), (len(radius), -1))
 
 
-def choose_width(
-    dynamics: Dynamics,
-    drivers: Drivers,
-    payoffs: Mapping[float, Coefficient],
-    obstacles: Obstacles,
-    absolute: float = 0.0,
-    relative: float = 0.0,
-) -> float:
+def choose_width(equation: Equation, absolute: float = 0.0, relative: float = 0.0) -> float:
     """The z beyond which (|φ| + T|f| + T|g|)·exp(-z²/2) stays small, z standard deviations out.
 
     Small means below `absolute`, or below `relative` times its greatest value. Obstacles count
     as φ does.
     """
+    dynamics, drivers, obstacles = equation.dynamics, equation.drivers, equation.obstacles
     z = np.arange(0, MAX_WIDTH, 0.25)
     rays = np.array(list(product((-1, 0, 1), repeat=dynamics.dimension))).T
     drift = make_domain(dynamics, 0, 3).drift[-1]
     reach = np.outer(dynamics.deviations * np.sqrt(dynamics.horizon), z) + drift[:, None]
     x = list(dynamics.x0[:, None, None] + rays[:, :, None] * reach[:, None, :])
     size = np.zeros_like(x[0])
-    for payoff in payoffs.values():
+    for payoff in equation.payoffs.values():
         size += np.abs(payoff.unchecked(dynamics.horizon, x))
     for (side, obstacle), t in product(obstacles.sides.items(), (0, dynamics.horizon / 2)):
         size += np.maximum(-side * obstacle.unchecked(t, x), 0)  # as far as it pushes Y from 0

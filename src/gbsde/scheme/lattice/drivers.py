@@ -21,7 +21,6 @@ class Drivers:
         self.shares = np.reshape(shares, (len(g), len(covariances)))
         self.all = (f, *self.g)
         self.is_zero = f.is_zero and not g
-        self.linear = [driver.is_multiple_of_y for driver in self.all]
         self.use_z = any("z" in driver.uses for driver in self.all)
 
     def check_finite(self, t: float, x: Points, y: np.ndarray, z: Points | None) -> None:

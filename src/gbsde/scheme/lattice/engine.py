@@ -1,5 +1,12 @@
-"""The θ-scheme as an `Engine`. Here a Problem and the settings become an Equation and a Scheme."""
+"""The paper's θ-scheme as an `Engine`.
 
+The way of a solve: `equation` reads the Problem, and `law` gives the moves of one substep. `domain`
+and `grid` lay out the points. `march` goes from T back to 0, by the step that `block` states. That
+takes Ê by a `sweep` over the `lattice` of substeps. For a tolerance, `levels` refines the steps.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,79 +15,216 @@ from gbsde.errors import InputError, LimitError, under
 from gbsde.formulas.formula import Scope, is_list
 from gbsde.model.coefficient import axis_names
 from gbsde.model.problem import Problem
-from gbsde.scheme.arguments import read_count, read_positive, read_theta
-from gbsde.scheme.engine import DEFAULT_FRAMES, DEFAULT_WINDOW, Arrays, Cost, Settings
+from gbsde.scheme.arguments import number_text, read_count, read_positive, read_theta
+from gbsde.scheme.costs import Cost
+from gbsde.scheme.engine import Run
 from gbsde.scheme.lattice.cost import estimate
 from gbsde.scheme.lattice.domain import Domain, choose_width, make_domain
 from gbsde.scheme.lattice.equation import Equation, read_equation
 from gbsde.scheme.lattice.grid import Grid, aligned_grid
+from gbsde.scheme.lattice.law import DAMPING_STRETCH, Law, build_law, law_of
 from gbsde.scheme.lattice.march import march
 from gbsde.scheme.lattice.scheme import Scheme, find_structure
+from gbsde.scheme.mesh_engine import TRUNCATION_SHARE, MeshEngine
 from gbsde.scheme.solution import Solution, Variable, described
+from gbsde.scheme.survey.obstacles import check_obstacles
 from gbsde.scheme.survey.search import Survey, survey_problem
 
 if TYPE_CHECKING:
     from gbsde.scheme.lattice.levels import LatticeLevels
 
+MAX_DIMENSION = 3
+
 _EXTENSIONS = ("Z in a driver", "an obstacle")  # beyond the paper, but within reach
-_OBSTACLE_MESH = {1: 513, 2: 49, 3: 17}  # points along an axis, by dimension
+_SAME_TIME = 1e-12  # of T
 _SURVEYED = 6  # standard deviations on each side of x0, beyond the drift
 _SURVEY_CELLS = 5  # in a standard deviation: two moves of the first trusted level each
 _MOST_SURVEY_CELLS = 1000  # on each side
-_TRUNCATION = {1: 1e-10, 2: 1e-7, 3: 1e-6}  # by dimension, relative to the terminal value
+_EDGE_WIDTH = 5  # standard deviations beyond the window that keep its own edges accurate
+_LEVELS_FOR_AN_ESTIMATE = 4
+_ROUGH_STEPS = 48  # enough to tell the effect of a scenario to a few per cent
+
+# By dimension. The truncation is relative to the terminal value, and below the error of any grid
+# that fits in memory. Obstacles are checked at a few thousand points.
+_TRUNCATION = {1: 1e-10, 2: 1e-7, 3: 1e-6}
+_OBSTACLE_POINTS = {1: 513, 2: 49, 3: 17}  # along an axis
 
 
-def refusal(problem: Problem) -> str:
-    return ", ".join(name for name in problem.beyond_paper if name not in _EXTENSIONS)
+@dataclass(kw_only=True, repr=False)
+class Lattice(MeshEngine):
+    """The θ-scheme of Jiang and Hu, on a recombining lattice in up to three dimensions.
+
+    A tolerance takes only `window` and `frames`, and chooses the others by itself.
+
+    Args:
+        theta: (θ1, θ2) in [0, 1]², how implicit f and g are. The default is (0, 0).
+        substeps: the number M of lattice substeps in a step. The default is 1.
+        dx: interpolate by cubic splines on a grid of this spacing. The default is the grid that
+            the lattice lands on, which needs no interpolation.
+        window: report the fields within this many standard deviations of x0.
+        frames: keep at most this many times besides t = 0. The default is 256, 128 or 16, by
+            dimension. With a tolerance the engine chooses them, or 1 keeps only T.
+        width: solve this many standard deviations beyond the window. The default follows the
+            growth of the terminal value.
+        grid: the variables of a stored grid, in place of `dx`, `width` and `window`.
+    """
+
+    theta: tuple[float, float] | None = None
+    substeps: int | None = None
+    dx: float | None = None
+
+    takes_times = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.theta is not None:
+            with under("theta"):
+                self.theta = read_theta(self.theta)
+        if self.substeps is not None:
+            self.substeps = read_count(self.substeps, "substeps")
+        if self.dx is not None:
+            self.dx = read_positive(self.dx, "dx")
+
+    @property
+    def name(self) -> str:
+        return "lattice"
+
+    @property
+    def case_name(self) -> str:
+        theta1, theta2 = map(number_text, self.theta or (0, 0))
+        return f"theta{theta1}_{theta2}_M{self.substeps or 1}"
+
+    def refusal(self, problem: Problem) -> str:
+        d = problem.dimension
+        if d > MAX_DIMENSION:
+            memory = 8 * 100 ** min(d, 99) / 2**30
+            return (
+                f"a problem in {d} dimensions, as its limit is {MAX_DIMENSION} (a grid of 100 "
+                f"points a side would need {memory:.3g} GiB per array)"
+            )
+        if not problem.uncertainty.is_finite:
+            return "bands of volatility with a correlation"
+        return ", ".join(name for name in problem.beyond_paper if name not in _EXTENSIONS)
+
+    def make_grid(self, problem: Problem, steps: int | Sequence[float]) -> dict[str, Variable]:
+        grid = self._grid(problem, read_equation(problem), self._scheme(problem, steps))
+        domain = grid.domain
+        axes = grid.axes(grid.live(domain.times[-1:])[0])
+        meaning = "position {} of the state, on the widest grid, that at T"
+        variables = {
+            name: described((name,), axis, meaning.format(name))
+            for name, axis in zip(axis_names(len(axes)), axes, strict=True)
+        }
+        stride = np.full(len(axes), grid.stride)
+        return variables | {
+            "t": described(("t",), domain.times, "time"),
+            "dx": described(("axis",), grid.dx, "spacing"),
+            "stride": described(("axis",), stride, "points in a move, or 0"),
+            "window": described(("axis",), domain.window, "half-width of the reported window"),
+            "spread": described(
+                ("axis",), domain.spread, "half-width solved beyond it, over sqrt(t)"
+            ),
+            "drift": described(("t", "axis"), domain.drift, "further half-width for the drift"),
+        }
+
+    def cost(self, problem: Problem, steps: int | Sequence[float]) -> Cost:
+        equation, scheme = read_equation(problem), self._scheme(problem, steps)
+        grid, frames = self._grid(problem, equation, scheme), self.frames_for(problem.dimension)
+        return estimate(find_structure(scheme, equation), scheme, grid, frames).cost
+
+    def solve(self, problem: Problem, steps: int | Sequence[float], run: Run) -> Solution:
+        equation, scheme = read_equation(problem), self._scheme(problem, steps)
+        grid = self._grid(problem, equation, scheme)
+        solution = march(equation, scheme, grid, self.frames_for(problem.dimension), run)
+        missed = _missed_peaks(problem, equation, scheme, grid)
+        return replace(solution, warnings=(*solution.warnings, *missed))
+
+    @np.errstate(all="ignore")
+    def rough_y0(self, problem: Problem, among: np.ndarray, tol: float) -> float:
+        """From a quick solve whose moves suit all scenarios `among`, which include the problem's.
+
+        So the errors cancel in the difference between two sets of those scenarios.
+        """
+        equation, shared = read_equation(problem), build_law(among).stretched(DAMPING_STRETCH)
+        rows = [np.abs(among - q).sum(axis=(1, 2)).argmin() for q in problem.covariances]
+        law = Law(shared.moves, shared.unit, shared.probabilities[rows])
+        scheme = Scheme(_times(problem, _ROUGH_STEPS), (0.0, 0.0), 1, law)
+        domain = make_domain(equation.dynamics, 0, choose_width(equation, absolute=tol))
+        return march(equation, scheme, aligned_grid(scheme, domain), 1, Run()).y0
+
+    @np.errstate(all="ignore")
+    def levels(self, problem: Problem, tol: float, run: Run) -> "LatticeLevels":
+        from gbsde.scheme.lattice.levels import LatticeLevels  # needless for a solve with steps
+
+        window, equation = self.window_for_levels(problem.dimension), read_equation(problem)
+        law_of(problem)  # levels build their own, but a wrong one must not pass in silence
+        survey = _survey(problem, equation)
+        equation = equation._replace(dynamics=equation.dynamics._replace(dates=survey.dates))
+        width = choose_width(equation, absolute=TRUNCATION_SHARE * tol)
+        # The window adds to the width that Y_0 sees.
+        width = max(width - window, min(width, _EDGE_WIDTH))
+        levels = LatticeLevels(equation, survey, width, window, self.frames != 1, run)
+        _check_obstacles(problem, levels.domain)
+        return levels
+
+    def offer(self, problem: Problem, tol: float, run: Run) -> Callable[[], Solution] | None:
+        """It takes the paper's equation where that suits it, and all that only it can solve."""
+        from gbsde.scheme.refinement.refine import check_limits, refine
+
+        if problem.dimension == MAX_DIMENSION:
+            return super().offer(problem, tol, run)
+        if problem.beyond_paper:
+            return None
+        try:
+            levels = self.levels(problem, tol, run)
+            if levels.first > 0:  # a strong drift rules out the coarse levels
+                check_limits(levels, levels.first + _LEVELS_FOR_AN_ESTIMATE - 1, run.max_seconds)
+        except LimitError:
+            return None
+        return (lambda: refine(levels, tol, run.max_seconds)[0]) if levels.is_suited else None
+
+    def _scheme(self, problem: Problem, steps: int | Sequence[float]) -> Scheme:
+        theta, substeps = self.theta or (0.0, 0.0), self.substeps or 1
+        return Scheme(_times(problem, steps), theta, substeps, law_of(problem))
+
+    @np.errstate(all="ignore")
+    def _grid(self, problem: Problem, equation: Equation, scheme: Scheme) -> Grid:
+        """The stored one, one for splines at the spacing dx, or the one the lattice lands on."""
+        d, x0 = problem.dimension, np.array(problem.x0)
+        if stored := self.grid:
+            domain = Domain(x0, stored["window"], stored["spread"], stored["t"], stored["drift"])
+            return Grid(stored["dx"], int(stored["stride"][0]), domain)
+        width = self.width or choose_width(equation, relative=_TRUNCATION[d])
+        domain = make_domain(equation.dynamics, self.window_for(d), width)
+        grid = Grid(np.full(d, self.dx), 0, domain) if self.dx else aligned_grid(scheme, domain)
+        _check_obstacles(problem, domain)
+        return grid
 
 
-def make_grid(problem: Problem, settings: Settings) -> dict[str, Variable]:
-    grid = _choose_grid(read_equation(problem), _scheme(problem, settings), settings)
-    domain = grid.domain
-    _check_obstacles(problem, domain)
-    axes = grid.axes(grid.live(domain.times[-1:])[0])
-    variables = {
-        name: described(
-            (name,), axis, f"position {name} of the state, on the widest grid, that at T"
-        )
-        for name, axis in zip(axis_names(len(axes)), axes, strict=True)
-    }
-    return variables | {
-        "t": described(("t",), domain.times, "time"),
-        "dx": described(("axis",), grid.dx, "spacing"),
-        "stride": described(("axis",), np.full(len(axes), grid.stride), "points in a move, or 0"),
-        "window": described(("axis",), domain.window, "half-width of the reported window"),
-        "spread": described(("axis",), domain.spread, "half-width solved beyond it, over sqrt(t)"),
-        "drift": described(("t", "axis"), domain.drift, "further half-width for the drift"),
-    }
+def _times(problem: Problem, steps: Any) -> np.ndarray:
+    """From a count of equal steps, or the times themselves. An event ends a step."""
+    if is_list(steps):
+        with under("steps"):
+            times = _given_times(steps, problem.T)
+    else:
+        times = np.linspace(0, problem.T, read_count(steps, "steps") + 1)
+    for event in problem.events:
+        nearest = np.abs(times - event.time).argmin()
+        is_inner = 0 < nearest < len(times) - 1
+        if is_inner and abs(times[nearest] - event.time) < _SAME_TIME * problem.T:
+            times[nearest] = event.time
+        elif times[nearest] != event.time:
+            times = np.union1d(times, [event.time])
+    return times
 
 
-def cost(problem: Problem, settings: Settings, grid: Arrays) -> Cost:
-    equation, (scheme, points, frames) = read_equation(problem), _setting(problem, settings, grid)
-    structure = find_structure(scheme, equation.dynamics, equation.drivers, any(equation.obstacles))
-    return estimate(structure, scheme, points, frames)[0]
-
-
-def solve(problem: Problem, settings: Settings, grid: Arrays) -> list[Solution]:
-    equation, (scheme, points, frames) = read_equation(problem), _setting(problem, settings, grid)
-    solution = march(equation, scheme, points, frames, settings.threads, settings.progress)
-    missed = _missed_peaks(problem, equation, scheme, points) if settings.warns_of_pulses else []
-    return [solution.replaced(warnings=(*solution.warnings, *missed))]
-
-
-@np.errstate(all="ignore")
-def levels(problem: Problem, settings: Settings, tol: float) -> "LatticeLevels":
-    from gbsde.scheme.lattice.levels import LatticeLevels  # a solve job has no need of these
-
-    equation = read_equation(problem)
-    survey = _survey(problem, equation)
-    equation = equation._replace(dynamics=equation.dynamics._replace(dates=survey.dates))
-    width = choose_width(*equation, absolute=tol / 30)
-    # The window adds to the width that Y_0 sees. Its own edges keep 5 standard deviations.
-    width = max(width - settings.window, min(width, 5))
-    found = LatticeLevels(equation, settings, width, survey)
-    _check_obstacles(problem, found.domain)
-    return found
+def _given_times(value: Any, horizon: float) -> np.ndarray:
+    times = Scope().numbers(value, (len(value),))
+    spans = len(times) > 1 and times[0] == 0 and abs(times[-1] - horizon) < _SAME_TIME * horizon
+    if not spans or np.any(np.diff(times) <= 0):
+        raise InputError(f"the times must rise from 0 to T = {horizon:g}")
+    times[-1] = horizon
+    return times
 
 
 def _survey(problem: Problem, equation: Equation) -> Survey:
@@ -93,78 +237,23 @@ def _survey(problem: Problem, equation: Equation) -> Survey:
 
 @np.errstate(all="ignore")
 def _missed_peaks(problem: Problem, equation: Equation, scheme: Scheme, grid: Grid) -> list[str]:
-    """Warnings, since the paper's scheme takes its functions at the given steps and points."""
+    """A warning, if any. The paper's scheme sees its functions only at its steps and points."""
     try:
         survey = _survey(problem, equation)
     except LimitError as error:
         return [str(error)]
-    found = []
-    steps = np.diff(scheme.times)
+    remedy, steps = "use more steps, or ask for a tolerance", np.diff(scheme.times)
     for peak in survey.peaks_in_time():
         if peak.width < steps[scheme.times[1:-1].searchsorted(peak.position)]:
-            found.append(f"in time, {peak.unresolved()}, which these steps do not resolve")
+            return [f"in time, {peak}, which these steps do not resolve; {remedy}"]
     for axis, dx in enumerate(grid.dx):
         for peak in survey.peaks(axis):
             if peak.width < dx:
-                found.append(f"in space, {peak.unresolved()}, which this grid does not resolve")
-    return [f"{message}; use more steps, or ask for a tolerance" for message in found[:1]]
+                return [f"in space, {peak}, which this grid does not resolve; {remedy}"]
+    return []
 
 
 def _check_obstacles(problem: Problem, domain: Domain) -> None:
-    if problem.lower_obstacle or problem.upper_obstacle:
-        from gbsde.scheme.survey.obstacles import check_obstacles
-
-        ticks = np.linspace(-1, 1, _OBSTACLE_MESH[problem.dimension])
-        radius = domain.radius(domain.times[-1:])[0]
-        check_obstacles(problem, list(domain.x0[:, None] + np.outer(radius, ticks)))
-
-
-@np.errstate(all="ignore")
-def _choose_grid(equation: Equation, scheme: Scheme, settings: Settings) -> Grid:
-    """A grid with splines at spacing dx, or without dx the one aligned with the lattice."""
-    d, width = equation.dynamics.dimension, settings.width
-    if width is None:
-        width = choose_width(*equation, relative=_TRUNCATION[d])
-    window = DEFAULT_WINDOW[d] if settings.window is None else settings.window
-    window, width = read_positive(window, "window"), read_positive(width, "width")
-    domain = make_domain(equation.dynamics, window, width)
-    if settings.dx is None:
-        return aligned_grid(scheme, domain)
-    return Grid(np.full(d, read_positive(settings.dx, "dx")), 0, domain)
-
-
-def _scheme(problem: Problem, settings: Settings) -> Scheme:
-    """The paper's scheme. The steps are a count of equal ones, or the times themselves."""
-    if is_list(settings.steps):
-        with under("steps"):
-            times = _given_times(settings.steps, problem.T)
-    else:
-        times = np.linspace(0, problem.T, read_count(settings.steps, "steps") + 1)
-    for date in problem.payments:  # a payment ends a step
-        nearest = np.abs(times[1:-1] - date).argmin() + 1 if len(times) > 2 else 0
-        if nearest and abs(times[nearest] - date) < 1e-12 * problem.T:
-            times[nearest] = date
-        times = np.union1d(times, [date])
-    with under("theta"):
-        theta = read_theta((0, 0) if settings.theta is None else settings.theta)
-    substeps = 1 if settings.substeps is None else settings.substeps
-    return Scheme(times, theta, read_count(substeps, "substeps"), problem.law)
-
-
-def _given_times(value: Any, horizon: float) -> np.ndarray:
-    times = Scope().numbers(value, (len(value),))
-    ends_right = len(times) > 1 and times[0] == 0 and abs(times[-1] - horizon) < 1e-12 * horizon
-    if not ends_right or np.any(np.diff(times) <= 0):
-        raise InputError(f"the times must rise from 0 to T = {horizon:g}")
-    times[-1] = horizon
-    return times
-
-
-def _setting(problem: Problem, settings: Settings, grid: Arrays) -> tuple[Scheme, Grid, int]:
-    domain = Domain(np.array(problem.x0), grid["window"], grid["spread"], grid["t"], grid["drift"])
-    frames = DEFAULT_FRAMES[problem.dimension] if settings.frames is None else settings.frames
-    return (
-        _scheme(problem, settings),
-        Grid(grid["dx"], int(grid["stride"][0]), domain),
-        read_count(frames, "frames"),
-    )
+    ticks = np.linspace(-1, 1, _OBSTACLE_POINTS[problem.dimension])
+    radius = domain.radius(domain.times[-1:])[0]
+    check_obstacles(problem, list(domain.x0[:, None] + np.outer(radius, ticks)))

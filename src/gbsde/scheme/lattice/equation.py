@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gbsde.model.coefficient import Coefficient, Points
+from gbsde.model.events import Payment
+from gbsde.model.pointwise import drift_of_z_terms
 from gbsde.model.problem import Problem
 from gbsde.scheme.lattice.drivers import Drivers
 from gbsde.scheme.lattice.reflection import Obstacles
@@ -28,7 +30,7 @@ class Dynamics(NamedTuple):
     deviations: np.ndarray  # (d,): σ̄
     has_drift: bool  # a + Q:b, which the weight adds
     drift_uses: set[str]  # of t and x
-    drift_on: Callable[[Points], Callable[[float], np.ndarray]]  # as in Problem
+    drift_on: Callable[[Points], Callable[[float], np.ndarray]]  # a + Q:b at fixed points
     z_drift: Callable[[float, np.ndarray], np.ndarray] | None  # as `_guess_z_drift`
     carried_by_z: np.ndarray  # (d,): as in `scheme.z_drift`, on the further side
     dates: Sequence[float] = ()  # on which the coefficients change abruptly, if that is known
@@ -45,8 +47,13 @@ class Dynamics(NamedTuple):
 class Equation(NamedTuple):
     dynamics: Dynamics
     drivers: Drivers
-    payoffs: dict[float, Coefficient]  # by time: the terminal value at T, then the payments
+    events: Sequence[Payment[Coefficient]]
     obstacles: Obstacles
+
+    @property
+    def payoffs(self) -> dict[float, Coefficient]:
+        """By time, the terminal value among them."""
+        return {event.time: event.payoff for event in self.events}
 
 
 def read_equation(problem: Problem) -> Equation:
@@ -62,13 +69,13 @@ def read_equation(problem: Problem) -> Equation:
         deviations=problem.deviations,
         has_drift=bool(problem.a or problem.b),
         drift_uses=problem.drift_uses,
-        drift_on=problem.drift_on,
+        drift_on=partial(drift_of_z_terms, problem),
         z_drift=partial(_guess_z_drift, drivers, payoffs, obstacles, offsets)
         if drivers.use_z
         else None,
         carried_by_z=carried_by_z(problem, list(far)).max(axis=1),
     )
-    return Equation(dynamics, drivers, payoffs, obstacles)
+    return Equation(dynamics, drivers, problem.events, obstacles)
 
 
 def _guess_z_drift(

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from gbsde.errors import LimitError
-from gbsde.model.law import Law
 from gbsde.scheme.lattice.domain import Domain
+from gbsde.scheme.lattice.law import Law
 from gbsde.scheme.lattice.scheme import Scheme
 
 MAX_POINTS = 50_000_000

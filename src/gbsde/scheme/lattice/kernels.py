@@ -1,13 +1,15 @@
-"""The loops of `compiled`, for Numba. They take bare pointers, so they need no run-time library.
+"""The sums of `sweep`, for Numba. `compiled` declares the shapes of the arguments.
 
-Matrices lie row by row. Docstrings give their shapes, in which `|` means "or 1".
+All points of the grid share one lattice, so LANES neighbouring points are swept at once, as one
+vector. Arrays are read through bare pointers, row by row.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 
 from gbsde.scheme.native import LANES
+from gbsde.scheme.native.arrays import pointer_to
 from gbsde.scheme.native.lanes import add, add_product, greater, load, multiply, spread, store
 
 
@@ -18,102 +20,113 @@ def _entry(matrix: Any, row: int, width: int, first: int) -> Any:
 
 
 @numba.njit(inline="always")
-def _sample(values: Any, start: int, spline: Any) -> Any:
-    """As in `Samples`."""
-    taps, offset, count, step = spline
-    total = multiply(spread(taps[offset]), load(values, start))
-    if count == 4:
+def _sample(values: Any, start: int, taps: Any, step: int) -> Any:
+    """As in `Samples`, with the taps of one shift."""
+    total = multiply(spread(taps[0]), load(values, start))
+    if len(taps) == 4:
         for k in range(1, 4):
-            total = add_product(total, spread(taps[offset + k]), load(values, start + k * step))
+            total = add_product(total, spread(taps[k]), load(values, start + k * step))
     return total
 
 
+class _Pointers(NamedTuple):
+    """To the arguments of `sweep` that the induction uses."""
+
+    starts: Any
+    children: Any
+    ends: Any
+    outcomes: Any
+    weights: Any
+    discount: Any
+    gains: Any
+    layer: Any
+
+
 def sweep(
-    substeps: int,
-    outcomes: int,
-    scenarios: int,
-    channels: int,
-    size: int,
-    tap_count: int,
-    tap_step: int,
-    vectors: int,
-    width: int,
-    weights_width: int,
-    discount_width: int,
     starts: Any,
     children: Any,
     row: Any,
-    offsets: Any,
-    ends: Any,
-    outcome: Any,
-    firsts: Any,
     sums: Any,
     values: Any,
+    offsets: Any,
     taps: Any,
+    tap_step: int,
+    ends: Any,
+    outcomes: Any,
     weights: Any,
     discount: Any,
+    firsts: Any,
     reward: Any,
     root: Any,
     gains: Any,
     sampled: Any,
     layer: Any,
-) -> None:
-    """As `sweep.sweep`, for the vectors of points that start at `firsts`.
+) -> int:
+    """As `sweep.sweep`, for the vectors of points that start at `firsts`. It fills `root`.
 
-    values is (channels, size), weights (groups, 2, points|), discount (inner nodes, points|), and
-    reward and root (scenarios, width). The rest is room for a vector per scenario, per
-    channel and per leaf.
+    `gains`, `sampled` and `layer` are workspace: a vector for each scenario, channel and leaf.
     """
-    for vector in range(vectors):
+    substeps, branches = len(starts) - 2, children.shape[1]
+    (channels, size), (scenarios, width) = values.shape, reward.shape
+    weights_width, discount_width = weights.shape[2], discount.shape[1]
+    fields, factors, channel = pointer_to(values), pointer_to(sums), pointer_to(sampled)
+    at = _Pointers(
+        pointer_to(starts),
+        pointer_to(children),
+        pointer_to(ends),
+        pointer_to(outcomes),
+        pointer_to(weights),
+        pointer_to(discount),
+        pointer_to(gains),
+        pointer_to(layer),
+    )
+    for vector in range(len(firsts)):
         first, shift, leading = firsts[vector], -1, spread(0.0)
-        for leaf in range(starts[substeps + 1] - starts[substeps]):
+        for leaf in range(len(row)):
             if row[leaf] != shift:  # the leaves of one shift follow each other
                 shift = row[leaf]
-                start, spline = (
-                    offsets[shift] + first,
-                    (taps, shift * tap_count, tap_count, tap_step),
-                )
-                leading = _sample(values, start, spline)
+                start = offsets[shift] + first
+                leading = _sample(fields, start, taps[shift], tap_step)
                 for c in range(1, channels):
-                    store(sampled, c * LANES, _sample(values, c * size + start, spline))
-            total = multiply(spread(sums[leaf * channels]), leading)
+                    shifted = _sample(fields, c * size + start, taps[shift], tap_step)
+                    store(channel, c * LANES, shifted)
+            total = multiply(spread(factors[leaf * channels]), leading)
             for c in range(1, channels):
-                total = add_product(
-                    total, spread(sums[leaf * channels + c]), load(sampled, c * LANES)
-                )
-            store(layer, leaf * LANES, total)
+                factor = spread(factors[leaf * channels + c])
+                total = add_product(total, factor, load(channel, c * LANES))
+            store(at.layer, leaf * LANES, total)
 
         for s in range(scenarios):
-            store(gains, s * LANES, load(reward, s * width + first))
-        tables = starts, children, ends, outcome, weights, discount, gains, layer
+            store(at.gains, s * LANES, load(pointer_to(reward), s * width + first))
         if scenarios == 2 and weights_width == discount_width == 1:  # constants make a leaner loop
-            _induct(substeps, outcomes, 2, 1, 1, first, tables)
+            _induct(substeps, branches, 2, 1, 1, first, at)
         else:
-            _induct(substeps, outcomes, scenarios, weights_width, discount_width, first, tables)
+            _induct(substeps, branches, scenarios, weights_width, discount_width, first, at)
         for s in range(scenarios):
-            store(root, s * width + first, load(gains, s * LANES))
+            store(pointer_to(root), s * width + first, load(at.gains, s * LANES))
+    return 0
 
 
 @numba.njit(inline="always")
 def _induct(
     substeps: int,
-    outcomes: int,
+    branches: int,
     scenarios: int,
     weights_width: int,
     discount_width: int,
     first: int,
-    tables: Any,
+    pointers: _Pointers,
 ) -> None:
     """From the leaves in `layer` to the root, whose values replace the rewards in `gains`.
 
     No child comes earlier in its layer than its parent, so each layer can overwrite the last.
     """
-    starts, children, ends, outcome, weights, discount, gains, layer = tables
+    starts, children, ends, outcome, weights, discount, gains, layer = pointers
     for m in range(substeps - 1, -1, -1):
         start = starts[m]
         for node in range(start, starts[m + 1]):
             best, factor = spread(0.0), _entry(discount, node, discount_width, first)
-            below = node * outcomes
+            below = node * branches
             for pair in range((scenarios + 1) // 2):
                 one, other = 2 * pair * LANES, min(2 * pair + 1, scenarios - 1) * LANES
                 a = multiply(factor, load(gains, one))
@@ -134,11 +147,14 @@ def _induct(
             store(layer, (node - start) * LANES, best)
 
 
-def diffuse(size: int, stride: int, passes: int, weights: Any, old: Any, new: Any) -> None:
-    """As `sweep.diffuse`, from two copies of y. The result is in `new` if `passes` is odd."""
-    a, b, c, d, e, f = weights[0], weights[1], weights[2], weights[3], weights[4], weights[5]
+def diffuse(weights: Any, stride: int, passes: int, even: Any, odd: Any) -> int:
+    """As `sweep.diffuse`, from two copies of y. The result is in `odd` if `passes` is odd."""
+    a, b, c = weights[0, 0], weights[0, 1], weights[0, 2]
+    d, e, f = weights[1, 0], weights[1, 1], weights[1, 2]
+    old, new = pointer_to(even), pointer_to(odd)
     for _ in range(passes):
-        for i in range(stride, size - stride):
-            u, v, w = old[i - stride], old[i], old[i + stride]
-            new[i] = max(a * u + b * v + c * w, d * u + e * v + f * w)
+        for i in range(stride, len(even) - stride):
+            left, here, right = old[i - stride], old[i], old[i + stride]
+            new[i] = max(a * left + b * here + c * right, d * left + e * here + f * right)
         old, new = new, old
+    return 0

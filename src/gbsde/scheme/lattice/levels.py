@@ -10,17 +10,19 @@ from math import ceil, exp, log2, sqrt
 import numpy as np
 
 from gbsde.errors import ConvergenceError
-from gbsde.model.law import Law, build_law
-from gbsde.scheme.engine import Convergence, Cost, Levels, Settings
+from gbsde.scheme.costs import Cost
+from gbsde.scheme.engine import Run
 from gbsde.scheme.lattice.cost import estimate
 from gbsde.scheme.lattice.domain import Domain, make_domain
 from gbsde.scheme.lattice.equation import Equation
 from gbsde.scheme.lattice.grid import Grid, aligned_grid, resize
+from gbsde.scheme.lattice.law import DAMPING_STRETCH, Law, build_law
 from gbsde.scheme.lattice.march import march
 from gbsde.scheme.lattice.scheme import Scheme, find_structure, is_diffusion
 from gbsde.scheme.lattice.stability import SteepError
 from gbsde.scheme.lattice.weight import Weight
 from gbsde.scheme.meshes import open_mesh, subdivide
+from gbsde.scheme.refinement.levels import Convergence, Levels
 from gbsde.scheme.solution import Solution
 from gbsde.scheme.survey.search import Survey
 
@@ -32,10 +34,6 @@ BASE_STEPS = {1: 8, 2: 8, 3: 4}  # by dimension
 # A free boundary counts as one here.
 SHIFTED_GRIDS = (3, 9, 25)
 SHIFTED_GRIDS_IN_DIFFUSION = (9, 25, 225)
-
-# Moves this much larger than needed leave every scenario a chance to stay put, which damps the
-# odd-even oscillation of a binomial tree.
-STRETCH = np.sqrt(4 / 3)
 
 # Kinks and switches of scenario bring in the order 3/2, and irregularities the order 1/2. What is
 # left may converge at order ½ only, and is then 1/(√2 - 1) = 2.41 times its last change.
@@ -57,9 +55,11 @@ class LatticeLevels(Levels):
     """Level k halves each step of `base` k times."""
 
     equation: Equation
-    settings: Settings
-    width: float
     survey: Survey
+    width: float
+    window: float
+    keeps_frames: bool
+    run: Run
     theta: tuple[float, float] = (0.0, 0.0)
 
     def __post_init__(self) -> None:
@@ -73,11 +73,11 @@ class LatticeLevels(Levels):
         for axis, move in enumerate(self._moves(0)):  # each level shrinks them by √2
             for peak in self.survey.peaks(axis):
                 # With one scenario only a payoff's area counts, which its cell averages catch.
-                is_averaged = not self.is_uncertain and peak.key[0] in ("terminal", "payments")
+                is_averaged = not self.is_uncertain and peak.function in ("terminal", "payments")
                 resolved = peak.width * (_PROBES_IN_A_CELL if is_averaged else 1)
                 deviation = self.dynamics.deviations[axis] * sqrt(self.dynamics.horizon)
                 share = peak.share_of_time(deviation, self.dynamics.covariances)
-                self.await_peak(peak, ceil(2 * log2(move / resolved)), share)
+                self.allow_for(peak, ceil(2 * log2(move / resolved)), share)
         # On a line the implicit engine has nodes to spare for a peak, and an even grid has not.
         # Nothing here averages a coefficient's jump.
         is_unresolved = self.dynamics.dimension == 1 and (
@@ -90,11 +90,11 @@ class LatticeLevels(Levels):
 
     @cached_property
     def law(self) -> Law:
-        return build_law(self.dynamics.covariances).stretched(STRETCH)
+        return build_law(self.dynamics.covariances).stretched(DAMPING_STRETCH)
 
     @cached_property
     def domain(self) -> Domain:
-        return make_domain(self.dynamics, self.settings.window, self.width)
+        return make_domain(self.dynamics, self.window, self.width)
 
     @cached_property
     def base(self) -> np.ndarray:
@@ -112,15 +112,15 @@ class LatticeLevels(Levels):
 
     def cost(self, level: int) -> Cost:
         scheme, grid, frames = self.setting(level, self._frames(level))
-        structure = find_structure(scheme, self.dynamics, self.equation.drivers, self.reflected)
-        return estimate(structure, scheme, grid, frames)[0]
+        structure = find_structure(scheme, self.equation)
+        return estimate(structure, scheme, grid, frames).cost
 
     def solve(self, level: int, regularised: bool = True) -> list[Solution]:
         setting = self.setting(level, self._frames(level), regularised)
-        return [march(self.equation, *setting, self.settings.threads, self.settings.progress)]
+        return [march(self.equation, *setting, self.run)]
 
     def _frames(self, level: int) -> int:
-        return 1 if self.settings.frames == 1 else self.steps(min(level, 2))
+        return self.steps(min(level, 2)) if self.keeps_frames else 1
 
     def setting(
         self, level: int, frames: int, regularised: bool = True
@@ -212,7 +212,7 @@ class LatticeLevels(Levels):
                 best.y[index] = self.equation.obstacles.impose(
                     t, open_mesh(best.axes), best.y[index], best.binding[index]
                 )
-        return best.replaced(steps=self.steps(max(solved)), substeps=1)
+        return replace(best, steps=self.steps(max(solved)), substeps=1)
 
     def _kink_spread(self, solved: Mapping[int, Solution]) -> float | None:
         """If Y^0 keeps a kink next to x0, over how many cells the least variance spreads it."""

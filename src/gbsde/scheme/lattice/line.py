@@ -1,4 +1,4 @@
-"""The time step where `Structure.line` holds: an explicit three-point rule along one axis.
+"""The time step where `Structure.has_three_points`: an explicit rule along one axis.
 
 It gives what ThetaStep gives. Refining to a tolerance takes thousands of such steps, on grids so
 small that the lattice's bookkeeping would be most of the time.
@@ -8,10 +8,10 @@ from types import ModuleType
 
 import numpy as np
 
-from gbsde.model.law import Law
 from gbsde.scheme.lattice.drivers import Drivers
 from gbsde.scheme.lattice.equation import Dynamics
 from gbsde.scheme.lattice.grid import Grid, resize
+from gbsde.scheme.lattice.law import Law
 from gbsde.scheme.lattice.scheme import Scheme
 from gbsde.scheme.lattice.step import Values, best_scenario
 from gbsde.scheme.lattice.weight import Weight, edge_weights

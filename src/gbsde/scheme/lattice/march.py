@@ -1,22 +1,31 @@
-"""One solve: from the terminal value back to t = 0."""
+"""One solve: from the terminal value back to t = 0.
 
-from collections.abc import Callable, Iterable, Iterator
+Each step takes Y^{n+1} to Y^n as `block` states. Then Y is clipped to the obstacles. If events fall
+on t_n they act on Y, and it is clipped again.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import lru_cache
+from math import ceil
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from gbsde.errors import ConvergenceError
-from gbsde.scheme.engine import Progress
+from gbsde.model.coefficient import Coefficient
+from gbsde.scheme.costs import SECONDS
+from gbsde.scheme.engine import Run
 from gbsde.scheme.lattice import compiled, sweep
 from gbsde.scheme.lattice.block import Stencil
 from gbsde.scheme.lattice.cost import estimate
 from gbsde.scheme.lattice.equation import Equation
 from gbsde.scheme.lattice.frames import Frames
-from gbsde.scheme.lattice.grid import Grid, resize
+from gbsde.scheme.lattice.grid import Grid, half_counts, resize
 from gbsde.scheme.lattice.line import LineStep
 from gbsde.scheme.lattice.payoffs import cell_averages
 from gbsde.scheme.lattice.reflection import find_binding
@@ -28,60 +37,58 @@ from gbsde.scheme.meshes import open_mesh
 from gbsde.scheme.native.machine_code import is_disabled
 from gbsde.scheme.solution import Solution
 
-LOAD_SECONDS = 0.03  # to load the cached machine code, on the core that the costs model
-_LEVELS_TO_COME = 12  # a level shares that load with the next two, of 3 and 8 times its work
+_LEVELS_TO_COME = (
+    12  # a level shares a kernel's loading with the next two, of 3 and 8 times its work
+)
 _CHECKS = 16  # of stability, spread over the steps
+_STEPS_BETWEEN_CHECKS = 32  # at least, in refinement, which distrusts coarse solves anyway
 _HUGE = 1e290  # below this the sweep's sums cannot overflow
 
 
 @np.errstate(all="ignore")
-def march(
-    equation: Equation,
-    scheme: Scheme,
-    grid: Grid,
-    frames: int,
-    threads: int = 1,
-    progress: Progress | None = None,
-) -> Solution:
-    dynamics, drivers, payoffs, obstacles = equation
-    structure = find_structure(scheme, dynamics, drivers, any(obstacles))
-    saving = estimate(structure, scheme, grid, frames)[1]
+def march(equation: Equation, scheme: Scheme, grid: Grid, frames: int, run: Run) -> Solution:
+    dynamics, drivers = equation.dynamics, equation.drivers
+    structure = find_structure(scheme, equation)
+    saving = estimate(structure, scheme, grid, frames).saving
     backend = choose_backend(saving * _LEVELS_TO_COME if scheme.regularised else saving)
     warnings = check_mean(dynamics, scheme)
     times, steps = scheme.times.tolist(), scheme.steps
-    live = _live(scheme, grid, structure.gradient)
-    stability = Stability(drivers, Weight(dynamics), scheme, grid) if structure.driven else None
-    # Refinement distrusts coarse solves anyway, so it can afford to look less often.
-    between_checks = max(-(-steps // _CHECKS), 32 if scheme.regularised else 1)
-    kept = Frames(grid, scheme, frames, structure.reflected)
+    live = _live(scheme, grid, structure.uses_z)
+    stability = Stability(drivers, Weight(dynamics), scheme, grid) if structure.has_driver else None
+    between_checks = max(ceil(steps / _CHECKS), _STEPS_BETWEEN_CHECKS if scheme.regularised else 1)
+    kept = Frames(grid, scheme, frames, structure.has_obstacle)
+    due = defaultdict(list)
+    for event in equation.events:
+        due[event.time].append(event)
 
-    def payoff(n: int) -> np.ndarray:
-        function = payoffs[times[n]]
-        if scheme.regularised:
-            return cell_averages(function, times[n], grid, live[n])
-        return function(times[n], open_mesh(grid.axes(live[n]))) + np.zeros(2 * live[n] + 1)
+    def with_events(n: int, y: np.ndarray) -> np.ndarray:
+        u = _OnDate(y, times[n], grid, scheme.regularised)
+        for event in due[times[n]]:
+            event.apply(u)
+        return u.y
 
     @lru_cache(maxsize=1)
     def clip(shape: tuple[int, ...]) -> Callable[[float, np.ndarray], np.ndarray]:
-        return obstacles.on(open_mesh(grid.axes(np.array(shape) // 2)))
+        return equation.obstacles.on(open_mesh(grid.axes(np.array(shape) // 2)))
 
     def reflect(n: int, free: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        if not structure.reflected:
+        """Y between the obstacles, and where they bind if this time is kept."""
+        if not structure.has_obstacle:
             return free, None
         clipped = clip(free.shape)(times[n], free)
         return clipped, find_binding(free, clipped) if kept.wants(n) else None
 
-    with _mapper(threads) as map_blocks:
+    with _mapper(run.threads) as map_blocks:
         step: LineStep | ThetaStep
-        if grid.stride and structure.line:
+        if grid.stride and structure.has_three_points:
             step = LineStep(dynamics, drivers, scheme, grid, backend)
         else:
             stencil = Stencil(dynamics, structure, scheme, grid, backend.sweep)
-            step = ThetaStep(stencil, drivers, structure.implicit, map_blocks)
-        y = payoff(steps)
+            step = ThetaStep(stencil, drivers, structure.is_implicit, map_blocks)
+        y = with_events(steps, np.zeros(2 * live[steps] + 1))
         kept.store(steps, y, None, None)
         for n in reversed(range(steps)):
-            if stability and (times[n + 1] in payoffs or n % between_checks == 0):
+            if stability and (times[n + 1] in due or n % between_checks == 0):
                 stability.check(n, y)
             y, scenario = step(n, y, live[n], kept.wants(n))
             if not np.abs(y).max() < _HUGE:
@@ -89,12 +96,12 @@ def march(
             y, binding = reflect(n, y)
             if kept.wants(n):
                 kept.store(n, y, scenario, binding)
-            if times[n] in payoffs:
-                y, binding = reflect(n, resize(y, live[n]) + payoff(n))
+            if times[n] in due:
+                y, binding = reflect(n, with_events(n, resize(y, live[n])))
                 if kept.wants(n):
                     kept.store_paid(n, y, binding)
-            if progress:
-                progress(steps - n, steps)
+            if run.progress:
+                run.progress(steps - n, steps)
     if stability:
         warnings += stability.warnings(dynamics.deviations)
     return Solution(
@@ -110,9 +117,27 @@ def march(
         theta=scheme.theta,
         work=step.work,
         warnings=tuple(warnings),
+        engine="lattice",
         x0=tuple(dynamics.x0.tolist()),
         binding=kept.binding,
     )
+
+
+@dataclass
+class _OnDate:
+    """Y as events act on it. With `averages`, a payoff is averaged over cells."""
+
+    y: np.ndarray
+    t: float
+    grid: Grid
+    averages: bool
+
+    def add(self, payoff: Coefficient, weight: float, regimes: Sequence[int]) -> None:
+        half = half_counts(self.y)
+        if self.averages:
+            self.y = self.y + weight * cell_averages(payoff, self.t, self.grid, half)
+        else:
+            self.y = self.y + weight * payoff(self.t, open_mesh(self.grid.axes(half)))
 
 
 def choose_backend(saving: float) -> ModuleType:
@@ -120,7 +145,7 @@ def choose_backend(saving: float) -> ModuleType:
 
     `saving` is a modelled time, not a measured one, so the same solve always chooses alike.
     """
-    return compiled if saving > LOAD_SECONDS and not is_disabled() else sweep
+    return compiled if saving > SECONDS["loading a kernel"] and not is_disabled() else sweep
 
 
 @contextmanager
@@ -132,10 +157,12 @@ def _mapper(threads: int) -> Iterator[Callable[..., Iterable[Any]]]:
             yield pool.map
 
 
-def _live(scheme: Scheme, grid: Grid, gradient: bool) -> np.ndarray:
+def _live(scheme: Scheme, grid: Grid, uses_z: bool) -> np.ndarray:
     """The half counts at each time. On an aligned grid no path outruns the lattice."""
     live = grid.live(scheme.times)
     if not grid.stride:
         return live
-    reach = (np.abs(scheme.law.moves).max(axis=0) * scheme.substeps + gradient) * grid.stride
-    return np.minimum(live, live[0] + np.outer(np.arange(len(live)), reach))
+    moves = np.abs(scheme.law.moves).max(axis=0) * scheme.substeps
+    if uses_z:  # the gradient looks one move further
+        moves += 1
+    return np.minimum(live, live[0] + np.outer(np.arange(len(live)), moves * grid.stride))

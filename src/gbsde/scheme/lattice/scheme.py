@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbsde.model.law import Law
 from gbsde.scheme.lattice.drivers import Drivers
-from gbsde.scheme.lattice.equation import Dynamics
+from gbsde.scheme.lattice.equation import Dynamics, Equation
+from gbsde.scheme.lattice.law import Law
 
 _MOMENT = 1e-5  # of a step: well above the error in a date, even after many halvings
 
@@ -46,43 +46,42 @@ class Scheme:
 class Structure(NamedTuple):
     """The parts that a step needs. The fewer sums the lattice's state holds, the smaller it is."""
 
-    driven: bool  # by f or g
-    gradient: bool  # they need Z
-    reflected: bool
+    has_driver: bool  # f or g
+    uses_z: bool
+    has_obstacle: bool
     drift_uses: set[str]
-    linear: bool  # the explicit terms are multiples of Ŷ, so they fold into the leaves' factors
-    implicit: bool
-    rewarded: bool  # with θ2 g(t_n, Y^n):Δ, which adds up along a path and so needs no state
-    discounted: bool  # rewards after the first substep must be shielded from the weight
-    diffusion: bool  # on an aligned grid, every substep is the same three-point rule
-    line: bool  # on an aligned grid, a step is made of three-point rules and needs no lattice
+    is_linear: bool  # the explicit terms are multiples of Ŷ, so they fold into the leaves' factors
+    is_implicit: bool
+    has_reward: bool  # θ2 g(t_n, Y^n):Δ, which adds up along a path and so needs no state
+    has_discount: bool  # rewards after the first substep must be shielded from the weight
+    has_three_points: bool  # on an aligned grid, a step is three-point rules and needs no lattice
     forms: np.ndarray  # (forms, d, d): integer A, whose sums Σ mᵀAm over the moves m are state
     factors: np.ndarray  # (explicit terms of g, forms): give each term's mask:Σξξᵀ from those
     increments: np.ndarray  # (outcomes, d + forms): what each adds to the state
 
 
-def find_structure(
-    scheme: Scheme, dynamics: Dynamics, drivers: Drivers, reflected: bool
-) -> Structure:
+def find_structure(scheme: Scheme, equation: Equation) -> Structure:
     (theta1, theta2), law = scheme.theta, scheme.law
-    rewarded = bool(theta2 and drivers.g)
-    implicit = rewarded or bool(theta1 and not drivers.f.is_zero)
-    discounted = rewarded and scheme.substeps > 1 and dynamics.has_drift
-    diffusion = is_diffusion(law, dynamics, drivers)
+    dynamics, drivers = equation.dynamics, equation.drivers
+    has_reward = theta2 > 0 and bool(drivers.g)
+    is_implicit = has_reward or (theta1 > 0 and not drivers.f.is_zero)
+    has_discount = has_reward and scheme.substeps > 1 and dynamics.has_drift
+    f_is_linear = theta1 == 1 or drivers.f.is_multiple_of_y
+    g_is_linear = theta2 == 1 or all(term.is_multiple_of_y for term in drivers.g)
+    is_one_rule = scheme.substeps == 1 and not is_implicit and _has_three_points(law)
     masks = [mask * np.outer(law.unit, law.unit) for mask in drivers.masks if theta2 < 1]
-    forms, factors = _quadratic_forms(masks, dynamics.dimension, every_entry=discounted)
+    forms, factors = _quadratic_forms(masks, dynamics.dimension, every_entry=has_discount)
     squares = np.einsum("ki,cij,kj->kc", law.moves, forms, law.moves)
     return Structure(
-        driven=not drivers.is_zero,
-        gradient=drivers.use_z,
-        reflected=reflected,
+        has_driver=not drivers.is_zero,
+        uses_z=drivers.use_z,
+        has_obstacle=bool(equation.obstacles.sides),
         drift_uses=dynamics.drift_uses,
-        linear=(theta1 == 1 or drivers.linear[0]) and (theta2 == 1 or all(drivers.linear[1:])),
-        implicit=implicit,
-        rewarded=rewarded,
-        discounted=discounted,
-        diffusion=diffusion,
-        line=diffusion or (scheme.substeps == 1 and not implicit and _has_three_points(law)),
+        is_linear=f_is_linear and g_is_linear,
+        is_implicit=is_implicit,
+        has_reward=has_reward,
+        has_discount=has_discount,
+        has_three_points=is_one_rule or is_diffusion(law, dynamics, drivers),
         forms=forms,
         factors=factors,
         increments=np.hstack([law.moves, squares]),
@@ -90,6 +89,7 @@ def find_structure(
 
 
 def is_diffusion(law: Law, dynamics: Dynamics, drivers: Drivers) -> bool:
+    """Whether every substep is the same three-point rule, on an aligned grid."""
     return _has_three_points(law) and drivers.is_zero and not dynamics.drift_uses
 
 

@@ -47,7 +47,7 @@ class ThetaStep:
         self._stencil.fit(dt)
         axes = self._grid.axes(half)
         z = self._grid.gradient(y) if self._drivers.use_z else []
-        fields = [y] if self._stencil.linear else [y, *z]
+        fields = [y] if self._stencil.is_linear else [y, *z]
         prepared = [self._stencil.shifts.prepare(field, half) for field in fields]
         new = np.empty([len(axis) for axis in axes])
         worst = np.empty(new.shape, dtype=np.int16) if scenarios else None

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from gbsde.errors import ConvergenceError, LimitError
-from gbsde.model.law import Law
 from gbsde.scheme.arguments import MAX_STEPS
 from gbsde.scheme.lattice.domain import make_domain, sample_box
 from gbsde.scheme.lattice.equation import Dynamics
+from gbsde.scheme.lattice.law import Law
 from gbsde.scheme.lattice.scheme import Scheme
 from gbsde.scheme.survey.search import TIME_CELLS
 

@@ -6,19 +6,21 @@ import numba
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-# For the functions that a kernel calls.
-inline = numba.njit(
-    forceinline=True,
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-    error_model="numpy",
-    fastmath={"contract"},
-    _nrt=False,
-)
+# A kernel becomes one function with no wrappers, no exceptions and no reference counts.
+OPTIONS: dict[str, Any] = {
+    "forceinline": True,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "_nrt": False,
+}
+
+# For the functions that a kernel calls. They may fuse a product and a sum.
+inline = numba.njit(fastmath={"contract"}, **OPTIONS)
 
 
 @intrinsic
-def _view(_: Any, pointer: Any, shape: Any) -> Any:
+def view(_: Any, pointer: Any, shape: Any) -> Any:
     """As numba.carray, which Numba refuses in code that has no reference counts."""
     sizes = numba.types.UniTuple(numba.int64, len(shape))
     kind = numba.types.Array(pointer.dtype, len(shape), "C")
@@ -36,7 +38,14 @@ def _view(_: Any, pointer: Any, shape: Any) -> Any:
     return kind(pointer, sizes), emit
 
 
-view = numba.carray if numba.config.DISABLE_JIT else _view
+@intrinsic
+def pointer_to(_: Any, array: Any) -> Any:
+    """The address of an array's first entry. Indexing that tests for no negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_array(array)(context, builder, values[0]).data
+
+    return numba.types.CPointer(array.dtype)(array), emit
 
 
 @intrinsic
@@ -53,4 +62,8 @@ def _select(typing: Any, condition: Any, first: Any, second: Any) -> Any:
     return kind(numba.boolean, kind, kind), emit
 
 
-select = (lambda *given: given[1 if given[0] else 2]) if numba.config.DISABLE_JIT else _select
+def _select_in_python(condition: Any, first: Any, second: Any) -> Any:
+    return first if condition else second
+
+
+select = _select_in_python if numba.config.DISABLE_JIT else _select

@@ -25,7 +25,7 @@ def _address(builder: Any, values: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, offset: Any) -> Any:
-    """array[offset : offset + LANES]"""
+    """array[offset : offset + LANES], where `array` is a pointer."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(builder, values), align=8)

@@ -1,4 +1,10 @@
-"""Richardson extrapolation over solves whose number of steps doubles, at the observed orders."""
+"""Richardson extrapolation over solves whose number of steps doubles, at the observed orders.
+
+If the values a and b at the steps Δt and Δt/2 have the error C Δt^p + …, then b + (b - a)/(2^p - 1)
+lacks that term. Repeating this removes several orders; see Hairer, Nørsett and Wanner, Solving
+Ordinary Differential Equations I, section II.9. The orders are not known in advance, since kinks
+lower them. So each expansion that the engine allows is tried, and the steadiest result counts.
+"""
 
 from collections.abc import Sequence
 from functools import cache
@@ -9,9 +15,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbsde.scheme.engine import Convergence
 from gbsde.scheme.meshes import resample
+from gbsde.scheme.refinement.levels import Convergence
 from gbsde.scheme.solution import Solution
+
+# Changes that shrink slowly are summed as a geometric series. Its ratio is only measured, so it is
+# capped to keep the sum finite, and the sum gets a margin.
+_GREATEST_RATIO, _MARGIN = 0.95, 1.5
 
 
 class Fit(NamedTuple):
@@ -33,9 +43,10 @@ def fit(values: Sequence[float], orders: tuple[float, ...], convergence: Converg
     for order in orders:
         values = [b + (b - a) / (2**order - 1) for a, b in pairwise(values)]
     changes = [a - b for a, b in pairwise(values[::-1])]  # any one or two may be small by chance
-    ratio = min(changes[0] / changes[1], 0.95) if changes[1] else 0.0
-    slow = abs(changes[0]) * ratio / (1 - ratio)  # the sum of a geometric series
-    error = max(1.5 * slow, *map(mul, convergence.factors, map(abs, changes)))
+    latest, before = changes[0], changes[1]
+    ratio = min(latest / before, _GREATEST_RATIO) if before else 0.0
+    still_to_come = abs(latest) * ratio / (1 - ratio)
+    error = max(_MARGIN * still_to_come, *map(mul, convergence.factors, map(abs, changes)))
     if len(changes) < len(convergence.factors):
         error *= convergence.caution
     return Fit(values[-1], error, orders)

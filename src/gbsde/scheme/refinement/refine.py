@@ -1,18 +1,31 @@
-"""Solve to a tolerance on Y_0: refine, extrapolate, and estimate the error that is left."""
+"""Solve to a tolerance on Y_0.
 
-from dataclasses import dataclass, field
+Each level halves the time step, and `extrapolation` estimates the error from the values so far.
+Levels are added until that estimate meets the tolerance. Then one coarse level is solved again on a
+wider domain, and if that changes Y_0 by much, all starts over there. A miss is no error here: the
+best Solution comes back with its `reason`.
+"""
+
+from dataclasses import dataclass, field, replace
 from math import inf, nan
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gbsde.errors import ConvergenceError, LimitError, ToleranceError
+from gbsde.errors import ConvergenceError, LimitError
 from gbsde.scheme.arguments import MAX_STEPS
-from gbsde.scheme.engine import Levels
 from gbsde.scheme.refinement import extrapolation
+from gbsde.scheme.refinement.levels import Levels
 from gbsde.scheme.solution import Solution
 
-_WIDENINGS = 6
+ROUNDING = 1e-16  # a step's weights sum to 1 only this well, and every step repeats that same error
+
+_DOMAIN_SHARE = 0.1  # of the tolerance, for the ends of the domain. The mesh gets the rest.
+_WIDENINGS = 6  # each by about 1.4, which takes the narrowest domain to the widest
+# The wider domain is tried this many levels below the finest, where it costs a few per cent; but
+# not below this level, since a coarser one hardly feels the ends.
+_LEVELS_BELOW, _LOWEST_FOR_DOMAIN = 3, 2
+_TAIL_FACTOR = 2  # a still wider domain is taken to change Y_0 by no more again
 
 
 @dataclass
@@ -22,42 +35,35 @@ class _Series:
     solved: dict[int, Solution] = field(default_factory=dict)
     orders: tuple[float, ...] = ()
     value: float = nan
-    error: float = inf  # in time and space
-    is_whole: bool = False  # whether `error` includes the hidden error, which may cost a solve
-
-
-class _Attempt(NamedTuple):
-    """The solves on one domain, and what stopped them short of the tolerance, if anything."""
-
-    levels: Levels
-    series: list[_Series]
-    hindrance: str = ""
+    error: float = inf  # of the mesh, in time and space
+    has_hidden_error: bool = False  # in `error`. It may cost a solve, so it is added last.
+    is_at_rounding: bool = False  # whether finer levels could only add more rounding error
+    truncation: float = 0.0  # the error from the ends of the domain
 
 
 @np.errstate(all="ignore")
 def refine(levels: Levels, tol: float, max_seconds: float) -> list[Solution]:
-    """The solutions, or a ToleranceError with the best ones."""
-    work = [0]
+    """The best Solution for each start."""
+    work = 0
     for _ in range(_WIDENINGS):
-        attempt = _refine_on(levels, tol, max_seconds, work)
+        attempt = _Attempt(levels, (1 - _DOMAIN_SHARE) * tol)
+        reason = attempt.add_levels(max_seconds)
         wider = attempt.levels.widened()
-        truncations = _truncations(attempt, wider, work)
-        worst = max(series.error for series in attempt.series)
-        if wider is None or max(truncations) <= max(tol, worst) / 10:
+        if wider:
+            attempt.compare_with(wider)
+        work += attempt.work
+        allowed = _DOMAIN_SHARE * max(tol, *(series.error for series in attempt.series))
+        if not wider or all(series.truncation <= allowed for series in attempt.series):
             break
         levels = wider
 
-    pairs = list(zip(attempt.series, truncations, strict=True))
-    errors = [series.error + truncation for series, truncation in pairs]
-    best = [_extrapolated(attempt.levels, *pair, work[0]) for pair in pairs]
-    if not max(errors) <= tol:
-        reason = attempt.hindrance or "the value still depends on the widest domain allowed"
-        raise ToleranceError(
-            f"the tolerance {tol:g} was not reached: {reason}. The best value is "
-            f"{best[0].y0:.12g}, with the error estimate {errors[0]:.2g}",
-            best,
-            reason,
-        )
+    reason = reason or "the value still depends on the widest domain allowed"
+    best = []
+    for series in attempt.series:
+        error = series.error + series.truncation
+        solution = _extrapolated(attempt.levels, series)
+        missed = "" if error <= tol else reason
+        best.append(replace(solution, error_estimate=error, work=work, reason=missed))
     return best
 
 
@@ -72,84 +78,92 @@ def check_limits(levels: Levels, level: int, max_seconds: float) -> None:
         )
 
 
-def _refine_on(levels: Levels, tol: float, max_seconds: float, work: list[int]) -> _Attempt:
-    goal = 0.9 * tol  # the rest is for the domain
-    every: list[_Series] = []
-    unfinished, active, level, failure = every, levels, levels.first, None
-    while True:
-        try:
-            if level > active.affordable:
+class _Attempt:
+    """The solves on one domain, toward an error of `goal` from the mesh."""
+
+    def __init__(self, levels: Levels, goal: float) -> None:
+        self.levels, self._goal = levels, goal
+        self.series: list[_Series] = []
+        self.work = 0
+
+    def add_levels(self, max_seconds: float) -> str:
+        """Until every series meets the goal. Returns what stood in the way of that, if anything."""
+        unfinished: list[_Series] = []
+        active, level, failure = self.levels, self.levels.first, None
+        while True:
+            try:
                 check_limits(active, level, max_seconds)
-            solutions = _solve(active, level, work)
-            if solutions[0].warnings:
-                raise ConvergenceError(solutions[0].warnings[0])
-        except LimitError as limit:
-            if not every:
-                raise failure or limit from None
-            return _given_up(levels, every, unfinished, limit.message)
-        except ConvergenceError as caught:
-            levels, level = levels.after_failure(level, caught)
-            every, active, failure = [], levels, caught
-            continue
-        if not every:
-            unfinished = every = [_Series() for _ in solutions]
-        for series, solution in zip(unfinished, solutions, strict=True):
-            series.solved[level] = solution
-        if level >= levels.trusted:
-            blurred = [_judge(levels, series, goal) for series in unfinished]
-            if any(blurred):
-                return _given_up(levels, every, unfinished, "it is below the rounding error")
-            wanted = [k for k, series in enumerate(every) if not series.error <= goal]
-            if not wanted:
-                return _Attempt(levels, every)
-            if len(wanted) < len(unfinished):
-                unfinished, active = [every[k] for k in wanted], levels.only(wanted)
-        level += 1
+                solutions = self._solve(active, level)
+                if solutions[0].warnings:
+                    raise ConvergenceError(solutions[0].warnings[0])
+            except LimitError as limit:
+                if not self.series:
+                    raise failure or limit from None
+                return self._give_up(unfinished, limit.message)
+            except ConvergenceError as caught:  # the steps were too long, so no level so far counts
+                self.levels, level = self.levels.after_failure(level, caught)
+                self.series, active, failure = [], self.levels, caught
+                continue
+
+            if not self.series:
+                unfinished = self.series = [_Series() for _ in solutions]
+            for series, solution in zip(unfinished, solutions, strict=True):
+                series.solved[level] = solution
+            if level >= self.levels.trusted:
+                for series in unfinished:
+                    self._estimate(series)
+                if any(series.is_at_rounding for series in unfinished):
+                    return self._give_up(unfinished, "it is below the rounding error")
+                wanted = [k for k, series in enumerate(self.series) if not self._is_done(series)]
+                if not wanted:
+                    return ""
+                if len(wanted) < len(unfinished):
+                    unfinished, active = [self.series[k] for k in wanted], self.levels.only(wanted)
+            level += 1
+
+    def _solve(self, levels: Levels, level: int) -> list[Solution]:
+        solutions = levels.solve(level)
+        self.work += solutions[0].work
+        return solutions
+
+    def _is_done(self, series: _Series) -> bool:
+        return series.error <= self._goal
+
+    def _estimate(self, series: _Series) -> None:
+        level, values = max(series.solved), [s.y0 for s in series.solved.values()]
+        fit = extrapolation.best_fit(values, self.levels.convergence)
+        size = float(np.abs(series.solved[level].y[0]).max())
+        amplification = sum(map(abs, extrapolation.weights(fit.orders)))
+        rounding = ROUNDING * self.levels.steps(level) * size * amplification
+        series.orders, series.value, series.error = fit.orders, fit.value, fit.error + rounding
+        series.is_at_rounding = rounding > max(fit.error, self._goal)
+        series.has_hidden_error = False
+        if self._is_done(series):
+            self._add_hidden_error(series)
+
+    def _add_hidden_error(self, series: _Series) -> None:
+        series.error += self.levels.hidden_error(series.value, series.solved)
+        series.has_hidden_error = True
+
+    def _give_up(self, unfinished: list[_Series], reason: str) -> str:
+        """An estimate that misses the goal must still cover the error."""
+        for series in unfinished:
+            if series.error < inf and not series.has_hidden_error:
+                self._add_hidden_error(series)
+        if self.levels.narrowest and max(unfinished[0].solved) < self.levels.trusted:
+            return f"{self.levels.narrowest}, which no mesh so far resolves, and {reason}"
+        return reason
+
+    def compare_with(self, wider: Levels) -> None:
+        """Set each series' truncation error, from one level on a wider domain."""
+        coarsest = min(self.series[0].solved)
+        finest = min(max(series.solved) for series in self.series)
+        level = max(coarsest, finest - _LEVELS_BELOW, min(finest, _LOWEST_FOR_DOMAIN))
+        for wide, series in zip(self._solve(wider, level), self.series, strict=True):
+            series.truncation = _TAIL_FACTOR * abs(wide.y0 - series.solved[level].y0)
 
 
-def _given_up(
-    levels: Levels, every: list[_Series], unfinished: list[_Series], reason: str
-) -> _Attempt:
-    """An estimate that misses the goal must still cover the error."""
-    for series in unfinished:
-        if series.error < inf and not series.is_whole:
-            series.error += levels.hidden_error(series.value, series.solved)
-    if levels.narrowest and max(unfinished[0].solved) < levels.trusted:
-        reason = f"{levels.narrowest.unresolved()}, which no mesh so far resolves, and {reason}"
-    return _Attempt(levels, every, reason)
-
-
-def _judge(levels: Levels, series: _Series, goal: float) -> bool:
-    """Update the estimate. Returns whether rounding alone puts the goal out of reach."""
-    fit = extrapolation.best_fit([s.y0 for s in series.solved.values()], levels.convergence)
-    # A step's weights sum to 1 only to rounding, and every step repeats that same error.
-    level = max(series.solved)
-    size = float(np.abs(series.solved[level].y[0]).max())
-    rounding = 1e-16 * levels.steps(level) * size * sum(map(abs, extrapolation.weights(fit.orders)))
-    series.orders, series.value, series.error = fit.orders, fit.value, fit.error + rounding
-    series.is_whole = series.error <= goal
-    if series.is_whole:
-        series.error += levels.hidden_error(fit.value, series.solved)
-    return rounding > max(fit.error, goal)
-
-
-def _solve(levels: Levels, level: int, work: list[int]) -> list[Solution]:
-    solutions = levels.solve(level)
-    work[0] += solutions[0].work
-    return solutions
-
-
-def _truncations(attempt: _Attempt, wider: Levels | None, work: list[int]) -> list[float]:
-    """Twice what a wider domain changes, on a level that costs a small part of the finest."""
-    if wider is None:
-        return [0.0] * len(attempt.series)
-    coarsest, finest = min(attempt.series[0].solved), min(max(s.solved) for s in attempt.series)
-    level = max(coarsest, finest - 3, min(finest, 2))
-    pairs = zip(_solve(wider, level, work), attempt.series, strict=True)
-    return [2 * abs(wide.y0 - series.solved[level].y0) for wide, series in pairs]
-
-
-def _extrapolated(levels: Levels, series: _Series, truncation: float, work: int) -> Solution:
+def _extrapolated(levels: Levels, series: _Series) -> Solution:
     solutions, orders = list(series.solved.values()), series.orders
 
     def errors(values: list[Any]) -> np.ndarray:
@@ -158,12 +172,11 @@ def _extrapolated(levels: Levels, series: _Series, truncation: float, work: int)
         return found if series.error < inf else found + inf
 
     slopes = [s.time_derivative0 for s in solutions]
-    best = solutions[-1].replaced(
+    best = replace(
+        solutions[-1],
         **extrapolation.combine(solutions, orders),
-        work=work,
-        error_estimate=series.error + truncation,
         order=orders[0] if orders else None,
-        z0_error=errors([s.z[s.origin] for s in solutions]),
+        z0_error=errors([np.atleast_1d(s.z0) for s in solutions]),
         hessian0_error=errors([s.hessian0 for s in solutions]),
         time_derivative0_error=None if None in slopes else float(errors(slopes)),
     )

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbsde.model import pointwise
 from gbsde.model.coefficient import Coefficient
+from gbsde.model.pointwise import Pointwise
 from gbsde.model.problem import Problem
 from gbsde.model.system import Kink, Peak
 from gbsde.scheme.survey.kinks import FINER, Features, nodes_for, peaks_of, search, search_in_space
@@ -155,7 +155,8 @@ def _unknowns(problem: Problem, axes: Sequence[np.ndarray]) -> list[Unknowns]:
 
     A driver such as pulse · max(y - 5, 0) shows its pulse only at values that Y does take.
     """
-    found = [Unknowns(y, (z * _PARTS_OF_Z[: len(axes)]).tolist()) for y, z in _ARBITRARY]
+    parts = _PARTS_OF_Z[: problem.noise_dimension]
+    found = [Unknowns(y, (z * parts).tolist()) for y, z in _ARBITRARY]
     if not any(driver.uses & {"y", "z"} for driver in problem.drivers):
         return found
     for share in _BESIDE_THE_START:
@@ -164,6 +165,6 @@ def _unknowns(problem: Problem, axes: Sequence[np.ndarray]) -> list[Unknowns]:
         )
         x = list(np.c_[centre, centre[:, None] + np.diag(beside - centre)])
         y = problem.terminal.unchecked(problem.T, x) + np.zeros(len(axes) + 1)
-        z = (y[1:] - y[0]) / (beside - centre) @ pointwise.diffusion(problem, 0.0, x)[..., 0]
+        z = (y[1:] - y[0]) / (beside - centre) @ Pointwise(problem, 0.0, x).diffusion[..., 0]
         found.append(Unknowns(float(y[0]), z.tolist()))
     return found

@@ -1,0 +1,102 @@
+"""What happens on a date.
+
+An engine steps back in time, and on each date it lets the events act on its values. An event does
+so through the few operations of `Values`, so it knows no mesh, and no engine knows its kind.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+P = TypeVar("P")  # a payoff: a function of t and x
+P_in = TypeVar("P_in", contravariant=True)
+
+
+class Payable(Protocol[P_in]):
+    """u on one date, as an engine holds it. This much serves for the events of a Problem."""
+
+    def add(self, payoff: P_in, weight: float, regimes: Sequence[int]) -> None:
+        """u ← u + weight·payoff."""
+
+
+class Values(Payable[P_in], Protocol[P_in]):
+    """And this much for those of a System."""
+
+    def add_to_derivative(self, payoff: P_in, index: int) -> None:
+        """∂u/∂λ ← ∂u/∂λ + payoff in all regimes, where λ is the parameter with that index."""
+
+    def decide(self, since: float) -> None:
+        """Make the switches that are open from that time up to the date."""
+
+    def compose(self, after: Callable[[np.ndarray], np.ndarray]) -> None:
+        """u(x) ← u(after(x))."""
+
+
+class Event(ABC, Generic[P]):
+    """One that `comes_first` happens a moment before its date, so u on the date is after it."""
+
+    time: float
+    comes_first: ClassVar[bool] = False
+
+    @abstractmethod
+    def apply(self, u: Values[P]) -> None:
+        """From u after the event to u before it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Payment(Event[P]):
+    """`weight` times `payoff` is paid in each of `regimes`."""
+
+    time: float
+    payoff: P
+    weight: float = 1.0
+    regimes: Sequence[int] = (0,)
+
+    def apply(self, u: Payable[P]) -> None:
+        u.add(self.payoff, self.weight, self.regimes)
+
+
+@dataclass(frozen=True, eq=False)
+class MarginalPayment(Event[P]):
+    """λ times `payoff` is paid, with λ = 0. The derivative of Y_0 in λ is wanted, at `index`."""
+
+    time: float
+    payoff: P
+    index: int
+
+    def apply(self, u: Values[P]) -> None:
+        u.add_to_derivative(self.payoff, self.index)
+
+
+@dataclass(frozen=True, eq=False)
+class Decision(Event[P]):
+    """A chance to make the switches that are open `since` that time, as on an exercise date."""
+
+    time: float
+    since: float
+
+    def apply(self, u: Values[P]) -> None:
+        u.decide(self.since)
+
+
+@dataclass(frozen=True, eq=False)
+class Jump(Event[P]):
+    """The state goes from x to after(x), as a price does on a dividend. In one dimension."""
+
+    time: float
+    after: Callable[[np.ndarray], np.ndarray]
+    comes_first = True
+
+    def apply(self, u: Values[P]) -> None:
+        u.compose(self.after)
+
+
+class Date(NamedTuple, Generic[P]):
+    """The events on a date and a moment before it, each list in the order of going back in time."""
+
+    time: float
+    events: list[Event[P]]
+    events_before: list[Event[P]]

@@ -1,0 +1,109 @@
+"""What legs and barriers pay, in today's money, as functions of the market's state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gbsde.model.coefficient import Points
+from gbsde.model.line import Line, Path, line_along
+from gbsde.model.system import Kink
+from gbsde.pricing.equation.market import TINY_PRICE, Market
+from gbsde.pricing.terms.legs import CheckedLeg
+from gbsde.scheme.survey.kinks import find_kinks
+
+_BESIDE = 1e-9  # relative, and more than the error in the place of a jump
+_JUST_INSIDE = 1e-14  # relative: the last price before a barrier
+
+
+class LegsPayoff:
+    """The sum of the legs' payoffs, each times its quantity."""
+
+    def __init__(self, market: Market, legs: Sequence[CheckedLeg]) -> None:
+        self.market, self.legs = market, legs
+
+    def __call__(self, t: Any, x: Points) -> Any:
+        return self.market.discount(t) * self.undiscounted(t, x)
+
+    def undiscounted(self, t: Any, x: Points) -> Any:
+        prices = self._prices(t, x)
+        total: Any = 0.0
+        for payoff, maturity, quantity in self.legs:
+            total = total + quantity * payoff.unchecked(maturity, prices)
+        if not np.isfinite(total).all():
+            for payoff, maturity, _ in self.legs:
+                payoff(maturity, prices)  # raises an error that names the leg and the price
+        return total
+
+    def _prices(self, t: Any, x: Points) -> list[np.ndarray]:
+        return [np.maximum(price, TINY_PRICE) for price in self.market.prices(t, x)]
+
+    def along(self, path: Path) -> Line:
+        """The path keeps to one time."""
+        t = path(np.zeros(1))[0]
+        lines = [line_along(leg.payoff, lambda s: (t, self._prices(*path(s)))) for leg in self.legs]
+        return Line.total(lines, [self.market.discount(t) * leg.quantity for leg in self.legs])
+
+    def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
+        growth = float(self.market.growth(t))
+        prices = sample * growth
+        found = (kink for leg in self.legs for kink in find_kinks(leg.payoff, t, prices))
+        return [kink._replace(position=kink.position / growth) for kink in found]
+
+
+@dataclass(frozen=True, eq=False)
+class Exercise:
+    """One leg's payoff, if taken early. Giving up an option for nothing is no choice at all, and
+    would only tie with holding on.
+
+    If the payoff of an American leg `jumps`, the node on the jump takes the better side, since the
+    price crosses a level as soon as it touches it.
+    """
+
+    paid: LegsPayoff
+    jumps: bool
+
+    def __call__(self, t: Any, x: Points) -> Any:
+        values, quantity = self.paid.undiscounted(t, x), self.paid.legs[0].quantity
+        if self.jumps:
+            sides = (self.paid.undiscounted(t, [x[0] * (1 + side * _BESIDE)]) for side in (-1, 1))
+            values = (np.maximum if quantity > 0 else np.minimum)(*sides)
+        for_holder = np.asarray(values * quantity)
+        is_an_option = for_holder.min() >= 0  # or else it may pay to give it up for nothing
+        if is_an_option:
+            values = np.where(for_holder > 0, values, np.nan)
+        return self.paid.market.discount(t) * values
+
+    def along(self, path: Path) -> Line:
+        return self.paid.along(path)
+
+    def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
+        return self.paid.kinks(t, sample)
+
+
+@dataclass(frozen=True, eq=False)
+class Rebate:
+    """What knock-out legs pay at and beyond `level`, on its `side`: -1 below, or 1 above."""
+
+    market: Market
+    legs: Sequence[CheckedLeg]
+    level: float
+    side: int
+
+    def __call__(self, t: Any, x: Points) -> Any:
+        rebate = sum(leg.quantity * leg.knock_out.rebate for leg in self.legs if leg.knock_out)
+        paid = np.where(self.side * (x[0] - self.level) >= 0, rebate, np.nan)
+        leg = self.legs[0]
+        if leg.exercise_from is not None:  # its holder can exercise a moment before the hit
+            inside = np.array([self.level * (1 - self.side * _JUST_INSIDE)])
+            instead = leg.quantity * leg.payoff(leg.maturity, [inside])
+            if leg.quantity * (instead - rebate) > 0:
+                paid = np.where((x[0] == self.level) & (t >= leg.exercise_from), instead, paid)
+        return self.market.discount(t) * paid
+
+    def along(self, path: Path) -> Line:
+        return Line(lambda s: self(*path(s)))
+
+    def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
+        return [Kink(self.level)] if sample[0] < self.level < sample[-1] else []

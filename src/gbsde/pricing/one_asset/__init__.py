@@ -1,1 +1,0 @@
-"""A book on one asset as a System for the implicit engine."""

@@ -1,1 +1,0 @@
-"""The prices of a claim on two assets."""

@@ -1,0 +1,225 @@
+"""The cost models: what a solve will take, before anything is allocated.
+
+A model counts basic operations, and SECONDS says what each takes on one modern core. Times are
+modelled and never measured, so that no choice, and so no result, depends on a machine's load.
+`python -m benchmarks costs` fits SECONDS to timed solves. The choices that rest on them bear an
+error of a factor of two or three, so they are kept as round numbers.
+"""
+
+from collections.abc import Mapping
+from math import sqrt
+from types import MappingProxyType
+from typing import NamedTuple
+
+from gbsde.errors import LimitError
+
+MAX_BYTES = 8 * 2**30
+MAX_HOURS = 24
+
+SECONDS = {
+    # The lattice
+    "set-up of a lattice": 2e-3,
+    "three-point step": 1.5e-5,
+    "call of the substeps": 3.5e-5,
+    "formula in a three-point step": 1e-5,
+    "value in a three-point step": 3e-9,
+    "point in a substep": 0.3e-9,
+    "step on blocks": 1.5e-4,
+    "formula in a step on blocks": 4e-5,
+    "value in a step on blocks": 1e-8,
+    "shift by a look-up": 0.3e-9,
+    "shift by a spline": 5e-9,
+    "edge": 0.07e-9,
+    "weight": 2e-8,
+    "discount": 1e-8,
+    # What NumPy takes beyond the lattice's compiled kernels, and what it takes to load those
+    "substep in NumPy": 4e-6,
+    "point in a substep in NumPy": 1e-9,
+    "layer in NumPy": 1e-5,
+    "edge in NumPy": 1.2e-9,
+    "shift in NumPy": 4e-9,
+    "loading a kernel": 0.03,
+    # The implicit engine. On a line, each is for one node in one step of one regime.
+    "node on a line": 6e-9,
+    "control on a line": 6e-9,
+    "obstacle on a line": 1e-8,
+    "tangent on a line": 0.5e-9,
+    "sweep of a plane": 3e-4,
+    "node in a sweep": 2e-8,
+    "control in a sweep": 1e-8,
+    "node in a Krylov step": 3e-9,
+    "stencil": 2e-7,
+    "operator": 1e-4,
+    "entry of an operator": 5e-8,
+    # For each matrix entry applied on a level in two dimensions, the time of the next level
+    "entry on the level before": 2.2e-8,
+    # One trial in the search for a static hedge
+    "trial of a hedge": 2e-3,
+    "quote in a linear programme": 2e-4,
+    "entry in a trial": 8e-9,
+    "entry of a tangent in a trial": 0.25e-9,
+}
+
+Operations = Mapping[str, float]  # how many there are of each
+
+
+def seconds_for(operations: Operations) -> float:
+    return sum(count * SECONDS[name] for name, count in operations.items())
+
+
+class Cost(NamedTuple):
+    """`threads` is how many a solve gains from."""
+
+    seconds: float
+    memory: float  # bytes
+    threads: int = 1
+    operations: Operations = MappingProxyType({})
+
+    @staticmethod
+    def of(operations: Operations, numbers: float) -> "Cost":
+        """With so many floats in memory."""
+        return Cost(seconds_for(operations), 8 * numbers, operations=operations)
+
+    def checked(self, remedy: str) -> "Cost":
+        """Itself, if it is within the limits."""
+        if self.memory > MAX_BYTES:
+            raise LimitError(
+                f"this solve would need about {self.memory / 2**30:.3g} GiB and the limit is "
+                f"{MAX_BYTES // 2**30} GiB; {remedy}"
+            )
+        if self.seconds > 3600 * MAX_HOURS:
+            raise LimitError(
+                f"this solve would take about {self.seconds / 3600:.3g} hours and the limit is "
+                f"{MAX_HOURS}; {remedy}"
+            )
+        return self
+
+
+class ThreePointSize(NamedTuple):
+    """A solve by the lattice's explicit three-point rule."""
+
+    steps: int
+    substeps: int
+    points: float  # on average over the steps
+    formulas: int  # passes over the points for drivers, gradients, obstacles and drifts
+
+    def compiled(self) -> Operations:
+        steps, substeps, points, formulas = self
+        return {
+            "set-up of a lattice": 1,
+            "three-point step": steps,
+            "call of the substeps": steps if substeps > 1 else 0,
+            "formula in a three-point step": steps * formulas,
+            "value in a three-point step": steps * (1 + formulas) * points,
+            "point in a substep": steps * (substeps - 1) * points,
+        }
+
+    def more_in_numpy(self) -> Operations:
+        passes = self.steps * (self.substeps - 1)
+        return {"substep in NumPy": passes, "point in a substep in NumPy": passes * self.points}
+
+
+class BlockSize(NamedTuple):
+    """A solve by the lattice's general step. The counts from `shifts` on are for each point."""
+
+    steps: int
+    substeps: int
+    points: float
+    formulas: int
+    sweeps: float  # of the lattice in a step
+    has_splines: bool  # that must be evaluated before the sweep
+    shifts: float  # places at which Y is read
+    channels: int  # arrays that are read there
+    edges: float  # in one sweep
+    weights: int  # that depend on x
+    discounts: int  # likewise
+
+    def compiled(self) -> Operations:
+        values = self.steps * self.points
+        shift = "shift by a spline" if self.has_splines else "shift by a look-up"
+        return {
+            "set-up of a lattice": 1,
+            "step on blocks": self.steps,
+            "formula in a step on blocks": self.steps * (1 + self.formulas),
+            "value in a step on blocks": values * (1 + self.formulas),
+            shift: values * self.shifts * self.channels,
+            "edge": values * self.sweeps * self.edges,
+            "weight": values * self.weights,
+            "discount": values * self.discounts,
+        }
+
+    def more_in_numpy(self) -> Operations:
+        sweeps = self.steps * self.sweeps
+        return {
+            "layer in NumPy": sweeps * self.substeps,
+            "edge in NumPy": sweeps * self.points * self.edges,
+            "shift in NumPy": sweeps * self.points * self.shifts,
+        }
+
+
+_NEWTON_ITERATIONS = 2.5  # in a step, on average
+_STIFFER = 2  # small cells across a strip take about this many times the iterations
+
+
+class ImplicitSize(NamedTuple):
+    """A solve by the implicit engine."""
+
+    dimension: int
+    nodes: int
+    steps: int
+    regimes: int
+    live: float  # regimes, on average over time
+    controls: int
+    tangents: int
+    stored: int  # frames, over all starts
+    has_switches: bool
+    has_strip: bool
+    is_linear: bool
+    uses_time: bool
+
+    def cost(self) -> Cost:
+        solves, operators = self.live, float(self.uses_time)
+        if not self.is_linear:  # a linearisation evaluates the drivers several times
+            solves, operators = _NEWTON_ITERATIONS, 2 * _NEWTON_ITERATIONS
+        one_solve = self._on_line() if self.dimension == 1 else self._on_plane()
+        operations = {name: self.steps * solves * count for name, count in one_solve.items()}
+        operations["operator"] = self.steps * operators
+        operations["entry of an operator"] = self.steps * operators * self.nodes * self.dimension**2
+        return Cost.of(operations, self.nodes * self._numbers_per_node())
+
+    def _on_line(self) -> Operations:
+        return {
+            "node on a line": self.nodes,
+            "control on a line": self.nodes * self.controls,
+            "obstacle on a line": self.nodes if self.has_switches else 0,
+            "tangent on a line": self.nodes * self.tangents,
+        }
+
+    def _on_plane(self) -> Operations:
+        """Each choice to be made adds sweeps. BiCGStab takes about √nodes steps."""
+        sweeps = 3 + (2 if self.controls > 1 else 0) + (1 if self.has_switches else 0)
+        nodes = self.nodes * (_STIFFER if self.has_strip else 1)
+        has_new_stencils = self.uses_time or not self.is_linear
+        return {
+            "sweep of a plane": sweeps,
+            "node in a sweep": sweeps * nodes,
+            "control in a sweep": sweeps * nodes * self.controls,
+            "node in a Krylov step": sqrt(self.nodes) * nodes,
+            "stencil": self.nodes * self.controls if has_new_stencils else 0,
+        }
+
+    def _numbers_per_node(self) -> int:
+        """Counted from the arrays of a stepper, and allowing for NumPy's temporary copies."""
+        per_regime = 4 + 2 * self.tangents if self.dimension == 1 else 50 + 19 * self.controls
+        operator = 16 * self.dimension * self.controls
+        return self.regimes * per_regime + operator + (4 + 2 * self.dimension) * self.stored
+
+
+def hedge_trial(quotes: int, work: int) -> Operations:
+    """A linear programme, and a solve of that much work with a tangent for each quote."""
+    return {
+        "trial of a hedge": 1,
+        "quote in a linear programme": quotes,
+        "entry in a trial": work,
+        "entry of a tangent in a trial": work * quotes,
+    }

@@ -1,0 +1,1 @@
+"""Solving the System of a claim: the choice of coordinates, scenarios, engine and mesh."""

@@ -1,0 +1,200 @@
+"""A System of prices x, in the coordinates w = M ℓ, where ℓ_i = log(x_i / x0_i) / scale_i.
+
+By Itô's formula the operator's coefficients in ℓ are
+
+    A_ij / (x_i x_j scale_i scale_j)     and     (b_i / x_i - A_ii / x_i²) / scale_i.
+
+Those are constant for a constant band, so stencils are the same all over the mesh, and the lattice
+applies. The matrix M can turn the axes along a ridge of the payoffs.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, cast
+
+import numpy as np
+
+from gbsde.model.coefficient import Points
+from gbsde.model.events import Payment
+from gbsde.model.line import Line, Path
+from gbsde.model.problem import Problem
+from gbsde.model.system import Kink, Operator, Payoff, PriceGenerator, System
+from gbsde.model.uncertainty import Uncertainty
+from gbsde.scheme.solution import Solution
+
+_SIDE = 48  # nodes on each side of x0, in fields that were solved on turned axes
+
+
+def generator_of(system: System) -> PriceGenerator:
+    return cast(PriceGenerator, system.generator)
+
+
+def under(system: System, uncertainty: Uncertainty) -> System:
+    return replace(system, generator=generator_of(system).under(uncertainty))
+
+
+class Logarithms:
+    """`turn` is M, and by default the identity. `system` is the given one in these coordinates."""
+
+    def __init__(self, prices: System, turn: np.ndarray | None = None) -> None:
+        self.x0, self.scales = np.array(prices.x0), generator_of(prices).scales
+        self._is_turned = turn is not None
+        self.turn = np.eye(prices.dimension) if turn is None else turn
+        self._back = self.scales[:, None] * np.linalg.inv(self.turn)
+
+        @cache
+        def in_w(payoff: Payoff) -> Payoff:
+            return _Payoff(payoff, self)
+
+        deviation = np.sqrt(prices.T)
+        self.system = System(
+            T=prices.T,
+            x0=(0.0,) * prices.dimension,
+            generator=_Generator(generator_of(prices), self),
+            horizons=prices.horizons,
+            starts=prices.starts,
+            events=[replace(event, payoff=in_w(event.payoff)) for event in prices.payments],
+            switches=[switch._replace(payoff=in_w(switch.payoff)) for switch in prices.switches],
+            dates=prices.dates,
+            reach=lambda w: [deviation * w] * prices.dimension,
+        )
+
+    def prices(self, w: Points) -> list[np.ndarray]:
+        logs = [sum(entry * axis for entry, axis in zip(row, w, strict=True)) for row in self._back]
+        return [start * np.exp(log) for start, log in zip(self.x0, logs, strict=True)]
+
+    def over_prices(self, solution: Solution, radius: float) -> Solution:
+        """From turned axes, the fields are interpolated onto |ℓ_i| ≤ radius. Z stays that in ℓ."""
+        if self._is_turned:
+            solution = self._turned_back(solution, radius)
+        unit = self.scales * self.x0
+        error = solution.hessian0_error
+        parts = zip(self.x0, self.scales, solution.axes, strict=True)
+        return replace(
+            solution,
+            axes=tuple(start * np.exp(scale * axis) for start, scale, axis in parts),
+            x0=tuple(self.x0.tolist()),
+            hessian0=(solution.hessian0 - np.diag(self.scales * solution.z0))
+            / np.outer(unit, unit),
+            hessian0_error=None if error is None else error / np.outer(unit, unit),
+        )
+
+    def _turned_back(self, solution: Solution, radius: float) -> Solution:
+        from scipy.ndimage import map_coordinates
+
+        turn, side = self.turn, radius * np.arange(-_SIDE, _SIDE + 1) / _SIDE
+        w = np.einsum("ki,iab->kab", turn, np.meshgrid(side, side, indexing="ij"))
+        cells = [np.interp(u, x, range(len(x))) for u, x in zip(w, solution.axes, strict=True)]
+
+        def moved(field: np.ndarray, order: int) -> np.ndarray:
+            return np.array([map_coordinates(f, cells, order=order, mode="nearest") for f in field])
+
+        with np.errstate(invalid="ignore"):  # an unknown error is infinite, and an entry may be 0
+            z0_error = solution.z0_error @ np.abs(turn)
+            hessian0_error = np.abs(turn).T @ solution.hessian0_error @ np.abs(turn)
+        return replace(
+            solution,
+            axes=(side, side),
+            y=moved(solution.y, 1),
+            z=np.stack([moved(solution.z[..., k], 1) for k in (0, 1)], axis=-1) @ turn,
+            scenario=moved(solution.scenario, 0),
+            binding=None if solution.binding is None else moved(solution.binding, 0),
+            hessian0=turn.T @ solution.hessian0 @ turn,
+            z0_error=np.where(np.isnan(z0_error), np.inf, z0_error),
+            hessian0_error=np.where(np.isnan(hessian0_error), np.inf, hessian0_error),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Payoff:
+    of_prices: Payoff
+    coordinates: Logarithms
+
+    def __call__(self, t: Any, x: Points) -> Any:
+        return self.of_prices(t, self.coordinates.prices(x))
+
+    def along(self, path: Path) -> Line:
+        def in_prices(s: np.ndarray) -> tuple[Any, Points]:
+            t, w = path(s)
+            return t, self.coordinates.prices(w)
+
+        return self.of_prices.along(in_prices)
+
+    def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
+        return []
+
+
+def unchecked(payoff: Payoff, t: float, x: Points) -> np.ndarray:
+    """Its values, finite or not, for a look far beyond where the state goes."""
+    return payoff.along(lambda _: (t, x)).values(x[0])
+
+
+class _Generator:
+    """A PriceGenerator, of the same prices."""
+
+    def __init__(self, of_prices: PriceGenerator, coordinates: Logarithms) -> None:
+        self._of_prices, self._coordinates = of_prices, coordinates
+        self.uncertainty, self.scales = of_prices.uncertainty, of_prices.scales
+        self.covariances, self.is_driftless = of_prices.covariances, of_prices.is_driftless
+        self.is_linear, self.uses_time = of_prices.is_linear, of_prices.uses_time
+
+    def under(self, uncertainty: Uncertainty) -> "_Generator":
+        return _Generator(self._of_prices.under(uncertainty), self._coordinates)
+
+    def __call__(self, t: float, x: Points, y: Any, gradient: Any) -> Operator:
+        coordinates, scales = self._coordinates, self.scales[:, None]
+        varies = bool(self.uncertainty.functions)
+        prices = np.array(coordinates.prices(x)) if varies else coordinates.x0[:, None]
+        operator = self._of_prices(t, list(prices), None, None)
+        of_returns = operator.diffusion / (prices[:, None] * prices)
+        diffusion = of_returns / (scales[:, None] * scales)
+        drift = (operator.drift / prices - np.einsum("siip->sip", of_returns)) / scales
+        turn = coordinates.turn
+        return operator._replace(
+            diffusion=np.einsum("ik,sklp,jl->sijp", turn, diffusion, turn),
+            drift=np.einsum("ik,skp->sip", turn, drift),
+        )
+
+    def z(self, times: np.ndarray, axes: Points, gradient: np.ndarray) -> np.ndarray:
+        return gradient
+
+    def kinks(self, sample: np.ndarray) -> list[Kink]:
+        return []
+
+
+def is_the_papers_equation(system: System) -> bool:
+    """Whether `as_problem` applies: prices with no drift and no switches, and nothing due today."""
+    is_all_later = all(payment.time > 0 for payment in system.payments)
+    return generator_of(system).is_driftless and not system.switches and is_all_later
+
+
+def as_problem(system: System) -> Problem:
+    """From a System in ℓ with one start. There ℓ is B plus the drift Q:b, b^ii = -scale_i / 2."""
+
+    def due(payments: list[Payment[Payoff]]) -> Callable[[np.ndarray], Any]:
+        return lambda x: sum(p.weight * unchecked(p.payoff, p.time, list(x)) for p in payments)
+
+    times = {system.T, *(payment.time for payment in system.payments)}
+    paid = {t: due([payment for payment in system.payments if payment.time == t]) for t in times}
+    b = np.zeros((system.dimension,) * 3)
+    np.fill_diagonal(b, -generator_of(system).scales / 2)
+    return Problem(
+        T=system.T,
+        covariances=system.generator.covariances,
+        terminal=paid.pop(system.T),
+        b=b.tolist(),
+        payments=paid,
+    )
+
+
+def with_time_derivative(solution: Solution, system: System) -> Solution:
+    """For the Solution of `as_problem`. By its equation, u_t = -½ max Q:(D²u - diag(scale·∇u))."""
+    scales, scenarios = generator_of(system).scales, solution.covariances
+    bend = solution.hessian0 - np.diag(scales * solution.z0)
+    bend_error = solution.hessian0_error + np.diag(scales * solution.z0_error)
+    return replace(
+        solution,
+        time_derivative0=-float(np.einsum("sij,ij->s", scenarios, bend).max()) / 2,
+        time_derivative0_error=float(np.abs(scenarios).max() * bend_error.sum()) / 2,
+    )

@@ -1,0 +1,115 @@
+"""The derivatives of y0 in parameters of the uncertainty, by difference quotients.
+
+The moved System is solved on the same meshes as the given one, so that most of a mesh's error
+cancels in the quotient. What is left is extrapolated over the levels.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from gbsde.model.system import System
+from gbsde.model.uncertainty import Uncertainty
+from gbsde.scheme.engine import Run
+from gbsde.scheme.implicit.engine import Implicit
+from gbsde.scheme.refinement.extrapolation import best_fit
+from gbsde.scheme.refinement.refine import ROUNDING
+from gbsde.scheme.systems.logarithms import under
+from gbsde.scheme.systems.shape import Shape
+
+# The share of its size by which a parameter moves. A line is solved to rounding, so there a tiny
+# move does. The quotient's own relative error is then that share times w², for a payoff w standard
+# deviations out, and a line resolves one as far out as 10.
+_MOVE_ON_LINE, _CURVATURE = 1e-6, 100
+# A plane is solved by iteration, on stencils that change with the move. It must outweigh their
+# noise.
+_MOVE_ON_PLANE = 0.02
+
+_RELATIVE_ERROR = 1e-3  # the goal for each derivative, which makes its third digit sure
+_SMALL = 0.01  # of the greatest derivative. Smaller ones get the absolute goal of one this size.
+_SECONDS = 0.1  # modelled. A longer solve must be coarser than the one that gave the price.
+_WINDOW = 0.01  # standard deviations: no fields are wanted
+
+
+class Move(NamedTuple):
+    """The uncertainty after a parameter has moved by `step`. A step of 0 gives the derivative 0."""
+
+    uncertainty: Uncertainty
+    step: float
+
+
+class Sensitivities(NamedTuple):
+    """Each is (starts, moves)."""
+
+    values: np.ndarray
+    errors: np.ndarray
+
+
+Moves = Callable[[float], Sequence[Move]]  # each parameter, by about that share of its size
+
+
+def sensitivities(
+    system: System, moves: Moves, tol: float, most_steps: int, run: Run
+) -> Sensitivities:
+    """`tol` and `most_steps` are those of the solve that gave y0."""
+    if system.dimension == 2:
+        return _on_plane(_Quotients(Shape(system).turned(system).system, moves, tol, run))
+    return _on_line(_Quotients(system, moves, tol, run), most_steps)
+
+
+class _Quotients:
+    def __init__(self, system: System, moves: Moves, tol: float, run: Run) -> None:
+        self._system, self._moves = system, moves
+        # A move can open a choice that the system had not, so the meshes are made for a moved one.
+        moved = under(system, moves(_MOVE_ON_LINE)[-1].uncertainty)
+        self.levels = Implicit(window=_WINDOW, frames=1).system_levels(moved, tol, run)
+        self._unmoved = cache(partial(self._y0, system))
+
+    def _y0(self, system: System, level: int) -> np.ndarray:
+        return np.array([solution.y0 for solution in self.levels.with_system(system).solve(level)])
+
+    def on_level(self, level: int, share: float) -> Sensitivities:
+        """The quotients, and what rounding may do to them."""
+        moves, y0 = self._moves(share), self._unmoved(level)
+        steps = np.array([move.step or np.inf for move in moves])
+        moved = np.array([self._y0(under(self._system, move.uncertainty), level) for move in moves])
+        rounding = ROUNDING * self.levels.steps(level) * np.abs(moved).max() / np.abs(steps)
+        return Sensitivities((moved - y0).T / steps, rounding)
+
+
+def _on_line(quotients: _Quotients, most_steps: int) -> Sensitivities:
+    """Add levels until each derivative is sure enough, or the next level is too dear."""
+    levels, found = quotients.levels, []
+    for level in count():
+        latest, rounding = quotients.on_level(level, _MOVE_ON_LINE)
+        found.append(latest.ravel())
+        if level < levels.trusted:
+            continue
+        fits = [best_fit(series, levels.convergence) for series in np.transpose(found).tolist()]
+        values = np.reshape([fit.value for fit in fits], latest.shape)
+        errors = np.reshape([fit.error for fit in fits], latest.shape)
+        errors += rounding + _CURVATURE * _MOVE_ON_LINE * np.abs(values)
+        sizes = np.maximum(np.abs(values), _SMALL * np.abs(values).max())
+        is_sure = np.all(errors <= _RELATIVE_ERROR * sizes + 2 * rounding)
+        is_dear = (
+            levels.cost(level + 1).seconds > _SECONDS and levels.steps(level + 1) >= most_steps
+        )
+        if is_sure or is_dear:
+            break
+    return Sensitivities(values, errors)
+
+
+def _on_plane(quotients: _Quotients) -> Sensitivities:
+    """From levels 1 and 2, since level 3 would take as long as the price, for each parameter.
+
+    The error is taken to be of second order in the mesh, and of first order in the move.
+    """
+    fine = quotients.on_level(2, _MOVE_ON_PLANE).values
+    coarse = quotients.on_level(1, _MOVE_ON_PLANE).values
+    further = quotients.on_level(1, 2 * _MOVE_ON_PLANE).values
+    from_mesh, from_move = (coarse - fine) / 3, further - coarse
+    errors = np.abs(coarse - fine) + np.abs(from_move) + _RELATIVE_ERROR * np.abs(fine).max()
+    return Sensitivities(fine - from_mesh - from_move, errors)
