@@ -7,7 +7,7 @@ only if its lead is beyond what the computed H can be wrong by.
 """
 
 from itertools import combinations_with_replacement
-from math import sqrt
+from math import ceil, sqrt
 
 import numpy as np
 
@@ -34,7 +34,7 @@ def find_ties(problem: Problem, solution: Solution) -> np.ndarray:
     if len(solution.covariances) == 1:
         return np.zeros(solution.y.shape, dtype=bool)
     per_frame = solution.y[0].size * max(len(solution.covariances), problem.dimension**3)
-    count = -(-len(solution.times) * per_frame // _AT_ONCE)
+    count = ceil(len(solution.times) * per_frame / _AT_ONCE)
     parts = np.array_split(np.arange(len(solution.times)), min(count, len(solution.times)))
     ties = np.concatenate([_ties(problem, solution, frames) for frames in parts])
     return ties & (solution.scenario >= 0)

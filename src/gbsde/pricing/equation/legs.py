@@ -50,6 +50,7 @@ def _never_exercised(claim: Claim, leg: CheckedLeg) -> bool:
     kinks = plain_kinks(formula) if formula and leg.payoff.is_piecewise_linear else None
     if not kinks or len(kinks) > 1 or kinks[0] <= 0 or leg.knock_out or claim.borrow_curve:
         return False
+    # The payoff at these multiples of the strike, over its greatest, tells a call from a put.
     values = leg.payoff.unchecked(0.0, [kinks[0] * np.array([0, 0.5, 1, 1.5, 2])])
     shape = (values / (abs(values).max() or inf)).round(12).tolist()
     rates, dividend = claim.curve.forwards, claim.dividend[0]

@@ -22,12 +22,21 @@ class LegsPayoff:
 
     def __init__(self, market: Market, legs: Sequence[CheckedLeg]) -> None:
         self.market, self.legs = market, legs
+        # In a fixed market the values do not depend on t, and every step asks at the same nodes.
+        self._nodes: np.ndarray | None = None
+        self._values: Any = None
 
     def __call__(self, t: Any, x: Points) -> Any:
         return self.market.discount(t) * self.undiscounted(t, x)
 
     def undiscounted(self, t: Any, x: Points) -> Any:
-        prices = self._prices(t, x)
+        if not self.market.is_fixed:
+            return self._total(self._prices(t, x))
+        if x[0] is not self._nodes:
+            self._values, self._nodes = self._total(self._prices(t, x)), x[0]
+        return self._values
+
+    def _total(self, prices: Points) -> Any:
         total: Any = 0.0
         for payoff, maturity, quantity in self.legs:
             total = total + quantity * payoff.unchecked(maturity, prices)

@@ -33,7 +33,8 @@ def check(
         return gain if gain > noticed + (solution.error_estimate or 0) else 0.0
 
     alone = []
-    trades = np.diag(1.0 * (quoted.ask < edges[0]) - (quoted.bid > edges[1]))
+    low, high = edges
+    trades = np.diag(np.select([quoted.ask < low, quoted.bid > high], [1.0, -1.0]))
     for quote, positions in zip(quotes, trades, strict=True):
         if positions.any() and (gain := confirmed(positions)):
             side = "ask" if positions.sum() > 0 else "bid"
@@ -52,7 +53,8 @@ def check(
     if found.capital >= -noticed:
         return
     positions = found.positions
-    for j in np.argsort(np.abs(positions))[-np.count_nonzero(positions) : -1]:
+    held = np.argsort(np.abs(positions))[-np.count_nonzero(positions) :]
+    for j in held[:-1]:  # from the smallest, drop each without which half of the gain remains
         fewer = np.where(np.arange(len(quotes)) == j, 0, positions)
         if book.on_mesh(fewer).upper + prices.premium(fewer) < found.capital / 2:
             positions = fewer

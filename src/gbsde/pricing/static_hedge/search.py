@@ -3,6 +3,7 @@
 The capital is convex but has kinks, the sharpest just where a hedge replicates a leg, and there
 quasi-Newton methods stall. Each solve gives a plane that lies below it. The next positions to try
 minimise the highest of those planes within a box around the best so far: a linear programme.
+See Hiriart-Urruty and Lemaréchal, Convex Analysis and Minimization Algorithms II, chapter XV.
 """
 
 from typing import NamedTuple
@@ -16,8 +17,19 @@ from gbsde.scheme.costs import hedge_trial, seconds_for
 from gbsde.scheme.engine import Progress
 
 _PATIENCE = 30  # a plane is dropped once it has not mattered for this many steps
-_STALL = 50  # steps. If they gain a tenth of a tolerance each, the search goes on.
-_FEWEST_SOLVES = 12
+_FEWEST_SOLVES = 12  # however little time there is
+# A search has stalled if so many steps have gained less than this share of a tolerance each. It
+# then ends once the planes promise less than the last number of tolerances.
+_STALL, _STALLED_GAIN, _STALLED_PROMISE = 50, 0.1, 100
+# The box doubles after a step that keeps half its promise. It shrinks only gently after one that
+# loses as much, since that step's plane already rules the same trial out.
+_GOOD_STEP, _GROWTH, _SHRINKING = 0.5, 2, 0.8
+_NEAR_START = 0.1  # the box for a search with a start, and the least box, over the usual ones
+_TOLERANCES = (
+    1000  # the unit of capital in the linear programme, far above the solver's own tolerance
+)
+_DIGITS = range(2, 9)  # to which positions are rounded, the fewest first
+_SMALL = 1e-2, 3e-3, 1e-3, 3e-4, 1e-4  # shares of the largest, below which positions are dropped
 
 
 class Found(NamedTuple):
@@ -44,7 +56,8 @@ def minimise(
     not depend on the machine.
     """
     count = len(book.quotes)
-    best, radius = (np.zeros(count), unit) if start is None else (start, unit / 10)
+    best, radius = (np.zeros(count), unit) if start is None else (start, _NEAR_START * unit)
+    least_radius = _NEAR_START * radius
     solved = book.on_mesh(best)
     capital = solved.upper + prices.premium(best)
     slopes, heights = -solved.values[None], np.array([solved.upper + solved.values @ best])
@@ -55,8 +68,9 @@ def minimise(
         gaps = np.abs(capital - prices.premium(best) - heights - slopes @ best)
         trial, promised, used = _step(best, slopes, gaps, prices, radius, limit, tol)
         capitals.append(capital)
-        stalled = done > _STALL and capitals[-_STALL] - capital <= _STALL * tol / 10
-        if promised <= tol * (100 if stalled and best.any() else min(1, radius / unit)):
+        is_slow = done > _STALL and capitals[-_STALL] - capital <= _STALL * _STALLED_GAIN * tol
+        enough = _STALLED_PROMISE if is_slow and best.any() else min(1, radius / unit)
+        if promised <= enough * tol:
             return Found(best, capital, True)
         solved = book.on_mesh(trial)
         idle = np.where(used, 0, idle + 1)
@@ -67,10 +81,10 @@ def minimise(
         gain = capital - solved.upper - prices.premium(trial)
         if gain > 0:
             best, capital = trial, capital - gain
-        if gain > promised / 2:
-            radius = min(2 * radius, limit)
+        if gain > _GOOD_STEP * promised:
+            radius = min(_GROWTH * radius, limit)
         elif gain < -promised:
-            radius = max(0.8 * radius, unit / (10 if start is None else 100))
+            radius = max(_SHRINKING * radius, least_radius)
         if progress:
             progress(done + 1, solves)
     return Found(best, capital, False)
@@ -90,7 +104,7 @@ def _step(
     The unknowns are the changes in the amounts bought and sold, in radii, and the change in the
     capital, in a thousand tolerances. That keeps the solver's own tolerances out of the way.
     """
-    cost, scale = np.append(prices.ask, -prices.bid), 1000 * tol
+    cost, scale = np.append(prices.ask, -prices.bid), _TOLERANCES * tol
     held, allowed = np.append(centre, -centre).clip(0), np.isfinite(cost)
     planes = np.where(allowed, np.hstack([slopes, -slopes]) + cost, 0) * radius / scale
     box = np.column_stack([np.maximum(-held / radius, -1), allowed])
@@ -116,12 +130,12 @@ def rounded(book: HedgedBook, prices: Prices, found: Found, tol: float) -> np.nd
     largest = np.abs(found.positions).max()
     if not largest:
         return found.positions
-    for digits in range(2, 9):
+    for digits in _DIGITS:
         decimals = digits - 1 - int(np.floor(np.log10(largest)))
         positions = np.array([round(amount, decimals) for amount in found.positions.tolist()])
         if will_do(positions):
             break
-    for share in (1e-2, 3e-3, 1e-3, 3e-4, 1e-4):
+    for share in _SMALL:
         fewer = np.where(np.abs(positions) < share * largest, 0, positions)
         if np.array_equal(fewer, positions) or will_do(fewer):
             return fewer

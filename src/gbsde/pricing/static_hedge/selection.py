@@ -8,7 +8,12 @@ from gbsde.pricing.claim import Claim
 from gbsde.pricing.terms.quotes import Quote
 from gbsde.scheme.survey.kinks import find_kinks
 
-MAX_QUOTES = 60
+MAX_QUOTES = 60  # the search's time grows faster than their number
+
+# A quote's merit is its gap to those chosen, over its distance from the legs to this power. Above
+# 1, the chosen ones crowd at the legs. The least gap and distance keep both positive.
+_CROWDING, _LEAST_GAP, _LEAST_DISTANCE = 1.5, 1e-9, 1e-3
+_SEARCHED = np.geomspace(0.05, 20, 41)  # multiples of the spot, for kinks
 
 
 def select(claim: Claim) -> list[Quote]:
@@ -25,17 +30,18 @@ def select(claim: Claim) -> list[Quote]:
     distance = np.full(len(quotes), inf)
     for place in _places(claim, _landmarks(claim)):
         distance = np.minimum(distance, np.abs(places - place))
-    gap = np.ones(len(quotes))
+    gap, is_chosen = np.ones(len(quotes)), np.zeros(len(quotes), dtype=bool)
     for _ in range(MAX_QUOTES):
-        chosen = np.argmax((gap + 1e-9) / (distance + 1e-3) ** 1.5 * (gap >= 0) - (gap < 0))
-        gap = np.minimum(gap, np.abs(places - places[chosen]))
-        gap[chosen] = -1
-    return [quotes[j] for j in sorted(order[gap < 0])]
+        merit = (gap + _LEAST_GAP) / (distance + _LEAST_DISTANCE) ** _CROWDING
+        best = np.argmax(np.where(is_chosen, -inf, merit))
+        gap = np.minimum(gap, np.abs(places - places[best]))
+        is_chosen[best] = True
+    return [quotes[j] for j in sorted(order[is_chosen])]
 
 
 def _landmarks(claim: Claim) -> list[tuple[float, float]]:
     """(price, maturity) wherever a leg bends or ends, and the spot for a leg that does neither."""
-    sample, found = claim.spot[0] * np.geomspace(0.05, 20, 41), set()
+    sample, found = claim.spot[0] * _SEARCHED, set()
     for leg in claim.legs:
         levels = [kink.position for kink in find_kinks(leg.payoff, leg.maturity, sample)]
         if barrier := leg.knock_out or leg.knock_in:

@@ -1,9 +1,16 @@
-"""The θ-scheme on a block of grid points:
+"""One step of the θ-scheme of Jiang and Hu (arXiv 1911.13070, section 3), on a block of points:
 
     Y^n = Ê[ W (Ŷ + (1-θ1) Δt f(Ŷ) + (1-θ2) g(Ŷ):Δ) + θ2 g(Y^n):Δ ] + θ1 Δt f(Y^n)
 
 with Ŷ = Y^{n+1}(x + ΔB) and Δ = Δ<B>, the lattice's own random sum. Z is the gradient of Y^{n+1}:
-at x + ΔB beside Ŷ, and at x beside Y^n.
+at x + ΔB beside Ŷ, and at x beside Y^n. The parts are computed thus:
+
+- Ê, the sublinear expectation, is a `sweep` back over the lattice of the step's M substeps.
+- W, the `weight` that stands for a·Z and b·Z, is folded into the probabilities of that lattice.
+- The bracket that W multiplies is the value at a leaf. Its arrays Ŷ + (1-θ1) Δt f(Ŷ) and g(Ŷ) are
+  the *channels*. They are read at x + ΔB by `shifts`, and added with the leaf's factors 1 and Δ.
+- θ2 g(Y^n):Δ is a sum over the substeps, so it is a *reward* that each inner node earns.
+- If θ1 or θ2 is not 0, Y^n stands on both sides, and `roots` finds it at each point.
 """
 
 from collections.abc import Callable
@@ -17,11 +24,11 @@ from gbsde.scheme.lattice.equation import Dynamics
 from gbsde.scheme.lattice.grid import Grid
 from gbsde.scheme.lattice.lattice import build_lattice
 from gbsde.scheme.lattice.roots import Columns, Guess, find_roots
-from gbsde.scheme.lattice.scheme import Scheme, Structure
+from gbsde.scheme.lattice.scheme import Scheme, Structure, is_same_length
 from gbsde.scheme.lattice.shifts import AlignedShifts, SplineShifts
 from gbsde.scheme.lattice.sweep import Groups, Tree, group_edges
 from gbsde.scheme.lattice.weight import Weight, edge_weights
-from gbsde.scheme.meshes import open_mesh
+from gbsde.scheme.meshes import flat_points
 
 
 class Stencil:
@@ -48,7 +55,7 @@ class Stencil:
 
     def fit(self, dt: float) -> None:
         """Prepare for steps of length `dt`."""
-        if abs(dt - self.dt) <= 1e-9 * dt:
+        if is_same_length(dt, self.dt):
             return
         self.dt, self.delta = dt, dt / self.scheme.substeps
         stretch = self.grid.stretch(self.scheme.law, self.delta)
@@ -61,14 +68,17 @@ class Stencil:
                 positions, self._law.unit * np.sqrt(self.delta), self.grid, not self.is_linear
             )
         )
+        # Each leaf's factors on the channels: 1, and (1-θ2) Δ contracted with each term's mask.
         explicit = (1 - self.scheme.theta[1]) * self.delta * stretch**2 * forms @ self._factors.T
         self.sums = np.hstack([np.ones((len(forms), 1)), explicit])
         self._fixed = None if self._drift_uses else self._weights_at(0.0, [])
 
     @property
     def numbers_per_point(self) -> int:
-        discounts = len(self.lattice.inner) * (self._has_discount and "x" in self._drift_uses)
-        weights = 2 * self._law.probabilities.size * ("x" in self._drift_uses)
+        """In the largest array of a block."""
+        varies = "x" in self._drift_uses
+        discounts = len(self.lattice.inner) if varies and self._has_discount else 0
+        weights = 2 * self._law.probabilities.size if varies else 0
         shifted = self.shifts.copies * (1 if self.is_linear else self.sums.shape[1])
         return max(shifted, discounts, weights, self.scenarios)
 
@@ -87,7 +97,8 @@ class Stencil:
         # The sweep folds W into the probabilities, so it would weight the θ2 term too. Dividing
         # that term by the W reached at its node, exp(λ·ΔB - ½ λᵀΔλ), undoes this.
         tilt = self._weight.pooled(mu) * (self._law.unit * np.sqrt(self.delta))[:, None]
-        doubled = self._forms + self._forms.transpose(0, 2, 1) * (1 - np.eye(len(tilt)))
+        off_diagonal = 1 - np.eye(len(tilt))  # Δ holds each of those entries once
+        doubled = self._forms + self._forms.transpose(0, 2, 1) * off_diagonal
         squares = np.einsum("ip,cij,jp->cp", tilt, doubled, tilt)
         return (
             weights,
@@ -97,7 +108,11 @@ class Stencil:
 
 
 class Block:
-    """`options` holds Ê[…] under each first scenario, as (scenarios, points)."""
+    """The points with the axes `x`, which are the `rows` of the grid.
+
+    `options` holds Ê[…] under each scenario of the first substep, as (scenarios, points). Their
+    maximum is Y^n if the step is explicit, and else `solve` finds it.
+    """
 
     def __init__(
         self,
@@ -110,7 +125,7 @@ class Block:
         x: list[np.ndarray],
     ) -> None:
         self._stencil, self._drivers, self._t, self._t_next = stencil, drivers, t, t_next
-        self._points = x if len(x) == 1 else [a.ravel() for a in np.broadcast_arrays(*open_mesh(x))]
+        self._points = flat_points(x)
         lattice, shifts = stencil.lattice, stencil.shifts
         samples = shifts.sample(
             prepared, rows, x, None if stencil.is_linear else self._explicit_terms
@@ -137,9 +152,8 @@ class Block:
         terms = [y]
         if theta1 < 1 and not drivers.f.is_zero:
             terms[0] = y + (1 - theta1) * self._stencil.dt * drivers.f(self._t_next, x, y, z)
-        for term in drivers.g if theta2 < 1 else ():
-            g = term(self._t_next, x, y, z)
-            terms.append(g if np.shape(g) == y.shape else np.broadcast_to(g, y.shape))
+        if theta2 < 1:
+            terms += [np.broadcast_to(g(self._t_next, x, y, z), y.shape) for g in drivers.g]
         return terms
 
     def _sweep(self, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
@@ -147,6 +161,7 @@ class Block:
         return self._stencil.sweep(self._tree, columns, reward)
 
     def _residual(self, gradient: list[np.ndarray], y: np.ndarray, columns: Columns) -> np.ndarray:
+        """y less the right side of the scheme with Y^n = y, at those points of the block."""
         stencil, drivers = self._stencil, self._drivers
         theta1, theta2 = stencil.scheme.theta
         x = [axis[columns] for axis in self._points]

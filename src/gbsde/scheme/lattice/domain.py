@@ -1,4 +1,13 @@
-"""How much of space matters at each time."""
+"""How much of space matters at each time.
+
+A path from the window gets z standard deviations further with a chance of about exp(-z²/2),
+whatever the scenarios. So at time t the grid needs only the radius
+
+    window + width·σ̄·√t + the furthest that a drift carries a path by t,
+
+and it shrinks as the solve goes back to 0. `width` is chosen so that what lies beyond is
+negligible.
+"""
 
 from dataclasses import dataclass
 from itertools import product
@@ -10,7 +19,13 @@ from gbsde.scheme.lattice.equation import Dynamics, Equation
 from gbsde.scheme.survey.search import TIME_CELLS
 
 MAX_WIDTH = 37  # exp(-z²/2) underflows soon after
-_INTERVALS = 16
+_INTERVALS = 16  # over which a drift that does not depend on t is followed
+_MOST_DRIFT = 1e6  # standard deviations. No grid could follow it further.
+_BOX_POINTS = {1: 64, 2: 12, 3: 5}  # by dimension, on each side: a thousand points at most
+_PROBED = np.arange(0, MAX_WIDTH, 0.25)  # the z at which the growth of the payoffs is looked at
+LIKELY = 3  # standard deviations within which a drift is sampled
+_LEAST_WIDTH = 4  # even for payoffs that are 0 there
+_UNBOUNDED = 24  # a payoff that still outgrows the density at this z has no finite mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +63,7 @@ def make_domain(dynamics: Dynamics, window: float, width: float) -> Domain:
             if dynamics.z_drift:
                 mu = np.vstack(mu + dynamics.z_drift(t, points))
             drift[n + 1] = drift[n] + outward(mu, x) * (times[n + 1] - times[n])
-            if np.any(drift[n + 1] > 1e6 * scale):
+            if np.any(drift[n + 1] > _MOST_DRIFT * scale):
                 cause = "a, b and the drivers' slopes in z" if dynamics.z_drift else "a and b"
                 raise LimitError(
                     f"{cause} carry paths beyond the limit of a million standard deviations; "
@@ -65,7 +80,7 @@ def outward(mu: np.ndarray, offsets: np.ndarray) -> np.ndarray:
 
 def sample_box(radius: np.ndarray) -> np.ndarray:
     """Points spread over a box around 0, as (d, points)."""
-    half = {1: 64, 2: 12, 3: 5}[len(radius)]
+    half = _BOX_POINTS[len(radius)]
     ticks = np.arange(-half, half + 1) / half
     return np.reshape(np.meshgrid(*np.outer(radius, ticks)), (len(radius), -1))
 
@@ -77,9 +92,9 @@ def choose_width(equation: Equation, absolute: float = 0.0, relative: float = 0.
     as φ does.
     """
     dynamics, drivers, obstacles = equation.dynamics, equation.drivers, equation.obstacles
-    z = np.arange(0, MAX_WIDTH, 0.25)
+    z = _PROBED
     rays = np.array(list(product((-1, 0, 1), repeat=dynamics.dimension))).T
-    drift = make_domain(dynamics, 0, 3).drift[-1]
+    drift = make_domain(dynamics, 0, LIKELY).drift[-1]
     reach = np.outer(dynamics.deviations * np.sqrt(dynamics.horizon), z) + drift[:, None]
     x = list(dynamics.x0[:, None, None] + rays[:, :, None] * reach[:, None, :])
     size = np.zeros_like(x[0])
@@ -93,12 +108,12 @@ def choose_width(equation: Equation, absolute: float = 0.0, relative: float = 0.
     size = np.maximum.accumulate(np.where(np.isfinite(size), size, 0).max(axis=0))
     density = np.exp(-(z**2) / 2)
     weighted = size * density
-    if weighted.argmax() > 4 * 24:
+    if z[weighted.argmax()] > _UNBOUNDED:
         raise InputError(
             "the terminal value, a driver or an obstacle grows as fast as the Gaussian density "
             "falls, so Y_0 is not finite"
         )
-    matters = (weighted > max(absolute, relative * weighted.max())) | (z < 4)
+    matters = (weighted > max(absolute, relative * weighted.max())) | (z < _LEAST_WIDTH)
     if relative:  # Y is not small wherever these are
         matters |= density > relative
-    return float(z[matters][-1] + 0.25)
+    return float(z[matters][-1] + z[1])

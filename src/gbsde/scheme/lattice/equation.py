@@ -19,6 +19,8 @@ from gbsde.scheme.lattice.reflection import Obstacles
 from gbsde.scheme.z_drift import carried_by_z
 
 _FAR = np.arange(-150, 151) / 4  # standard deviations, to where the Gaussian density underflows
+_SLOPE_STEP = 1 / 4  # standard deviations, for a guess at Z: wide enough to smooth over a kink
+_SECANT = 0.1  # of the mean Z, for ∂F/∂z: wide, so that a cusp does not pass for a steep slope
 
 
 class Dynamics(NamedTuple):
@@ -60,8 +62,11 @@ def read_equation(problem: Problem) -> Equation:
     drivers = Drivers(problem.f, problem.g, problem.covariances)
     payoffs = {problem.T: problem.terminal, **problem.payments}
     obstacles = Obstacles(problem.lower_obstacle, problem.upper_obstacle)
-    offsets = np.diag(problem.deviations * np.sqrt(problem.T) / 4)
-    far = np.c_[list(problem.x0)] + np.outer(problem.deviations * np.sqrt(problem.T), _FAR)
+    deviations = problem.deviations * np.sqrt(problem.T)
+    far = np.array(problem.x0)[:, None] + np.outer(deviations, _FAR)
+    z_drift = partial(
+        _guess_z_drift, drivers, payoffs, obstacles, np.diag(_SLOPE_STEP * deviations)
+    )
     dynamics = Dynamics(
         horizon=problem.T,
         x0=np.array(problem.x0),
@@ -70,9 +75,7 @@ def read_equation(problem: Problem) -> Equation:
         has_drift=bool(problem.a or problem.b),
         drift_uses=problem.drift_uses,
         drift_on=partial(drift_of_z_terms, problem),
-        z_drift=partial(_guess_z_drift, drivers, payoffs, obstacles, offsets)
-        if drivers.use_z
-        else None,
+        z_drift=z_drift if drivers.use_z else None,
         carried_by_z=carried_by_z(problem, list(far)).max(axis=1),
     )
     return Equation(dynamics, drivers, problem.events, obstacles)
@@ -92,6 +95,7 @@ def _guess_z_drift(
     to come, plus what the drivers add at y = z = 0, between the obstacles.
     """
     d = len(x)
+    # Each point, then a step ahead along each axis, then a step behind.
     around = list(x[:, None] + np.hstack([np.zeros((d, 1)), offsets, -offsets])[:, :, None])
     zero = np.zeros_like(around[0])
     sources = np.nan_to_num(drivers.values(t, around, zero, [zero] * d), posinf=0, neginf=0)
@@ -100,5 +104,5 @@ def _guess_z_drift(
     for side, obstacle in obstacles.sides.items():
         y = (np.minimum if side > 0 else np.maximum)(y, obstacle.unchecked(t, around))
     z = np.nan_to_num((y[1 : d + 1] - y[d + 1 :]) / (2 * np.diag(offsets)[:, None]))
-    nudge = 0.1 * float(np.abs(z).mean()) or 0.1
+    nudge = _SECANT * (float(np.abs(z).mean()) or 1)
     return np.array([drivers.slopes_in_z(t, list(x), y[0], list(z), s) for s in (-nudge, nudge)])

@@ -7,6 +7,7 @@ import numpy as np
 from gbsde.scheme.lattice.grid import Grid, resize
 from gbsde.scheme.lattice.scheme import Scheme
 
+# With two more points on each side: those two and one to the left, and one and two to the right.
 _NEIGHBOURS = slice(-4), slice(1, -3), slice(3, -1), slice(4, None)
 
 

@@ -1,4 +1,8 @@
-"""The uniform grid in space."""
+"""The uniform grid in space.
+
+By default it is *aligned*: its spacing is one move of the lattice, so every x + ΔB is a grid point.
+With a given spacing, as in the paper's examples, values between the points come from cubic splines.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +15,10 @@ from gbsde.scheme.lattice.law import Law
 from gbsde.scheme.lattice.scheme import Scheme
 
 MAX_POINTS = 50_000_000
+# Beyond the window, for derivatives and for a spline's own reach: in moves, or in points of a
+# spline.
+_MARGIN_IN_MOVES, _MARGIN_FOR_SPLINES = 3, 4
+_SAME_LENGTH = 1 + 1e-8  # a substep that is shorter only by rounding is not stretched
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,14 +54,14 @@ class Grid:
 
     def live(self, times: np.ndarray) -> np.ndarray:
         """The half counts that matter at each time, as (times, d)."""
-        margin = 3 * self.stride or 4  # for derivatives, and for the spline's own reach
+        margin = _MARGIN_IN_MOVES * self.stride if self.stride else _MARGIN_FOR_SPLINES
         beyond = np.ceil((self.domain.radius(times) - self.domain.window) / self.dx)
         return beyond.astype(int) + self.reported * self.pitch + margin
 
     def stretch(self, law: Law, delta: float) -> float:
         """The factor on ξ that lands the moves of a short substep δ on an aligned grid."""
         stretch = float(self.dx[0] * self.stride / (law.unit[0] * np.sqrt(delta)))
-        return stretch if stretch > 1 + 1e-8 else 1.0
+        return stretch if stretch > _SAME_LENGTH else 1.0
 
     def axes(self, half: np.ndarray) -> list[np.ndarray]:
         parts = zip(self.domain.x0.tolist(), half.tolist(), self.dx.tolist(), strict=True)

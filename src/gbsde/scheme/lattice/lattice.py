@@ -1,4 +1,9 @@
-"""The recombining lattice of the substeps within one time step."""
+"""The recombining lattice of the substeps within one time step.
+
+A step needs ΔB = √δ Σ ξ and Δ<B> = δ Σ ξξᵀ over its M substeps of length δ. Both are sums of whole
+multiples of a unit, so paths with the same sums meet in one node. There are then polynomially many
+nodes in M, and not exponentially many.
+"""
 
 from dataclasses import dataclass
 from math import comb, prod
@@ -8,6 +13,7 @@ import numpy as np
 from gbsde.errors import LimitError
 
 MAX_NODES = 5_000_000
+_SAMPLED_LAYERS = 32  # for the estimate of their number
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +66,7 @@ def layer_size(increments: np.ndarray, layer: int) -> int:
 
 def check_size(increments: np.ndarray, substeps: int) -> int:
     """An estimate of the number of nodes, which must be within the limit."""
-    sample = range(substeps, 0, -max(1, substeps // 32))
+    sample = range(substeps, 0, -max(1, substeps // _SAMPLED_LAYERS))
     nodes = substeps * sum(layer_size(increments, layer) for layer in sample) // len(sample) + 1
     if nodes > MAX_NODES:
         memory = min(nodes, 10**300) * 8 * sum(increments.shape) / 2**30

@@ -1,5 +1,7 @@
-"""The solves behind a tolerance. M = 1 on the lattice's own grid makes each of them monotone,
-but for Z in a driver.
+"""The solves behind a tolerance. Each level halves the steps, and so shrinks the moves by √2.
+
+They take one substep on the lattice's own grid, which makes each of them monotone but for Z in a
+driver, and the regularised variant of `Scheme`, whose error has an expansion in powers of Δt.
 """
 
 from collections.abc import Mapping
@@ -26,7 +28,7 @@ from gbsde.scheme.refinement.levels import Convergence, Levels
 from gbsde.scheme.solution import Solution
 from gbsde.scheme.survey.search import Survey
 
-BASE_STEPS = {1: 8, 2: 8, 3: 4}  # by dimension
+BASE_STEPS = {1: 8, 2: 8, 3: 4}  # by dimension, so that five levels are within reach
 
 # The error depends on where kinks, jumps and switches of scenario fall between grid points, which
 # changes erratically from level to level. In one dimension that is averaged over shifted grids:
@@ -38,21 +40,28 @@ SHIFTED_GRIDS_IN_DIFFUSION = (9, 25, 225)
 # Kinks and switches of scenario bring in the order 3/2, and irregularities the order 1/2. What is
 # left may converge at order ½ only, and is then 1/(√2 - 1) = 2.41 times its last change.
 _FACTORS = (3, 3 / 2, 3 / 5)
-REGULAR = Convergence(((), (1,), (1, 2), (1, 1.5), (1, 2, 3)), _FACTORS, 3)
-IRREGULAR = Convergence(((0.5,), (0.5, 1), (0.5, 1, 1.5)), _FACTORS, 3)
+REGULAR = Convergence(
+    expansions=((), (1,), (1, 2), (1, 1.5), (1, 2, 3)), factors=_FACTORS, fewest=3
+)
+IRREGULAR = Convergence(expansions=((0.5,), (0.5, 1), (0.5, 1, 1.5)), factors=_FACTORS, fewest=3)
 # Where a free boundary falls between grid points is erratic, which hides the higher orders.
-REFLECTED = Convergence(((), (1,), (1, 1.5)), _FACTORS, 3)
+REFLECTED = Convergence(expansions=((), (1,), (1, 1.5)), factors=_FACTORS, fewest=3)
 
-_WIDER = 1.35
-_PROBES_IN_A_CELL = 3  # along an axis, by which `cell_averages` notices an uneven cell
+_FIRST_TRUSTED = 4  # an estimate takes three changes after one order is removed, and so five levels
+_LEVEL_OF_TIMES = 2  # finer levels report only its times
+_WIDER = 1.35  # nearly doubles z², and so squares the chance of getting to the ends
+_POINTS_IN_A_CELL = 3  # along an axis, by which `cell_averages` notices an uneven cell
 _NEGLIGIBLE = 1e-9  # below the tolerances that the lattice reaches
+_SINGULAR = 1e-12  # a scaled variance below this is rounding
+# From level to level, a second difference halves where Y is smooth, and falls by √2 at a kink.
+_SMOOTH_FALL = 1.7
 _EXPLICIT_STEPS = 256  # a driver that needs more than this for stability is taken implicitly
 _HOPELESS_STEPS = 8192  # a solve that fails with this many steps is taken to blow up
 
 
 @dataclass(eq=False)
 class LatticeLevels(Levels):
-    """Level k halves each step of `base` k times."""
+    """Level k halves each step of `coarsest_times` k times."""
 
     equation: Equation
     survey: Survey
@@ -63,30 +72,37 @@ class LatticeLevels(Levels):
     theta: tuple[float, float] = (0.0, 0.0)
 
     def __post_init__(self) -> None:
-        self.dynamics, self.reflected = self.equation.dynamics, any(self.equation.obstacles)
-        self.irregularities = count_irregularities(self.equation, self.survey)
-        self.convergence = (
-            IRREGULAR if self.irregularities else REFLECTED if self.reflected else REGULAR
+        self.dynamics, self.has_obstacle = (
+            self.equation.dynamics,
+            bool(self.equation.obstacles.sides),
         )
+        self.irregularities = count_irregularities(self.equation, self.survey)
+        self.convergence = REFLECTED if self.has_obstacle else REGULAR
+        if self.irregularities:
+            self.convergence = IRREGULAR
         self.is_uncertain = np.ptp(self.dynamics.covariances, axis=0).any()
-        self.trusted = 4  # an estimate takes three changes, after one order is removed
-        for axis, move in enumerate(self._moves(0)):  # each level shrinks them by √2
+        self.trusted = _FIRST_TRUSTED
+        for axis, move in enumerate(self._moves(0)):
+            deviation = self.dynamics.deviations[axis] * sqrt(self.dynamics.horizon)
             for peak in self.survey.peaks(axis):
                 # With one scenario only a payoff's area counts, which its cell averages catch.
                 is_averaged = not self.is_uncertain and peak.function in ("terminal", "payments")
-                resolved = peak.width * (_PROBES_IN_A_CELL if is_averaged else 1)
-                deviation = self.dynamics.deviations[axis] * sqrt(self.dynamics.horizon)
+                resolved = peak.width * (_POINTS_IN_A_CELL if is_averaged else 1)
                 share = peak.share_of_time(deviation, self.dynamics.covariances)
                 self.allow_for(peak, ceil(2 * log2(move / resolved)), share)
-        # On a line the implicit engine has nodes to spare for a peak, and an even grid has not.
-        # Nothing here averages a coefficient's jump.
-        is_unresolved = self.dynamics.dimension == 1 and (
-            self.narrowest or self._unseen(self.trusted) > _NEGLIGIBLE
-        )
-        self.is_suited = not is_unresolved and not coefficient_jumps(self.equation, self.survey)
         if self.dynamics.has_drift:  # the weight's factors 1 + z must be positive
             tilt = np.abs(Weight(self.dynamics).likely_tilts(self.law)).max()
-            self.first = int(np.ceil(np.log2(max(tilt**2 * np.diff(self.base).max(), 1))))
+            self.first = int(np.ceil(np.log2(max(tilt**2 * np.diff(self.coarsest_times).max(), 1))))
+
+    @property
+    def is_suited(self) -> bool:
+        """Nothing here averages a coefficient's jump. And on a line, an uneven mesh has nodes to
+        spare for a peak, which an even grid has not.
+        """
+        has_peak = self.narrowest is not None or self._unseen(self.trusted) > _NEGLIGIBLE
+        if has_peak and self.dynamics.dimension == 1:
+            return False
+        return not coefficient_jumps(self.equation, self.survey)
 
     @cached_property
     def law(self) -> Law:
@@ -97,42 +113,44 @@ class LatticeLevels(Levels):
         return make_domain(self.dynamics, self.window, self.width)
 
     @cached_property
-    def base(self) -> np.ndarray:
-        """The coarsest times. They include the dates of payments, and those of the survey."""
+    def coarsest_times(self) -> np.ndarray:
+        """They include the dates of payments, and those of the survey."""
         dates = np.sort([0, *self.equation.payoffs, *self.survey.dates])
         counts = np.ceil(np.diff(dates) / dates[-1] * BASE_STEPS[self.dynamics.dimension] - 1e-9)
         return subdivide(dates, np.maximum(counts, 1).astype(int))
 
     def steps(self, level: int) -> int:
-        return (len(self.base) - 1) << level
+        return (len(self.coarsest_times) - 1) << level
 
     def _moves(self, level: int) -> np.ndarray:
         """The longest, along each axis."""
-        return self.law.unit * np.sqrt(np.diff(self.base).max() / 2**level)
+        return self.law.unit * np.sqrt(np.diff(self.coarsest_times).max() / 2**level)
 
     def cost(self, level: int) -> Cost:
-        scheme, grid, frames = self.setting(level, self._frames(level))
+        scheme, grid, frames = self._discretisation(level, self._frames(level))
         structure = find_structure(scheme, self.equation)
         return estimate(structure, scheme, grid, frames).cost
 
     def solve(self, level: int, regularised: bool = True) -> list[Solution]:
-        setting = self.setting(level, self._frames(level), regularised)
-        return [march(self.equation, *setting, self.run)]
+        discretisation = self._discretisation(level, self._frames(level), regularised)
+        return [march(self.equation, *discretisation, self.run)]
 
     def _frames(self, level: int) -> int:
-        return self.steps(min(level, 2)) if self.keeps_frames else 1
+        return self.steps(min(level, _LEVEL_OF_TIMES)) if self.keeps_frames else 1
 
-    def setting(
+    def _discretisation(
         self, level: int, frames: int, regularised: bool = True
     ) -> tuple[Scheme, Grid, int]:
         """`frames` is 1, or the steps of a level no higher than this one."""
         # Where substeps are the same as steps, they are far faster.
-        fused = is_diffusion(self.law, self.dynamics, self.equation.drivers) and not self.reflected
-        count = max(1, frames // self.steps(0)) if fused else 2**level
-        times = subdivide(self.base, count)
+        has_substeps = (
+            is_diffusion(self.law, self.dynamics, self.equation.drivers) and not self.has_obstacle
+        )
+        count = max(1, frames // self.steps(0)) if has_substeps else 2**level
+        times = subdivide(self.coarsest_times, count)
         scheme = Scheme(times, self.theta, 2**level // count, self.law, regularised)
-        irregularities = min(self.irregularities + self.reflected, 2)
-        shifted = (SHIFTED_GRIDS_IN_DIFFUSION if fused else SHIFTED_GRIDS)[irregularities]
+        irregularities = min(self.irregularities + int(self.has_obstacle), 2)
+        shifted = (SHIFTED_GRIDS_IN_DIFFUSION if has_substeps else SHIFTED_GRIDS)[irregularities]
         stride = shifted if self.dynamics.dimension == 1 and regularised else 1
         return scheme, aligned_grid(scheme, self.domain, stride), frames
 
@@ -199,7 +217,7 @@ class LatticeLevels(Levels):
         return min(2 * abs(y0 - pointwise.y0) + spread * bend, 2 * bend)
 
     def finish(self, extrapolated: Solution, solved: Mapping[int, Solution]) -> Solution:
-        """At a kink or jump the finest solve speaks alone, and Y stays between the obstacles."""
+        """At a kink or a jump, use the finest solve without extrapolation. Y keeps to obstacles."""
         payoffs, best, finest = self.equation.payoffs, extrapolated, solved[max(solved)]
         for index in np.flatnonzero(np.isin(best.times, list(payoffs))).tolist():
             frame = np.searchsorted(finest.times, best.times[index])
@@ -222,7 +240,7 @@ class LatticeLevels(Levels):
         spreads = np.sqrt(np.outer(variances.clip(0), list(self.equation.payoffs)))
         if spreads.min() > 1 or level - 1 not in solved:
             return None
-        smooth = _bend(solved[level]) <= _bend(solved[level - 1]) / 1.7  # 2 in the limit
+        smooth = _bend(solved[level]) <= _bend(solved[level - 1]) / _SMOOTH_FALL
         return None if smooth else float(spreads[spreads <= 1].max())
 
 
@@ -234,14 +252,14 @@ def count_irregularities(equation: Equation, survey: Survey) -> int:
     """
     dynamics = equation.dynamics
     scaled = dynamics.covariances / np.outer(dynamics.deviations, dynamics.deviations)
-    singular = np.linalg.eigvalsh(scaled).min() < 1e-12
+    singular = np.linalg.eigvalsh(scaled).min() < _SINGULAR
     jumps = any(kink.jump for function in survey.in_space for kink in survey.kinks(function))
     tips = any(
         side * kink.bend > 0
         for side, obstacle in equation.obstacles.sides.items()
         for kink in survey.kinks(obstacle)
     )
-    return int(singular) + (jumps or tips)
+    return int(singular) + int(jumps or tips)
 
 
 def coefficient_jumps(equation: Equation, survey: Survey) -> bool:

@@ -1,7 +1,12 @@
-"""The time step where `Structure.has_three_points`: an explicit rule along one axis.
+"""The time step of `block` in one dimension, where it is explicit and has one substep.
 
-It gives what ThetaStep gives. Refining to a tolerance takes thousands of such steps, on grids so
-small that the lattice's bookkeeping would be most of the time.
+B then moves by ±h with a probability p that depends on the scenario, or it stays, so
+
+    Y^n(x) = max over scenarios of ( p W₋ V(x - h) + (1 - 2p) U(x) + p W₊ V(x + h) ),
+
+with U = Y^{n+1} + Δt f, V = U + h² g, and W the weight. With no driver, the M substeps of a step
+are that rule M times. Refining to a tolerance takes thousands of such steps, on grids so small that
+the lattice's bookkeeping would be most of the time.
 """
 
 from types import ModuleType
@@ -12,9 +17,11 @@ from gbsde.scheme.lattice.drivers import Drivers
 from gbsde.scheme.lattice.equation import Dynamics
 from gbsde.scheme.lattice.grid import Grid, resize
 from gbsde.scheme.lattice.law import Law
-from gbsde.scheme.lattice.scheme import Scheme
+from gbsde.scheme.lattice.scheme import Scheme, is_same_length
 from gbsde.scheme.lattice.step import Values, best_scenario
 from gbsde.scheme.lattice.weight import Weight, edge_weights
+
+_LEAP = 16  # the points kept may exceed those needed by one part in so many
 
 
 class LineStep:
@@ -58,7 +65,7 @@ class LineStep:
 
     def _fit(self, delta: float) -> None:
         """Prepare for substeps of length `delta`."""
-        if abs(delta - self._delta) > 1e-9 * delta:
+        if not is_same_length(delta, self._delta):
             law = self._scheme.law.stretched(self._grid.stretch(self._scheme.law, delta))
             order = np.argsort(law.moves[:, 0])
             self._law = Law(law.moves[order], law.unit, law.probabilities[:, order])
@@ -67,7 +74,7 @@ class LineStep:
 
     def _cover(self, half: int) -> None:
         """Follow the live domain in leaps, between which terms in x alone need no new values."""
-        if not half <= self._half <= half + half // 16:
+        if not half <= self._half <= half + half // _LEAP:
             self._half = half
             drivers, stride = self._drivers, self._grid.stride
             x = self._grid.axes(np.array([half + stride]))

@@ -1,4 +1,9 @@
-"""The implicit equation of a step: one scalar root per grid point."""
+"""The implicit equation of a step: at each point, the root of F(y) = y - the right side.
+
+F rises with a slope of 1 - O(Δt), since the drivers are Lipschitz. So the secant method converges
+at once from a good guess. Points where it does not go to a safeguarded search, which bisects as in
+Dekker's method (Brent, Algorithms for Minimization without Derivatives, 1973, chapter 4).
+"""
 
 from collections.abc import Callable
 from math import prod
@@ -9,8 +14,11 @@ import numpy as np
 from gbsde.scheme.lattice.grid import resize
 
 TOLERANCE = 1e-10  # on a root, relative to the local size of Y
-_LEAST_DOUBT = 1 / 256  # the share by which a slope may be wrong, even if it is 1
-MAX_ITERATIONS = 200
+MAX_ITERATIONS = 200  # bisection gains a bit in every other one, so this is ample
+_LEAST_SLOPE_ERROR = 1 / 256  # the share by which a slope may be wrong, even if it is 1
+_SECANT_STEPS = 6  # after so many, every other step bisects, so that a bracket is sure to shrink
+_STIFF = 0.25  # a slope that is further from 1 marks a stiff driver
+_TINY = 1e-300  # keeps a tolerance positive where Y is 0
 
 Columns = np.ndarray | slice
 Residual = Callable[[np.ndarray, Columns], np.ndarray]  # (y, its points) -> F(y)
@@ -34,7 +42,7 @@ def find_roots(residual: Residual, start: Guess) -> tuple[np.ndarray, np.ndarray
     share than the slopes differ from 1.
     """
     guess, slope, _, size = start
-    tolerance = TOLERANCE * (size + np.abs(guess)) + 1e-300
+    tolerance = TOLERANCE * (size + np.abs(guess)) + _TINY
     first = residual(guess, slice(None))
     step = first / slope
     y = guess - step
@@ -45,20 +53,23 @@ def find_roots(residual: Residual, start: Guess) -> tuple[np.ndarray, np.ndarray
     helped = np.abs(second) <= np.abs(first) / 2 + tolerance  # False for NaN
     usable = helped & (np.abs(step) > tolerance) & (secant > 0) & (secant < np.inf)
     slope = np.where(usable, secant, slope)
-    doubt = max(slope.max() - 1, 1 / slope.min() - 1, _LEAST_DOUBT) if helped.all() else 1
-    doubt = min(doubt, 1)
+    slope_error = 1.0
+    if helped.all():
+        slope_error = min(max(slope.max() - 1, 1 / slope.min() - 1, _LEAST_SLOPE_ERROR), 1)
     roots = y - second / slope
-    (rest,) = np.nonzero(~(np.abs(second) * doubt <= tolerance))
+    (rest,) = np.nonzero(~(np.abs(second) * slope_error <= tolerance))
     if len(rest):
         again = np.where(helped, roots, guess), slope, start.fallback, size
         roots[rest], slope[rest] = _search(
-            lambda y, points: residual(y, rest[points]), Guess(*(a[rest] for a in again)), doubt
+            lambda y, points: residual(y, rest[points]),
+            Guess(*(a[rest] for a in again)),
+            slope_error,
         )
     return roots, slope
 
 
-def _search(residual: Residual, start: Guess, doubt: float) -> tuple[np.ndarray, np.ndarray]:
-    """As `find_roots`, for any F. Its slopes may be wrong by the share `doubt`.
+def _search(residual: Residual, start: Guess, slope_error: float) -> tuple[np.ndarray, np.ndarray]:
+    """As `find_roots`, for any F. Its slopes may be wrong by the share `slope_error`.
 
     Secant steps are kept inside a bracket once there is one, so stiff drivers converge, and they
     retreat from where F is not finite. Only points that are still open are evaluated again.
@@ -71,22 +82,22 @@ def _search(residual: Residual, start: Guess, doubt: float) -> tuple[np.ndarray,
     for iteration in range(MAX_ITERATIONS):
         r = residual(y, points)
         finite = np.isfinite(r)
-        tolerance = TOLERANCE * (size + np.abs(y)) + 1e-300
+        tolerance = TOLERANCE * (size + np.abs(y)) + _TINY
         if iteration:
             secant = (r - last_r) / (y - last_y)
             slope = np.where((secant > 0) & (secant < np.inf), secant, slope)
         low = np.where(finite & (r < 0), y, low)
         high = np.where(finite & (r > 0), y, high)
         step = -r / slope
-        done = finite & ((np.abs(r) * doubt <= tolerance) | (high - low <= tolerance))
+        done = finite & ((np.abs(r) * slope_error <= tolerance) | (high - low <= tolerance))
         finished = points[done]
         roots[finished], slopes[finished] = (y + step).clip(low, high)[done], slope[done]
         if len(finished) == len(points):
             break
         # A step of at least half the tolerance lets a bracket close on a very steep F.
         trial = y + np.copysign(np.maximum(np.abs(step), tolerance / 2), step)
-        slow = iteration > 6 and iteration % 2 == 1
-        bisect = np.isfinite(high - low) & (slow | (trial <= low) | (trial >= high))
+        is_slow = iteration > _SECANT_STEPS and iteration % 2 == 1
+        bisect = np.isfinite(high - low) & (is_slow | (trial <= low) | (trial >= high))
         trial = np.where(finite, np.where(bisect, (low + high) / 2, trial), (y + last_y) / 2)
         state = points, trial, np.where(finite, y, last_y), np.where(finite, r, last_r)
         points, y, last_y, last_r, slope, low, high, size = (
@@ -116,7 +127,7 @@ class Start:
             np.ones(latest.shape) if self._slope is None else resize(self._slope, half).copy()
         )
         # A stiff solution is not smooth in time, and a wild guess could find another root.
-        guess = np.where(np.abs(self._slope - 1) < 0.25, guess, latest)
+        guess = np.where(np.abs(self._slope - 1) < _STIFF, guess, latest)
         around = np.abs(resize(y, half + 1))  # the neighbours give a size where Y crosses 0
         size = around[(slice(2, None),) * y.ndim] + around[(slice(-2),) * y.ndim]
         return Guess(guess, self._slope, latest, size)

@@ -43,6 +43,11 @@ class Scheme:
         return float(np.diff(self.times).max()) / self.substeps
 
 
+def is_same_length(dt: float, other: float) -> bool:
+    """Equal steps differ by the rounding of their ends."""
+    return abs(dt - other) <= 1e-9 * dt
+
+
 class Structure(NamedTuple):
     """The parts that a step needs. The fewer sums the lattice's state holds, the smaller it is."""
 
@@ -108,5 +113,5 @@ def _quadratic_forms(
     forms = np.zeros((len(pairs), d, d), dtype=int)
     for index, (i, j) in enumerate(pairs):
         forms[index, i, j] = 1
-    factors = [[m[i, j] + m[j, i] * (i != j) for i, j in pairs] for m in masks]
+    factors = [[m[i, j] if i == j else m[i, j] + m[j, i] for i, j in pairs] for m in masks]
     return forms, np.reshape(factors, (len(masks), len(pairs)))

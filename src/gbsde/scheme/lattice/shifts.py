@@ -1,5 +1,9 @@
 """Values at x + ΔB, for every point x of a block of the grid and every leaf position ΔB.
 
+On an aligned grid that is a look-up. Otherwise it is a cubic spline, held as B-spline coefficients;
+see Unser, IEEE Signal Process. Mag. 16 (1999). A spline's value is four coefficients times their
+weights, the *taps*.
+
 The shifts along the first axis are left to the sweep where they can be. It then reads a small array
 that stays in cache, in place of one with a number for every shift and point.
 """
@@ -34,8 +38,11 @@ class AlignedShifts:
         offsets, self.row = distinct_rows(positions * grid.stride)
         self._reach = np.abs(offsets).max(axis=0)
         starts = offsets + self._reach
-        across, self._copy = distinct_rows(starts * (np.arange(starts.shape[1]) > 0))
-        self._across, self._down = across[:, 1:].tolist(), starts[:, 0]
+        # Shifts that differ along the first axis alone share one copy of the values.
+        self._down = starts[:, 0].copy()
+        starts[:, 0] = 0
+        across, self._copy = distinct_rows(starts)
+        self._across = across[:, 1:].tolist()
         self._taps, self.copies = np.ones((len(offsets), 1)), len(across)
 
     def prepare(self, y: np.ndarray, half: np.ndarray) -> np.ndarray:

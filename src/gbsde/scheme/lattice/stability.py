@@ -1,4 +1,7 @@
-"""Watch for steps that are too long for the drivers. They give finite, plausible, wrong values."""
+"""Watch for steps that are too long for the drivers. They give finite, plausible, wrong values.
+
+This is von Neumann's analysis, with the drivers linearised about the present Y and Z.
+"""
 
 import numpy as np
 
@@ -12,6 +15,16 @@ from gbsde.scheme.lattice.weight import Weight
 from gbsde.scheme.meshes import open_mesh
 
 _SAFE_WIDTH = 4.5  # standard deviations, beyond any drift
+_UNNOTICED = 0.5  # standard deviations by which a drift may outrun the domain's allowance
+
+# Limits on Δt·∂f/∂y. Beyond the first, 1 + that is 10% from its exponential; beyond the second,
+# over twofold. An explicit decay above 1 changes the sign of Y. The margin of 1% lets the limit
+# itself pass.
+_FAST_GROWTH, _HOPELESS_GROWTH, _MARGIN = 0.51, 2, 1.01
+_HOPELESS_STEEPNESS = 2  # up to it, the unstable waves may take many steps to show
+_SECANT_IN_Y = (
+    1e-3  # of Y. It is wide, so that a cusp as in sqrt(abs(y)) does not pass for stiffness.
+)
 
 
 class SteepError(ConvergenceError):
@@ -46,13 +59,12 @@ class Stability:
         perturbation by (1 + e) / (1 - i).
         """
         theta1, theta2 = self._scheme.theta
-        # A wide secant, so that a cusp as in sqrt(abs(y)) does not pass for stiffness.
-        nudge = 1e-3 * (np.abs(y) + (self._size(y) or 1))
+        nudge = _SECANT_IN_Y * (np.abs(y) + (self._size(y) or 1))
         from_f, from_g = self._drivers.slopes_in_y(t, x, y, z, nudge)
         implicit = dt * (theta1 * from_f + theta2 * from_g)
         explicit = dt * (from_f + from_g) - implicit
         decay, growth = max(0.0, -explicit.min()), max(0.0, (explicit + implicit).max())
-        unstable, singular = np.any(1 + explicit < 1.01 * (implicit - 1)), implicit.max() >= 1
+        unstable, singular = np.any(1 + explicit < _MARGIN * (implicit - 1)), implicit.max() >= 1
 
         steps = self._horizon / dt
         grows = (
@@ -65,12 +77,13 @@ class Stability:
             f"t = {t:.4g}), so the scheme {'is unstable' if unstable else 'oscillates'}; "
             f"use θ = (1, 1), or at least {np.ceil(decay * steps):,.0f} steps"
         )
-        if singular or growth > 2 or unstable:
+        blows_up = singular or growth > _HOPELESS_GROWTH
+        if blows_up or unstable:
             self._drivers.check_finite(t, x, y, z)
-            raise ConvergenceError(grows if singular or growth > 2 else stiff)
-        if growth > 0.51:
+            raise ConvergenceError(grows if blows_up else stiff)
+        if growth > _FAST_GROWTH:
             self._warnings.setdefault("growth", grows)
-        if decay > 1.01:
+        if decay > _MARGIN:
             self._warnings.setdefault("stiffness", stiff)
 
     def _check_z(self, t: float, dt: float, x: Points, y: np.ndarray, z: Points) -> None:
@@ -92,7 +105,8 @@ class Stability:
             steepness = max(steepness, dt * self._weight.squared_norms(mu).max())
             speed = np.maximum(speed, outward(mu, offsets))
         if self._last:
-            self._carried += (self._last[0] - t) * np.minimum(speed, self._last[1])
+            later, later_speed = self._last
+            self._carried += (later - t) * np.minimum(speed, later_speed)
         self._last = t, speed
 
         if steepness > 1:
@@ -103,7 +117,7 @@ class Stability:
                 "with the steps, the driver is not Lipschitz where Z goes, as at a jump in a "
                 "payoff: bound z with clip(...), smooth the payoff, or try the implicit engine"
             )
-            if steepness > 2 or self._scheme.regularised:
+            if steepness > _HOPELESS_STEEPNESS or self._scheme.regularised:
                 raise SteepError(message)
             self._warnings.setdefault("steepness", message)
 
@@ -112,7 +126,7 @@ class Stability:
         domain, found = self._grid.domain, list(self._warnings.values())
         excess = float(((self._carried - domain.drift[-1]) / deviations).max() / self._horizon**0.5)
         width = float((domain.spread / deviations).min())
-        if excess > max(0.5, width - _SAFE_WIDTH) and not self._scheme.regularised:
+        if excess > max(_UNNOTICED, width - _SAFE_WIDTH) and not self._scheme.regularised:
             found.append(
                 f"Z in the drivers acts as a drift that carries paths {excess:.2g} standard "
                 f"deviations further than the domain allows for; use a width of at least "

@@ -1,11 +1,11 @@
-"""A time step over the whole grid.
+"""A time step over the whole grid, from the steps of `block`.
 
 Grid points are independent of each other, so a step is done in blocks of rows, which bound the
 memory and may run on several threads.
 """
 
 from collections.abc import Callable, Iterable
-from math import prod
+from math import ceil, prod
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ from gbsde.scheme.lattice.roots import Start
 # In a block's largest array. Small blocks suit the cache, and large ones leave threads less to
 # wait for, so blocks grow once a grid has many of them.
 BLOCK_NUMBERS, LARGE_BLOCK_NUMBERS, MANY_BLOCKS = 2**19, 2**21, 24
-BLOCK_POINTS = 2**15
+BLOCK_POINTS = 2**15  # at most, however few numbers each point needs
+_TIE = 1e-14  # relative: scenarios that differ by less differ by rounding
 
 Values = tuple[np.ndarray, np.ndarray | None]  # Y, and the worst scenarios if they were asked for
 
@@ -77,8 +78,10 @@ class ThetaStep:
             max(prod(shape) * per_point // MANY_BLOCKS, BLOCK_NUMBERS), LARGE_BLOCK_NUMBERS
         )
         points = min(BLOCK_POINTS, max(numbers // per_point, 1))
-        count = -(-prod(shape) // points)
-        count = min(shape[0], count + (count > 1 and count % 2))  # even, to share out evenly
+        count = ceil(prod(shape) / points)
+        if count > 1 and count % 2:  # an even number shares out evenly between two threads
+            count += 1
+        count = min(shape[0], count)
         return [slice(shape[0] * i // count, shape[0] * (i + 1) // count) for i in range(count)]
 
 
@@ -88,9 +91,9 @@ def best_scenario(options: np.ndarray) -> np.ndarray:
     A lattice can tie at every other point, so a tie goes to what the two neighbours lose least by.
     """
     best = options.max(axis=0)
-    tied = options >= best - 1e-14 * np.abs(best)
+    tied = options >= best - _TIE * np.abs(best)
     if np.count_nonzero(tied) == len(best):
-        return np.arange(len(tied)) @ tied
+        return tied.argmax(axis=0)
     loss = np.where(tied, 0, best - options)
     around = np.zeros_like(loss)
     around[:, 1:] += loss[:, :-1]

@@ -1,10 +1,16 @@
-"""Ê by backward induction over the lattice, in NumPy. `compiled` does the same sums faster."""
+"""The sublinear expectation Ê, by backward induction over the lattice of one step's substeps.
+
+A node is worth the greatest, over the scenarios, of the mean of its children. That is the dynamic
+programming of Dolinsky, Electron. J. Probab. 17 (2012), on which the paper builds.
+This module is the plain statement in NumPy. `compiled` does the same sums faster.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-_CHUNK = 2**16  # numbers gathered at once
+_CHUNK = 2**16  # numbers gathered at once, which fit in the cache
+_FEWEST_COLUMNS = 16  # in a chunk, or the time would go to calls of NumPy
 
 
 class Samples(NamedTuple):
@@ -74,7 +80,7 @@ def sweep(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
 
     `columns` lists the points to sweep, in rising order; `reward` is (scenarios, columns).
     """
-    size = max(16, _CHUNK // (len(tree.row) * tree.children.shape[1]))
+    size = max(_FEWEST_COLUMNS, _CHUNK // (len(tree.row) * tree.children.shape[1]))
     roots = [
         _sweep_chunk(tree, columns[start : start + size], reward[:, start : start + size])
         for start in range(0, len(columns), size)
@@ -84,7 +90,8 @@ def sweep(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
 
 def _sweep_chunk(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndarray:
     first, last = columns[0], columns[-1]
-    part = slice(first, last + 1) if last - first < len(columns) else columns
+    is_one_run = last - first + 1 == len(columns)
+    part = slice(first, last + 1) if is_one_run else columns
     weights, discount = (
         array[..., part] if array.shape[-1] > 1 else array
         for array in (tree.weights, tree.discount)

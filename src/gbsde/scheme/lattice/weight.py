@@ -1,6 +1,7 @@
 """The weight W, which stands in for the terms a·Z and b·Z.
 
 Per substep under scenario Q its factor is exp(z - z²/2), with z = λ·√δ ξ and λ = Q⁻¹(a + Q:b).
+That is Girsanov's density for the drift a + Q:b, and z is called the *tilt* of an outcome.
 """
 
 from functools import cached_property
@@ -9,14 +10,20 @@ import numpy as np
 
 from gbsde.errors import ConvergenceError, LimitError
 from gbsde.scheme.arguments import MAX_STEPS
-from gbsde.scheme.lattice.domain import make_domain, sample_box
+from gbsde.scheme.lattice.domain import LIKELY, make_domain, sample_box
 from gbsde.scheme.lattice.equation import Dynamics
 from gbsde.scheme.lattice.law import Law
 from gbsde.scheme.lattice.scheme import Scheme
 from gbsde.scheme.survey.search import TIME_CELLS
 
-# How far the mean of W may drift from 1 over the whole horizon, as |log mean|.
+# How far the mean of W may drift from 1 over the whole horizon, as |log mean|. Y_0 is then
+# wrong by a tenth, and by a factor of 2.
 DRIFT_WARNING, DRIFT_ERROR = 0.1, 0.7
+_GREATEST_TILT = 3  # beyond it the factor's mean saturates, and no longer shows the error
+_PERIODS = 8  # over which a drift that does not depend on t is sampled, as the paths spread
+# On scaled axes: a variance below the first is 0, and a projection or a drift above the others is
+# not.
+_NO_VARIANCE, _PROJECTED, _LEAVES_RANGE = 1e-13, 1e-6, 1e-9
 
 
 class Weight:
@@ -32,15 +39,15 @@ class Weight:
     def _null(self) -> np.ndarray | None:
         """The projections on the directions that have no variance, if there are any."""
         null = np.eye(len(self._scale)) - self._dynamics.covariances @ self._inverses
-        return null if np.abs(null).max() > 1e-6 else None
+        return null if np.abs(null).max() > _PROJECTED else None
 
     def _invert(self, q: np.ndarray) -> np.ndarray:
-        return np.linalg.pinv(q / self._scale, 1e-13, hermitian=True) / self._scale
+        return np.linalg.pinv(q / self._scale, _NO_VARIANCE, hermitian=True) / self._scale
 
     def lacks_variance(self, mu: np.ndarray) -> bool:
         """Whether a drift μ, as (scenarios, d, points), leaves the range of its scenario's Q."""
         null = self._null
-        return null is not None and bool(np.abs(null @ mu).max() > 1e-9 * np.abs(mu).max())
+        return null is not None and bool(np.abs(null @ mu).max() > _LEAVES_RANGE * np.abs(mu).max())
 
     def squared_norms(self, mu: np.ndarray) -> np.ndarray:
         """μᵀQ⁻¹μ as (scenarios, points)."""
@@ -69,10 +76,10 @@ class Weight:
         dynamics = self._dynamics
         if not dynamics.drift_uses:
             return self.tilts(dynamics.drift(0.0, []), law)
-        count = TIME_CELLS if "t" in dynamics.drift_uses else 8
+        count = TIME_CELLS if "t" in dynamics.drift_uses else _PERIODS
         ends = np.union1d(np.linspace(0, dynamics.horizon, count + 1), dynamics.dates)
         times = (ends[:-1] + ends[1:]) / 2
-        radii = make_domain(dynamics, 0, 3).radius(ends[1:])
+        radii = make_domain(dynamics, 0, LIKELY).radius(ends[1:])
         samples = []
         for t, radius in zip(times, radii, strict=True):
             x = sample_box(radius)
@@ -80,6 +87,7 @@ class Weight:
             unit = x / dynamics.deviations[:, None]
             inward = (mu / dynamics.deviations[:, None] * unit).sum(axis=1, keepdims=True) < 0
             far = np.abs(unit).max(axis=0) > np.sqrt(dynamics.horizon)
+            # Far out, a drift that leads back in only makes paths rarer there.
             samples.append(self.tilts(mu * ~(inward & far), law))
         return np.concatenate(samples, axis=2)
 
@@ -102,16 +110,15 @@ def check_mean(dynamics: Dynamics, scheme: Scheme) -> list[str]:
         return float(np.abs(np.log(mean)).max()) * dynamics.horizon / delta
 
     found = drift(scheme.longest_substep)
-    # The mean saturates when z is huge, so z is held below 3 as well.
     largest = float(np.abs(tilts).max())
-    too_long = largest**2 * scheme.longest_substep > 9
+    too_long = largest**2 * scheme.longest_substep > _GREATEST_TILT**2
     if found <= DRIFT_WARNING and not too_long:
         return []
     needed = max(scheme.steps, int(largest**2 * dynamics.horizon / scheme.substeps))
     while (
         needed < MAX_STEPS and drift(dynamics.horizon / (needed * scheme.substeps)) > DRIFT_WARNING
     ):
-        needed += needed // 8 + 1
+        needed += needed // 8 + 1  # so the advice is within an eighth of the least
     message = (
         f"a and b are too strong for these steps: the weight's mean drifts from 1 to "
         f"{np.exp(-found):.2g} over the horizon; use at least {needed:,} steps, "

@@ -9,6 +9,10 @@ import numpy as np
 from gbsde.errors import InputError
 from gbsde.model.coefficient import Coefficient, Points, axis_names
 from gbsde.model.problem import Problem
+from gbsde.scheme.meshes import flat_points
+
+_TIMES = 33  # evenly spread, at which they are checked
+_ROUNDING = 1e-10  # relative, by which formulas that agree may differ
 
 
 @np.errstate(all="ignore")
@@ -22,11 +26,14 @@ def check_obstacles(
     lower, upper = problem.lower_obstacle, problem.upper_obstacle
     if lower is None and upper is None:
         return
-    x = [points.ravel() for points in np.meshgrid(*axes, indexing="ij")]
+    x = flat_points(axes)
     edge = np.zeros(len(x[0]), dtype=bool)
     for points, (low, high) in zip(x, problem.domain or (), strict=False):
         edge |= (points <= low) | (points >= high)
-    for t in [*np.linspace(0, problem.T, 33).tolist(), *((a + b) / 2 for a, b in pairwise(dates))]:
+    for t in [
+        *np.linspace(0, problem.T, _TIMES).tolist(),
+        *((a + b) / 2 for a, b in pairwise(dates)),
+    ]:
         _check_order(lower, upper, t, x)
         if edge.any():
             _check_order(lower, problem.boundary, t, [points[edge] for points in x])
@@ -41,7 +48,7 @@ def _check_order(below: Coefficient | None, above: Coefficient | None, t: float,
     low: Any
     low, high, _ = np.broadcast_arrays(below(t, x), above(t, x), x[0])
     size = np.abs(low) + np.abs(high)
-    (wrong,) = np.nonzero(low - high > 1e-10 * (size + np.median(size)))
+    (wrong,) = np.nonzero(low - high > _ROUNDING * (size + np.median(size)))
     if len(wrong):
         i = wrong[len(wrong) // 2]
         place = ", ".join(f"{n} = {p[i]:.4g}" for n, p in zip(axis_names(len(x)), x, strict=True))

@@ -1,7 +1,8 @@
 """What pricing asks of the solver. Each function takes a System whose generator is that of prices,
 and gives one result for each start, over the System's own coordinates.
 
-One price goes to the implicit engine as it is. Two go through `two_prices`.
+One price goes to the implicit engine as it is. Two go through `two_prices`, which is imported
+only then, since it brings the lattice along.
 """
 
 from math import isqrt, sqrt
@@ -13,7 +14,6 @@ from gbsde.scheme.engine import Run
 from gbsde.scheme.implicit.engine import Implicit
 from gbsde.scheme.refinement.refine import refine
 from gbsde.scheme.solution import Solution
-from gbsde.scheme.systems import two_prices
 
 _NEAR = 0.25  # standard deviations around x0 that are kept even when no window is asked for
 _MAX_VALUES = 3_000_000  # in all fields of a solve, which takes about 100 bytes for each
@@ -26,6 +26,8 @@ def solve_to_tolerance(
 ) -> list[Solution]:
     """With a `window`, in standard deviations, the fields are kept over time. A miss is a value."""
     if system.dimension == 2:
+        from gbsde.scheme.systems import two_prices
+
         return two_prices.solve_to_tolerance(system, tol, run, window)
     engine = Implicit(window=window or _NEAR, frames=None if window else 1)
     return refine(engine.system_levels(system, tol, run), tol, run.max_seconds)
@@ -42,16 +44,22 @@ def solve_for_fields(system: System, steps: int, window: float, run: Run) -> lis
     periods, starts = len(dates) + 2 * len(system.jumps), len(system.starts)
     wanted = round(steps * sqrt(periods))
     if system.dimension == 2:
+        from gbsde.scheme.systems import two_prices
+
         most = _MAX_VALUES // (two_prices.FIELD_NODES * starts)
+        solve, wanted = two_prices.solve_for_fields, wanted // 2  # each step is far dearer
     else:  # the nodes grow with the steps, and each period has a frame
         steps_times_frames = _MAX_VALUES // (_NODES_PER_STEP * starts)
         most = min(isqrt(steps_times_frames), steps_times_frames // periods)
+        solve = _fields_on_line
     if most < _FEWEST_STEPS:
         raise LimitError(
             f"{starts:,} sets of live legs over {periods:,} dates are too many to follow through "
             "time; take fewer legs with early exercise or a barrier, or fewer dates",
             "legs",
         )
-    if system.dimension == 2:
-        return two_prices.solve_for_fields(system, min(most, wanted // 2), window, run)
-    return Implicit(window=window, frames=MAX_STEPS).solve_system(system, min(most, wanted), run)
+    return solve(system, min(most, wanted), window, run)
+
+
+def _fields_on_line(system: System, steps: int, window: float, run: Run) -> list[Solution]:
+    return Implicit(window=window, frames=MAX_STEPS).solve_system(system, steps, run)
