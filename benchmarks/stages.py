@@ -14,13 +14,13 @@ from benchmarks.timing import ROOT, header, row
 
 # A stage is the time within these functions, less that of other stages within them.
 STAGES = {
-    "compiled steps, with the call into them": ["scheme.implicit.line.call"],
+    "compiled steps, with the call into them": ["scheme.native.kernel.Kernel.__call__"],
     "each level's arrays, payoffs and operator": ["scheme.implicit.levels.ImplicitLevels.solve"],
     "each level's fields and derivatives": [
-        f"scheme.implicit.frames.Frames.{name}" for name in ("__init__", "store", "solutions")
+        f"scheme.implicit.march._Frames.{name}" for name in ("__init__", "store", "solutions")
     ],
-    "the mesh and the schedule of dates": ["scheme.implicit.engine.levels"],
-    "extrapolation and error estimates": ["scheme.refinement.refine.refine"],
+    "the coarsest mesh": ["scheme.implicit.engine.Implicit.system_levels"],
+    "extrapolation and error estimates": ["scheme.systems.api.refine"],
     "from the claim to equations, and back to Greeks": ["bounds"],
 }
 
@@ -41,10 +41,10 @@ def _measure(claim: gbsde.Claim, tol: float) -> dict[str, float]:
     inside = [""]
 
     def timed(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
-        def wrapper(*args: Any) -> Any:
+        def wrapper(*args: Any, **keywords: Any) -> Any:
             inside.append(stage)
             start = time.perf_counter()
-            result = function(*args)
+            result = function(*args, **keywords)
             seconds = time.perf_counter() - start
             rounds[-1][inside.pop()] += seconds
             rounds[-1][inside[-1]] -= seconds

@@ -167,6 +167,13 @@ def test_with_no_variance_the_state_follows_its_drift():
     assert solution.y0 == pytest.approx(np.exp(-2), abs=solution.error_estimate)
 
 
+def test_a_problem_keeps_the_attributes_of_earlier_releases():
+    plain, banded = problem(), problem(variance=("t / 4", "1 + x^2"))
+    assert plain.law.probabilities.tolist() == [[0.75, 0.125, 0.125], [0, 0.5, 0.5]]
+    assert plain.band is None and len(banded.band) == 2
+    assert banded.band_at(1, [np.array([0.0, 2])]).tolist() == [[0.25, 0.25], [1, 5]]
+
+
 def test_the_method_drift_is_that_of_a_and_b_and_says_so():
     assert problem(drift=5, a=2).drift(0, [np.zeros(1)]).ravel().tolist() == [2, 2]
     assert "not the argument `drift`" in gbsde.Problem.drift.__doc__

@@ -3,6 +3,7 @@
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from pkgutil import resolve_name
 from typing import Any, TypedDict
 
 import numpy as np
@@ -13,7 +14,7 @@ from gbsde.formulas.formula import Number, Scope
 from gbsde.model.coefficient import Coefficient, Function, axis_names
 from gbsde.model.events import Payment
 from gbsde.model.forward import read_domain, read_forward, read_start
-from gbsde.model.pointwise import drift_of_z_terms
+from gbsde.model.pointwise import Pointwise, drift_of_z_terms
 from gbsde.model.terms import Axes, read_terms
 from gbsde.model.uncertainty import (
     Uncertainty,
@@ -140,7 +141,7 @@ class Problem:
         self.uncertainty = _read_uncertainty(
             variance, covariances, volatility, correlation, stated, scope
         )
-        self.law = law
+        self.stated_law = law
         self.noise_dimension = d = self.uncertainty.dimension
         self.dimension = n = stated or d
         axes = _checked_axes(n, d, scope)
@@ -254,7 +255,27 @@ class Problem:
         which is the drift of X and is kept in `forward`. The last axis has length 1 if μ does not
         depend on x.
         """
-        return drift_of_z_terms(self, x)(t)
+        return self.drift_on(x)(t)
+
+    def drift_on(self, x: Sequence[np.ndarray]) -> Callable[[float], np.ndarray]:
+        """`drift` at fixed points, as a function of t."""
+        return drift_of_z_terms(self, x)
+
+    # Earlier releases had the next three. Nothing in gbsde uses them.
+
+    @property
+    def band(self) -> list[Coefficient] | None:
+        """The two ends of the variance, if either depends on t or x."""
+        return list(self.uncertainty.functions) or None
+
+    def band_at(self, t: float, x: Sequence[np.ndarray]) -> np.ndarray:
+        """Their values at a list of points, as (2, points)."""
+        return Pointwise(self, t, x, is_checked=True).scenarios[:, 0, 0]
+
+    @cached_property
+    def law(self) -> Any:
+        """The lattice's law of one substep."""
+        return resolve_name("gbsde.scheme.lattice.law:law_of")(self)
 
 
 def _read_dimension(value: Any, scope: Scope) -> int:

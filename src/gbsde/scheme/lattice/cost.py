@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gbsde.scheme.costs import BlockSize, Cost, ThreePointSize, seconds_for
+from gbsde.scheme.costs import BlockSize, Cost, Operations, ThreePointSize
 from gbsde.scheme.lattice.grid import Grid
 from gbsde.scheme.lattice.lattice import check_size, layer_size
 from gbsde.scheme.lattice.scheme import Scheme, Structure
@@ -24,7 +24,7 @@ _ARRAYS, _GRADIENT_ARRAYS, _BLOCK_COPIES, _PER_LEAF = 16, 6, 6, 200
 
 class Estimate(NamedTuple):
     cost: Cost  # with the compiled kernels
-    saving: float  # the seconds more that NumPy would take
+    in_numpy: Operations  # what NumPy would take beyond that
 
 
 def estimate(structure: Structure, scheme: Scheme, grid: Grid, frames: int) -> Estimate:
@@ -50,7 +50,7 @@ def estimate(structure: Structure, scheme: Scheme, grid: Grid, frames: int) -> E
         numbers += _BLOCK_COPIES * row * (size.shifts * size.channels + size.discounts)
         numbers += _PER_LEAF * layer_size(structure.increments, substeps)
     cost = Cost.of(size.compiled(), numbers)._replace(threads=_THREADS if d > 1 else 1)
-    return Estimate(cost.checked(_REMEDY), seconds_for(size.more_in_numpy()))
+    return Estimate(cost.checked(_REMEDY), size.more_in_numpy())
 
 
 def _block_size(

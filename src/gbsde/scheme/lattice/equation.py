@@ -12,7 +12,6 @@ import numpy as np
 
 from gbsde.model.coefficient import Coefficient, Points
 from gbsde.model.events import Payment
-from gbsde.model.pointwise import drift_of_z_terms
 from gbsde.model.problem import Problem
 from gbsde.scheme.lattice.drivers import Drivers
 from gbsde.scheme.lattice.reflection import Obstacles
@@ -74,7 +73,7 @@ def read_equation(problem: Problem) -> Equation:
         deviations=problem.deviations,
         has_drift=bool(problem.a or problem.b),
         drift_uses=problem.drift_uses,
-        drift_on=partial(drift_of_z_terms, problem),
+        drift_on=problem.drift_on,
         z_drift=z_drift if drivers.use_z else None,
         carried_by_z=carried_by_z(problem, list(far)).max(axis=1),
     )

@@ -49,10 +49,10 @@ class Law:
 
 def law_of(problem: Problem) -> Law:
     """The one that it states, or else the one that its scenarios give."""
-    with under("covariances" if problem.law is None else "law"):
-        if problem.law is None:
+    with under("covariances" if problem.stated_law is None else "law"):
+        if problem.stated_law is None:
             return build_law(problem.covariances)
-        return _read_law(problem.law, problem.covariances, problem.scope)
+        return _read_law(problem.stated_law, problem.covariances, problem.scope)
 
 
 def build_law(covariances: np.ndarray) -> Law:

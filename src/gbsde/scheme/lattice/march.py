@@ -18,7 +18,7 @@ import numpy as np
 
 from gbsde.errors import ConvergenceError
 from gbsde.model.coefficient import Coefficient
-from gbsde.scheme.costs import SECONDS
+from gbsde.scheme.costs import SECONDS, seconds_for
 from gbsde.scheme.engine import Run
 from gbsde.scheme.lattice import compiled, sweep
 from gbsde.scheme.lattice.block import Stencil
@@ -49,7 +49,7 @@ _HUGE = 1e290  # below this the sweep's sums cannot overflow
 def march(equation: Equation, scheme: Scheme, grid: Grid, frames: int, run: Run) -> Solution:
     dynamics, drivers = equation.dynamics, equation.drivers
     structure = find_structure(scheme, equation)
-    saving = estimate(structure, scheme, grid, frames).saving
+    saving = seconds_for(estimate(structure, scheme, grid, frames).in_numpy)
     backend = choose_backend(saving * _LEVELS_TO_COME if scheme.regularised else saving)
     warnings = check_mean(dynamics, scheme)
     times, steps = scheme.times.tolist(), scheme.steps
