@@ -140,3 +140,20 @@ def test_a_claims_dates_and_terms_stay_text():
     )
     assert (date.text, rate.text) == ("2027-01-04", "1y: 0.03")
     assert (read(pays.tex), pays.text) == ("-2*(S-1)", "maturity: 3m; knock out: (above: 125)")
+
+
+def test_a_box_of_volatilities():
+    box = {"volatility": [0.5, 1], "correlation": [[1, 0.3], [0.3, 1]], "dimension": 2, "g": 1}
+    shown = {line.label: line.tex for line in state_problem(box)}
+    assert read(shown["volatility"]) == "σi∈[0.5,1]"
+    assert r"1 & 0.3 \\ 0.3 & 1" in shown["correlation"]
+    assert read(shown["axes of the state"]) == "n=2"
+    assert r"Z_t \cdot" in shown["equation"]
+    one_noise = {"variance": [0.25, 1], "dimension": 2, "diffusion": [[1], ["x1"]]}
+    assert not any(r"\cdot" in line.tex or line.text for line in state_problem(one_noise))
+
+
+def test_a_band_by_time_has_a_line_for_each_period():
+    *periods, _ = state_claim({"volatility": {"2027-02-03": ["20%", "30%"], "1y": 0.2}})
+    shown = [(read(line.tex), line.text) for line in periods]
+    assert shown == [("σ∈[20%,30%]", "up to 2027-02-03"), ("σ=0.2", "up to 1y")]

@@ -76,3 +76,32 @@ def test_the_workflow_names_exact_and_trusts_no_rate(tmp_path):
     assert verdict.startswith("In a, 'exact' does not solve the equation")
     assert "the exact Y₀" not in verdict and "expected rate" not in verdict
     assert read_csv(project.results / "tables/rates.csv").note.item().startswith("unreliable")
+
+
+@pytest.mark.parametrize(
+    ("terms", "rate"),
+    [
+        # The sum of 12 axes has at most the variance 12 + 12 * 11 * 0.6.
+        ({"dimension": 12, "correlation": (0.2, 0.6), "terminal": "sum(x)^2"}, 91.2),
+        # 1.2 σ1 σ2 - σ1² is greatest at σ2 = 1 and σ1 = 0.6, which is no corner.
+        ({"dimension": 2, "correlation": 0.6, "terminal": "2 * x1 * x2 - x1^2"}, 0.36),
+        (
+            {
+                "volatility": [(0.5, 1)],
+                "dimension": 2,
+                "diffusion": [[1], [2]],
+                "terminal": "x1 * x2",
+            },
+            2,
+        ),
+    ],
+)
+def test_a_box_is_held_to_its_true_worst_case(terms, rate):
+    def fault(rate):
+        exact = f"{terms['terminal']} + {rate} * (T - t)"
+        return exact_fault(
+            problem(**{"variance": None, "volatility": (0.5, 1)} | terms, exact=exact)
+        )
+
+    assert fault(rate) == ""
+    assert "does not solve the equation" in fault(0.98 * rate)

@@ -58,3 +58,19 @@ def test_order_one_needs_smooth_data(terms, order):
 def test_no_order_is_proved_beyond_the_assumptions(terms, cause):
     covered = coverage(problem(**terms))
     assert isnan(covered.order((0, 0))) and cause in "; ".join(covered.unmet)
+
+
+@pytest.mark.parametrize(
+    ("terms", "unmet"),
+    [
+        ({}, []),
+        ({"terminal": "max(x)", "correlation": None}, []),
+        ({"terminal": "x40^2"}, ["a terminal value whose slope grows without bound"]),
+        ({"volatility": (0, 1)}, ["a lower variance of 0"]),
+        ({"correlation": (0, 1)}, ["a lower variance of 0"]),
+    ],
+    ids=str,
+)
+def test_a_box_with_too_many_corners_to_list(terms, unmet):
+    box = {"variance": None, "dimension": 40, "volatility": (0.5, 1), "correlation": (0.2, 0.6)}
+    assert coverage(problem(**box | {"terminal": "sin(sum(x))"} | terms)).unmet == unmet

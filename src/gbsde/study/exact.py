@@ -10,10 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gbsde.model.coefficient import Coefficient, axis_names
+from gbsde.model.coefficient import Coefficient, Points, axis_names
 from gbsde.model.pointwise import Pointwise
 from gbsde.model.problem import Problem
+from gbsde.model.terms import Term
 
+_MOST_AXES = 32  # beyond which nothing is checked: the Hessian's cost grows with their cube
 _POINTS = 512
 _REACH = 2  # standard deviations from the start
 _STEP = 1e-3  # of the differences, in horizons and standard deviations
@@ -39,7 +41,7 @@ class _Condition(NamedTuple):
 @np.errstate(all="ignore")
 def exact_fault(problem: Problem) -> str:
     """How `exact` fails, as the start of a sentence; or nothing. Points with a NaN do not count."""
-    if (exact := problem.exact) is None:
+    if (exact := problem.exact) is None or problem.dimension > _MOST_AXES:
         return ""
     t, x, deviation = _points(problem)
     size = np.nanmax(np.abs(_values(exact, t, x)))
@@ -66,10 +68,11 @@ def exact_fault(problem: Problem) -> str:
 
 
 def _points(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Times, points inside the domain as (d, points), and X's standard deviation on each axis."""
+    """Times, points inside the domain as (n, points), and X's standard deviation on each axis."""
     start = np.array(problem.x0)
-    covariance = Pointwise(problem, 0.0, list(start[:, None])).covariance[..., 0]
-    variance = np.einsum("sii->si", covariance).max(axis=0)
+    at_start = list(start[:, None])
+    diffusion = Pointwise(problem, 0.0, at_start).diffusion[..., 0]
+    variance = _greatest(problem, np.einsum("ik,il->kli", diffusion, diffusion), 0.0, at_start)
     deviation = np.where(variance > 0, np.sqrt(variance * problem.T), 1.0)
     low, high = start - _REACH * deviation, start + _REACH * deviation
     if problem.domain:
@@ -113,16 +116,36 @@ def _residual(
     hessian /= np.outer(dx, dx)[:, :, None]
     y, terms = u(), Pointwise(problem, t, list(x))
     by_time = (u(later=dt) - u(later=-dt)) / (2 * dt)
-    by_scenario = [
-        (terms.covariance * hessian).sum(axis=(1, 2)) / 2,
-        (terms.drift() * gradient).sum(axis=1),
-        terms.driver(y, list(terms.z(gradient))),
+    z, diffusion = terms.z(gradient), terms.diffusion
+    against_time = [
+        by_time,
+        _dot(problem.forward.drift, gradient, t, x) + _dot(problem.a, z, t, x),
+        problem.f.unchecked(t, list(x), y, list(z)),
     ]
-    residual = by_time + np.sum(by_scenario, axis=0).max(axis=0)
-    size = np.abs(by_time) + np.abs(by_scenario).max(axis=1).sum(axis=0)
+    against_variation = [
+        np.einsum("ik...,ij...,jl...->kl...", diffusion, hessian, diffusion, optimize=True) / 2,
+        terms.against_variation(y, z, gradient),
+    ]
+
+    def greatest(H: np.ndarray) -> np.ndarray:
+        return _greatest(problem, H, t, list(x))
+
+    residual = sum(against_time) + greatest(np.add(*against_variation))
+    size = sum(map(np.abs, against_time))
+    size += sum(np.maximum(greatest(H), greatest(-H)) for H in against_variation)
     # An obstacle takes up any residual that would push Y across it.
     pushed = _between_obstacles(problem, t, x, y + problem.T * residual)
     return (pushed - y) / problem.T, np.where(np.isfinite(size), size, np.nan)
+
+
+def _greatest(problem: Problem, H: np.ndarray, t: Any, x: Points) -> np.ndarray:
+    """The maximum of tr(Q H). A list of scenarios would miss it in a box with a correlation."""
+    H = (H + H.swapaxes(0, 1)) / 2  # g need not be symmetric
+    return (problem.uncertainty.worst(H, t, x) * H).sum(axis=(0, 1))
+
+
+def _dot(terms: list[Term], vector: np.ndarray, t: np.ndarray, x: np.ndarray) -> Any:
+    return sum(function.unchecked(t, list(x)) * (mask @ vector) for function, mask in terms)
 
 
 def _values(function: Any, t: Any, x: np.ndarray) -> np.ndarray:

@@ -68,6 +68,7 @@ _SMOOTH_WITHIN = {
 # any strike, and short of where exp overflows. For x^1.3 they differ by the factor that follows.
 _FAR = 100
 _STEEPER = 1.5
+_MOST_AXES = 16  # that get a line of their own, since each line costs as much as there are axes
 _STEP = 1e-4  # in standard deviations: short enough to follow sin(x²) that far
 
 
@@ -125,15 +126,17 @@ def _bounds(operation: Any, operands: Sequence[Interval]) -> Interval:
 
 
 def _has_bounded_slope(function: Coefficient, problem: Problem) -> bool:
-    """By values along each axis and one oblique line, since bounds on a slope are too coarse."""
-    d = problem.dimension
-    deviation = float(np.sqrt(problem.T * problem.covariances.max()))
+    """By values along the first axes and one oblique line, as bounds on a slope are too coarse."""
+    n, d = problem.dimension, problem.noise_dimension
+    start = list(np.array(problem.x0)[:, None])
+    widest = problem.uncertainty.worst(np.eye(d)[..., None], 0.0, start)
+    deviation = float(np.sqrt(problem.T * widest.max()))
     places = np.linspace(-4 * _FAR, 4 * _FAR, 8001)
     is_near = np.abs(places) <= _FAR
     pairs = np.array([places, places + _STEP])
-    for direction in (*np.eye(d), 1 / np.sqrt(np.arange(1, d + 1))):
+    for direction in (*np.eye(n)[:_MOST_AXES], 1 / np.sqrt(np.arange(1, n + 1))):
         x = [deviation * part * pairs for part in direction]
-        values = function.unchecked(problem.T / np.pi, x, pairs, x)  # at a time of no note
+        values = function.unchecked(problem.T / np.pi, x, pairs, x[:d])  # at a time of no note
         left, right = np.broadcast_to(values, pairs.shape)
         rises = np.abs(right - left)
         if np.isinf(values).any() or np.nanmax(rises) > _STEEPER * np.nanmax(rises[is_near]):

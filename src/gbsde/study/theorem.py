@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gbsde.model.problem import Problem
+from gbsde.model.uncertainty import Box
 from gbsde.study.regularity import Smoothness, regularity
 
 _SINGULAR = 1e-12  # a matrix's least eigenvalue is 0 but for rounding, relative to its largest
@@ -29,6 +30,14 @@ class Coverage(NamedTuple):
         return 1.0 if self.is_regular and is_explicit_in_g else 0.5
 
 
+def _extreme_covariances(problem: Problem) -> np.ndarray:
+    """Enough to tell whether any is singular. A box may have too many corners to list."""
+    box = problem.uncertainty
+    if not isinstance(box, Box):
+        return problem.covariances
+    return np.concatenate([box.correlations * np.outer(ends, ends) for ends in box.volatility.T])
+
+
 def coverage(problem: Problem) -> Coverage:
     has_g = bool(problem.g)
     if other_terms := problem.beyond_paper + (["a payment"] if problem.payments else []):
@@ -36,7 +45,7 @@ def coverage(problem: Problem) -> Coverage:
     terminal = regularity(problem.terminal, problem)
     drivers = [regularity(driver, problem) for driver in problem.drivers]
     drifts = [regularity(term.coefficient, problem) for term in problem.a + problem.b]
-    eigenvalues = np.linalg.eigvalsh(problem.covariances)
+    eigenvalues = np.linalg.eigvalsh(_extreme_covariances(problem))
     is_degenerate = eigenvalues.min() <= _SINGULAR * eigenvalues.max()
     # With a bounded φ, a driver such as y² can be cut off beyond the values of Y, as in Example 2.
     drivers_are_lipschitz = all(

@@ -51,7 +51,7 @@ def state_problem(problem: Mapping[str, Any], sigma2: Sequence[float] = ()) -> l
     if sigma2 and "parameters" in problem:
         problem["parameters"] = {k: v for k, v in problem["parameters"].items() if k != "sigma2"}
     lines = list(_equations(problem))
-    order = ["T", "variance", "covariances", *_SYMBOLS, "law"]
+    order = ["T", "dimension", "variance", "covariances", *_BANDS, *_SYMBOLS, "law"]
     for key in sorted(problem, key=lambda key: order.index(key) if key in order else len(order)):
         lines += _lines(key, problem, sigma2)
     return lines
@@ -64,7 +64,7 @@ def state_claim(claim: Mapping[str, Any]) -> list[Line]:
 
 def _equations(problem: Mapping[str, Any]) -> Iterator[Line]:
     """The equation, with only the terms that this problem has."""
-    several = "covariances" in problem and len(problem["covariances"][0]) > 1
+    several = _has_several_noises(problem)
     dot, colon = (r" \cdot ", r" \, :") if several else (r" \, ", "")
     variation, dB = rf"{colon}{_D}\langle B \rangle_t", rf"{_D}B_t"
 
@@ -88,6 +88,19 @@ def _equations(problem: Mapping[str, Any]) -> Iterator[Line]:
     right = f"{drivers} {BREAK}{{}}{noise}" if drivers else f"{{{noise}}}"
     end = rf", \quad Y_T = \varphi({state}_T)"
     yield Line("equation", rf"-\text{{d}}Y_t = {right}{reflected}{end}")
+
+
+def _has_several_noises(problem: Mapping[str, Any]) -> bool:
+    if "covariances" in problem:
+        return len(problem["covariances"][0]) > 1
+    if _is_nested(problem.get("volatility")):
+        return len(problem["volatility"]) > 1
+    has_axes = "correlation" in problem or str(problem.get("dimension", 1)) not in ("1", "1.0")
+    return "volatility" in problem and has_axes
+
+
+def _is_nested(value: Any) -> bool:
+    return isinstance(value, list) and any(isinstance(entry, list) for entry in value)
 
 
 def _present(terms: Mapping[str, str], problem: Mapping[str, Any]) -> list[str]:
@@ -119,12 +132,14 @@ def _typeset(key: str, file: Mapping[str, Any], sigma2: Sequence[float]) -> Iter
         return r"\in " + fenced(f"{low}, {high}", left, right)
 
     def bands(symbol: str, ends: Any) -> str:
-        if not (isinstance(ends, list) and any(isinstance(entry, list) for entry in ends)):
+        if not _is_nested(ends):
             return f"{symbol} {band(ends)}"
         return _listed([f"{symbol}_{i} {band(entry)}" for i, entry in enumerate(ends, start=1)])
 
     if key == "T":
         yield Line("horizon", f"T = {tex(value)}")
+    elif key == "dimension":
+        yield Line("axes of the state", f"n = {tex(value)}")
     elif key == "variance":
         low, high = value if isinstance(value, list) else (value, value)
         rate = r"\text{d}\langle B \rangle_t / \text{d}t"
@@ -153,6 +168,16 @@ def _typeset(key: str, file: Mapping[str, Any], sigma2: Sequence[float]) -> Iter
         yield from (_leg(leg, defined) for leg in value)
     elif key in _NAMED:
         yield from (_definition(head, body, defined) for head, body in value.items())
+    elif key == "volatility" and isinstance(value, Mapping):
+        for time, ends in value.items():  # a time may be a date or a tenor, so it stays text
+            yield Line(key, bands(_BANDS[key], ends), f"up to {plain(time)}")
+        yield Line(key, text="The latest band also holds beyond its time.")
+    elif key == "volatility" and not _is_nested(value) and _has_several_noises(file):
+        yield Line(key, rf"\sigma_i {band(value)}", "on every axis")
+    elif key == "correlation" and _is_nested(value):
+        if len(value) > _MAX_ENTRIES:
+            raise ValueError("the matrix is too large to typeset")
+        yield Line(key, rf"\rho = {tex(value)}")
     elif key in _BANDS:
         yield Line(key, bands(_BANDS[key], value))
     elif key in _SYMBOLS:
