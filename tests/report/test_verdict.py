@@ -12,6 +12,7 @@ from gbsde.report.page import write_page
 from gbsde.report.style import add_title, panels, styled
 from gbsde.report.tables import published_table, write_tables
 from gbsde.report.verdict import verdict
+from gbsde.study.cases import field_path, showcase
 
 ALONE = {"tables": [1], "published": None, "independent": None}
 COLLAR = "Collar: $95 put (5% OTM), $105 call"
@@ -87,17 +88,22 @@ def test_errors_must_fall_even_where_no_order_is_expected(make_results):
 def test_a_study_with_no_theta_no_substeps_and_no_expected_order(make_results):
     def implicit(errors):
         errors = errors[(errors.theta1 == 0) & (errors.theta2 == 0)]
-        return errors.assign(**dict.fromkeys(["theta1", "theta2", "M", "predicted_order"], np.nan))
+        empty = dict.fromkeys(["theta1", "theta2", "M", "predicted_order"], np.nan)
+        return errors.assign(engine="implicit", **empty)
 
     results = make_results(implicit, **ALONE, figures=["by-sigma2", "by-substeps", "work"])
+    (on_lattice,) = results.config.studies
+    results.config.studies[0] = study = on_lattice.model_copy(update={"engine": "implicit"})
+    old, new = (results.folder / field_path(s, showcase(s)) for s in (on_lattice, study))
+    old.rename(new)
     texts = written(results)
-    assert "| implicit differences | 8.12E-03 | 3.95E-03 |" in texts["table1.md"]
+    assert "| implicit engine | 8.12E-03 | 3.95E-03 |" in texts["table1.md"]
     *_, rate, theorem = texts["verdict.txt"].splitlines()
     assert rate == "The fitted rate of convergence is 1.02."
     assert theorem.startswith("The paper's theorem covers none of this")
-    assert "theorem does not cover implicit differences" in texts["verdict.md"]
+    assert "theorem does not cover the implicit engine" in texts["verdict.md"]
     page = texts["report.html"]
-    assert "<h3>Implicit differences" in page and "<h3>The θ-scheme" not in page
+    assert "<h3>The implicit engine" in page and "<h3>The θ-scheme" not in page
     for text in texts.values():
         assert " nan" not in text and ">nan" not in text
 

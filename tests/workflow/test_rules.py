@@ -12,6 +12,7 @@ from project import ROOT, Project
 import gbsde
 from gbsde.pipeline.hook import Hook
 from gbsde.pipeline.jobs import JOBS
+from gbsde.scheme.engines import ENGINES
 from gbsde.study import store
 from gbsde.study.fingerprints import PACKAGE, source_files
 
@@ -46,7 +47,10 @@ def test_each_fingerprint_covers_all_the_code_that_its_job_imports(awkward):
     for log, modules in awkward.modules().items():
         kind = re.match(r"\w+", log)[0]
         stage = stages.get(kind, "implicit" if "/differences" in log else "lattice")
-        paths = (Path(path).relative_to(PACKAGE.parent) for path in source_files(stage))
+        files = source_files(stage)
+        if stage in ("analysis", "report"):  # the engines count through the fields' fingerprints
+            files += [f for e in ENGINES for f in source_files(e) if "/scheme/" in f]
+        paths = (Path(path).relative_to(PACKAGE.parent) for path in files)
         covered = {".".join(path.with_suffix("").parts).removesuffix(".__init__") for path in paths}
         assert {name for name in modules if name.startswith("gbsde")} - covered == set(), log
         seen |= {job for job in JOBS if f"gbsde.pipeline.jobs.{job}" in modules}

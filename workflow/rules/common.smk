@@ -5,7 +5,7 @@ import re
 import shlex
 
 from gbsde.pipeline.resources import DEFAULT_RESOURCES
-from gbsde.pipeline.startup import refusing, set_up
+from gbsde.pipeline.startup import SOLVE_RULES, refusing, set_up
 from gbsde.report.contents import figures, table_names
 from gbsde.study import cases
 
@@ -26,7 +26,17 @@ def one_of(names):
 
 
 def studies_on(engine):
-    return one_of(name for name, study in STUDIES.items() if study.engine == engine)
+    return one_of(s.name for s in CONFIG.studies if s.engine == engine and not s.is_theta_scheme)
+
+
+def theta_studies():
+    return one_of(study.name for study in CONFIG.studies if study.is_theta_scheme)
+
+
+def case_name_of(engine):
+    """An engine that no study uses is not imported."""
+    is_used = any(study.engine == engine for study in CONFIG.studies)
+    return one_of([re.escape(cases.case_name(engine, None, None))] if is_used else [])
 
 
 # What a name such as fields/table1/theta0.5_0_M20_N8_var0.25.nc stands for.
@@ -41,7 +51,7 @@ def sigma2_of(wildcards):
 
 
 def case_of(wildcards):
-    if study_of(wildcards).engine == "implicit":
+    if not study_of(wildcards).is_theta_scheme:
         return cases.Case(sigma2_of(wildcards), None, None, int(wildcards.N))
     theta = float(wildcards.theta1), float(wildcards.theta2)
     return cases.Case(sigma2_of(wildcards), theta, int(wildcards.M), int(wildcards.N))

@@ -36,7 +36,7 @@ rule solve:
     log:
         RESULTS / "logs/fields/{study}/theta{theta1}_{theta2}_M{M}_N{N}{sigma2}.log",
     wildcard_constraints:
-        study=studies_on("lattice"),
+        study=theta_studies(),
         theta1=NUMBER,
         theta2=NUMBER,
         M=r"\d+",
@@ -63,36 +63,42 @@ rule solve:
         " --fingerprint {params.fingerprint} --log {log:q}"
 
 
-rule solve_implicit:
-    """Solve one case with implicit finite differences, and store its fields."""
-    input:
-        grid=grid_file,
-    output:
-        RESULTS / "fields/{study}/implicit_N{N}{sigma2}.nc",
-    log:
-        RESULTS / "logs/fields/{study}/implicit_N{N}{sigma2}.log",
-    wildcard_constraints:
-        study=studies_on("implicit"),
-        N=r"\d+",
-        sigma2=f"(?:_var{NUMBER})?",
-    priority: lambda wildcards: resources_of(wildcards).priority
-    group:
-        lambda wildcards: resources_of(wildcards).group
-    conda:
-        CONDA
-    threads: lambda wildcards: resources_of(wildcards).threads
-    resources:
-        mem_mb=mem_mb,
-        runtime=runtime,
-        turns=1,  # for the SLURM profile, where the solves of a group run one after another
-    params:
-        python=python,
-        identity=identity,
-        fingerprint=study_fingerprint,
-    shell:
-        "{params.python} -m gbsde.pipeline solve {input.grid:q} -o {output:q}"
-        " --steps {wildcards.N} --threads {threads}"
-        " --fingerprint {params.fingerprint} --log {log:q}"
+# One rule for each further engine, such as solve_implicit.
+for engine, rule_name in SOLVE_RULES.items():
+
+    rule:
+        """Solve one case with an engine that has no θ and no M, and store its fields."""
+        name:
+            rule_name
+        input:
+            grid=grid_file,
+        output:
+            RESULTS / "fields/{study}/{scheme}_N{N}{sigma2}.nc",
+        log:
+            RESULTS / "logs/fields/{study}/{scheme}_N{N}{sigma2}.log",
+        wildcard_constraints:
+            study=studies_on(engine),
+            scheme=case_name_of(engine),
+            N=r"\d+",
+            sigma2=f"(?:_var{NUMBER})?",
+        priority: lambda wildcards: resources_of(wildcards).priority
+        group:
+            lambda wildcards: resources_of(wildcards).group
+        conda:
+            CONDA
+        threads: lambda wildcards: resources_of(wildcards).threads
+        resources:
+            mem_mb=mem_mb,
+            runtime=runtime,
+            turns=1,  # for the SLURM profile, where the solves of a group run one after another
+        params:
+            python=python,
+            identity=identity,
+            fingerprint=study_fingerprint,
+        shell:
+            "{params.python} -m gbsde.pipeline solve {input.grid:q} -o {output:q}"
+            " --steps {wildcards.N} --threads {threads}"
+            " --fingerprint {params.fingerprint} --log {log:q}"
 
 
 rule reference:

@@ -8,6 +8,7 @@ from gbsde.model.problem import Problem
 from gbsde.model.problem_file import read_problem
 from gbsde.pipeline.resources import SMALL_SECONDS, Resources
 from gbsde.report.contents import figures, table_names
+from gbsde.scheme.arguments import number_text
 from gbsde.scheme.engine import Arrays, Run
 from gbsde.scheme.engines import as_engine, check_able, choose
 from gbsde.scheme.mesh_engine import arrays_of
@@ -68,7 +69,7 @@ class Inputs:
             except InputError as error:
                 if sigma2 is None:
                     raise
-                message = f"with the value {cases.number(sigma2)}, {error}"
+                message = f"with the value {number_text(sigma2)}, {error}"
                 raise InputError(message, "sigma2") from None
         return self._problems[key]
 

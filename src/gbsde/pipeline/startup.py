@@ -17,10 +17,13 @@ from gbsde.pipeline.inputs import Inputs
 from gbsde.pipeline.ownership import Owner, check_free
 from gbsde.pipeline.sources import default_config, read_config, shortest
 from gbsde.pipeline.streams import ignore_closed_pipes
+from gbsde.scheme.engines import DEFAULT_ENGINE, ENGINES
 from gbsde.study.config import Config
 from gbsde.study.fingerprints import installed_version
 
-_CACHEABLE = ("grid", "solve", "solve_implicit", "reference", "price")  # those with one output
+# The default engine has the rule `solve`, whose wildcards hold θ and M.
+SOLVE_RULES = {engine: f"solve_{engine}" for engine in ENGINES if engine != DEFAULT_ENGINE}
+_CACHEABLE = ("grid", "solve", *SOLVE_RULES.values(), "reference", "price")  # those with one output
 
 
 class Setup(NamedTuple):

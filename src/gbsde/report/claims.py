@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from gbsde.report.labels import counted
 from gbsde.report.style import (
     COLOURS,
     WIDE,
@@ -135,7 +136,9 @@ def draw_hedge(data: Data) -> Figure:
         for index, (count, values) in enumerate(zip(data["rebalances"], block, strict=True)):
             style = line_style(len(block) - 1 - index)
             share = np.histogram(values, bins)[0] / len(values)
-            label = f"{count} rebalances"
+            label = (
+                counted(count, "rebalance") if count else "it expires today, with nothing to hedge"
+            )
             axes.stairs(share, bins, color=style["color"], ls=style["linestyle"], label=label)
         axes.set(title=f"{name} volatility", xlabel="final surplus")
     all_axes[0].set_ylabel("share of paths")

@@ -35,7 +35,7 @@ LAYOUTS = {
 
 def draw(kind: str, errors: pd.DataFrame, published: pd.DataFrame | None) -> Figure:
     layout = LAYOUTS[kind]
-    if errors.M.isna().all() and kind in ("by-substeps", "work"):  # the implicit engine has no M
+    if errors.M.isna().all() and kind in ("by-substeps", "work"):  # only the θ-scheme has an M
         layout = LAYOUTS["by-theta"] if kind == "by-substeps" else layout._replace(x_label="work")
     elif kind == "by-substeps":
         errors = errors[errors.N.max() == errors.N]
@@ -48,9 +48,11 @@ def draw(kind: str, errors: pd.DataFrame, published: pd.DataFrame | None) -> Fig
     _scale(all_axes[0], layout, errors)  # for all, since they share their axes
     for axes, (title, part) in zip(all_axes, parts, strict=False):
         axes.set_title(title)
-        part = part[part.error > part.resolution].sort_values(layout.x)
+        is_counted = part[layout.x].any()
+        part = _drawable(part, layout).sort_values(layout.x)
         if part.empty:
-            axes.text(0.5, 0.5, "no error is resolved", ha="center", transform=axes.transAxes)
+            why = "no error is resolved" if is_counted else "the engine does not count its work"
+            axes.text(0.5, 0.5, why, ha="center", transform=axes.transAxes)
         for label, rows in groups(part, layout.line):
             if (index := lines.index(label)) < MAX_LINES:
                 (handles[label],) = axes.plot(rows[layout.x], rows.error, **line_style(index))
@@ -82,7 +84,10 @@ def draw_work(studies: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
     figure, (axes,) = panels(1, 3.0)
     _scale(axes, layout, pd.concat([errors for _, errors in studies]))
     lines = [
-        (f"{heading}: {label}", rows[rows.error > rows.resolution].sort_values("N"))
+        (
+            f"{heading}: {label}" + ("" if rows.work.any() else ", which does not count its work"),
+            _drawable(rows, layout).sort_values("N"),
+        )
         for heading, errors in studies
         for label, rows in groups(errors, SETTING)
     ]
@@ -97,8 +102,13 @@ def draw_work(studies: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
     return figure
 
 
+def _drawable(errors: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    """The rows that have a place on logarithmic axes. An engine may leave its work at 0."""
+    return errors[(errors.error > errors.resolution) & (errors[layout.x] > 0)]
+
+
 def _slope_guides(axes: Axes, part: pd.DataFrame) -> None:
-    """A slope above all lines and a steeper one below them. The implicit engine has no M."""
+    """A slope above all lines and a steeper one below them. The θ-scheme has the lower orders."""
     steps = np.array([part.N.min(), part.N.max()], dtype=float)
     for slope, side in zip(
         (0.5, 1.0) if part.M.notna().all() else (1.0, 2.0), (1, -1), strict=True
@@ -119,7 +129,8 @@ def _slope_guides(axes: Axes, part: pd.DataFrame) -> None:
 
 
 def _scale(axes: Axes, layout: Layout, errors: pd.DataFrame) -> None:
-    positive = errors.error[errors.error > errors.resolution]
+    errors = errors[errors[layout.x] > 0]
+    positive = _drawable(errors, layout).error
     if positive.empty:
         axes.set(xticks=[], yticks=[])
         return

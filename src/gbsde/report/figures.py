@@ -68,7 +68,7 @@ def _of_field(results: "Results", study: Study, kind: str) -> tuple[Figure, str]
     stored, attributes = store.read_solution(results.folder / field_path(study, case))
     detail = f": {settings(attributes)}"
     if kind == "worst-case":
-        return solution.draw_worst_case(stored), detail
+        return solution.draw_solution(stored), detail
     truth = Truth(results.folder, study, case, stored_problem(attributes))
     against = ", against a finer solve" * (truth.kind != "exact")
-    return solution.draw_error(stored, truth.field_error(stored)), detail + against
+    return solution.draw_error(stored, truth.field_error(stored), truth.y0), detail + against

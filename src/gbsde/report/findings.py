@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from gbsde.report.comparison import agreement, comparisons, distance
-from gbsde.report.labels import IMPLICIT, counted, listed, order, settings, share, span
+from gbsde.report.labels import counted, engine_label, listed, order, settings, share, span
 from gbsde.study.config import ClaimEntry, Study
 from gbsde.study.rates import SLACK, UNRELIABLE
 from gbsde.study.results import Results
@@ -109,7 +109,7 @@ def beyond_theorem(rates: pd.DataFrame) -> str:
     if unmet:
         return f"a problem with {listed(unmet)}"
     if rates.theta1.isna().all():
-        return IMPLICIT
+        return f"the {engine_label(rates.engine.iloc[0])}"
     unproved = rates[rates.predicted_order > rates.proved_order]
     return f"an order above {order(unproved.proved_order.min())} here" if len(unproved) else ""
 
@@ -151,6 +151,8 @@ def _of_claim(results: Results, claim: ClaimEntry) -> list[Finding]:
     findings = (against_known(results, claim), hedged(results, claim))
     row = results.rows("prices", claim=claim.name).iloc[0]
     sentences = [f"The price runs {price_range(results, claim)}.", row.notes]
+    if claim.hedge and not hedged(results, claim):
+        sentences.append("It expires today, so there is nothing to hedge.")
     if pd.notna(row.inner_lower):
         sentences.append(
             f"Unsplit, the lower price would be at most {row.inner_lower:.6g}, and the upper at "
@@ -187,6 +189,8 @@ def hedged(results: Results, claim: ClaimEntry) -> Finding | None:
     if not claim.hedge:
         return None
     hedges = results.rows("hedges", claim=claim.name)
+    if not hedges.rebalances.any():
+        return None  # it expires today, so no hedge was tried
     noise = results.rows("prices", claim=claim.name).error_estimate.iloc[0]
     shortfall = hedges.groupby("rebalances").shortfall.max()
     rms = hedges[hedges.volatility == "worst-case"].rms

@@ -10,20 +10,24 @@ if TYPE_CHECKING:
 MISSING = "–"
 SETTING = ["sigma2", "theta1", "theta2", "M"]  # all but N: what a rate belongs to
 SUBTABLE = ["sigma2", "M"]
-IMPLICIT = "implicit differences"
+
+
+def engine_label(name: str) -> str:
+    """It stands in the place of θ, for an engine that has none."""
+    return f"{name} engine"
 
 
 def settings(values: Mapping[str, Any]) -> str:
     """Such as "σ² = 0.25, θ = (0.5, 0), M = 20", from whichever of these `values` has.
 
-    θ and M are NaN for the implicit engine, and σ² for a problem with covariance matrices.
+    θ and M are NaN outside the θ-scheme, and σ² for a problem that has no `variance`.
     """
     known = {key: values[key] for key in (*SETTING, "N") if not isnan(values.get(key, nan))}
     parts = [f"σ² = {known['sigma2']:.10g}"] if "sigma2" in known else []
     if "theta1" in known:
         parts.append(f"θ = ({known['theta1']:.10g}, {known['theta2']:.10g})")
     elif "theta1" in values:
-        parts.append(IMPLICIT)
+        parts.append(engine_label(values["engine"]))
     parts += [f"{name} = {known[name]:.0f}" for name in ("M", "N") if name in known]
     return ", ".join(parts)
 
@@ -31,7 +35,8 @@ def settings(values: Mapping[str, Any]) -> str:
 def groups(frame: "pd.DataFrame", keys: Sequence[str]) -> Iterator[tuple[str, "pd.DataFrame"]]:
     """The rows for each value of `keys`, in the config's order, with their label."""
     for values, rows in frame.groupby(list(keys), sort=False, dropna=False):
-        yield settings(dict(zip(keys, values, strict=True))), rows
+        engine = rows.iloc[0].get("engine")
+        yield settings(dict(zip(keys, values, strict=True), engine=engine)), rows
 
 
 def cell(value: float, form: str) -> str:

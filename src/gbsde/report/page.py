@@ -17,6 +17,7 @@ from gbsde.report.mathematics import mathml
 from gbsde.report.mathematics.statement import state_claim, state_problem
 from gbsde.report.price_tables import claim_tables
 from gbsde.report.verdict import verdict
+from gbsde.scheme.engines import as_engine
 from gbsde.study import store
 from gbsde.study.cases import field_path, price_path, showcase
 from gbsde.study.config import ClaimEntry, Study
@@ -56,11 +57,19 @@ def write_page(results: Results) -> None:
         studies=[_study(results, study) for study in config.studies],
         claims=[_claim(results, claim) for claim in config.claims],
         claim_tables=claim_tables(results).values(),
+        other_engines={
+            s.engine: _summary(s.engine) for s in config.studies if not s.is_theta_scheme
+        },
         slack=SLACK,
         code_hash=made_with["code_hash"],
         versions=json.loads(made_with["versions"]),
     )
     write_text(results.folder / "report.html", html + "\n")
+
+
+def _summary(engine: str) -> str:
+    """The first paragraph of its docstring."""
+    return (as_engine(engine).__doc__ or "").partition("\n\n")[0]
 
 
 def _study(results: Results, study: Study) -> dict[str, Any]:
@@ -73,7 +82,7 @@ def _study(results: Results, study: Study) -> dict[str, Any]:
         "input_hash": stored["problem_hash"],
         "statement": state_problem(problem, study.sigma2 or ()),
         "jobs": len(errors),
-        "implicit": errors.theta1.isna().all(),
+        "is_theta_scheme": study.is_theta_scheme,
         "beyond_theorem": findings.beyond_theorem(rates),
         "partly_proved": rates.proved_order.notna().any(),
         "general": bool(equation.beyond_paper or equation.payments),

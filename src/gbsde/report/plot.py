@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from gbsde.errors import InputError
 from gbsde.report.claims import draw_prices
-from gbsde.report.solution import draw_worst_case
+from gbsde.report.solution import draw_solution
 from gbsde.report.style import check_format, save, styled
 from gbsde.scheme.solution import Solution
 
@@ -19,14 +19,15 @@ if TYPE_CHECKING:
 def plot(solution: "Solution | Bounds", path: str | PathLike[str] | None = None) -> Figure:
     """Draw a result, and save the figure if `path` is given (PNG, PDF or SVG).
 
-    Of a Solution it shows Y, Z, the worst-case scenario and any free boundary. Of the Bounds or
-    Price of a claim it shows both prices over spot, where the worst case is the high or the low
-    volatility, and where legs are exercised. The claim must have been priced with a `window`.
+    Of a Solution it shows Y, Z, the worst-case scenario and any free boundary, as far as it has
+    them, and with no field Y_0 and its error bar. Of the Bounds or Price of a claim it shows both
+    prices over spot, where the worst case is the high or the low volatility, and where legs are
+    exercised. The claim must have been priced with a `window`.
     """
     if path is not None:
         check_format(Path(path))
     with styled():
-        figure = draw_worst_case(solution) if isinstance(solution, Solution) else _prices(solution)
+        figure = draw_solution(solution) if isinstance(solution, Solution) else _prices(solution)
         if path is not None:
             save(figure, Path(path))
     return figure

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from gbsde.report.style import COLOURS, WIDE, colour_bar, heat_map, logarithmic, outline, panels
 from gbsde.scheme.solution import Solution
 
+_MOST_AXES = 3  # of a field that is drawn
 _FEWEST_TIMES = 8  # that make a picture over time
 _MOST_CELLS = 256  # along an axis of a picture with a logarithmic scale, which is slow to draw
 _VISIBLE = 0.01  # of the points. Fewer ties are only the line along which the scenario switches.
@@ -20,48 +21,106 @@ _TIE = "#E4E4E4"  # lighter in grey than any colour of a scenario
 _OBSTACLES = {-1: ("////", "on the lower obstacle"), 1: (r"\\\\", "on the upper obstacle")}
 
 
-def draw_worst_case(solution: Solution) -> Figure:
-    figure, (left, middle, right) = panels(3, sharey=True)
-    times, count = solution.times, len(solution.covariances)
-    name = "Z" if len(solution.axes) == 1 else "Z₁"
-    name = f"gradient {name}" if solution.engine == "lattice" else name
+def draw_solution(solution: Solution) -> Figure:
+    """Y, Z and the worst case, as far as the engine gave them."""
+    if not _has_picture(solution):
+        return _draw_y0(solution)
+    if _is_one_line(solution):
+        return _draw_lines(solution)
+    has_z, has_scenario = solution.z is not None, solution.scenario is not None
+    figure, all_axes = panels(1 + has_z + has_scenario, sharey=True)
+    left, times, before = all_axes[0], solution.times, _before_the_end(solution)
     colour_bar(figure, _show(left, "solution Y", solution, times, solution.y), left)
-    colour_bar(figure, _show(middle, name, solution, times[:-1], solution.z[:-1, ..., 0]), middle)
-    scenario = solution.scenario[:-1]
-    if solution.binding is not None:  # where Y is given, no scenario attains it
-        scenario = np.ma.masked_where(solution.binding[:-1] != 0, scenario)
-    ties = _ties(solution)
-    colours = matplotlib.colormaps["cividis"].resampled(max(count, 2))
-    options = {"cmap": colours, "vmin": -0.5, "vmax": count - 0.5}
-    mesh = _show(right, "worst case", solution, times[:-1], scenario, **options)
-    _name_scenarios(figure, mesh, right, solution)
-    keys = _free_boundary(solution, [left, middle], right)
-    if _plane(solution, times[:-1], ties)[2].mean() > _VISIBLE:
-        shaded = np.ma.masked_where(~ties, np.zeros(ties.shape))
-        _show(right, "worst case", solution, times[:-1], shaded, cmap=ListedColormap([_TIE]))
-        keys.append(Patch(facecolor=_TIE, edgecolor="0.6", label="tie: no one worst case"))
-    if keys:
+    if has_z:
+        middle, z = all_axes[1], solution.z[before, ..., 0]
+        colour_bar(figure, _show(middle, _z_name(solution), solution, times[before], z), middle)
+    ties = _show_worst_case(figure, all_axes[-1], solution) if has_scenario else []
+    if keys := _free_boundary(solution, all_axes[:-1], all_axes[-1]) + ties:
         figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
     return figure
 
 
-def _ties(solution: Solution) -> np.ndarray:
-    """Before T, and off the obstacles. An older file does not say where they are."""
-    ties = np.zeros(solution.y.shape, dtype=bool) if solution.tie is None else solution.tie
-    return (ties if solution.binding is None else ties & (solution.binding == 0))[:-1]
+def _has_picture(solution: Solution) -> bool:
+    return solution.y is not None and len(solution.axes) <= _MOST_AXES
 
 
-def _name_scenarios(figure: Figure, mesh: Any, axes: Axes, solution: Solution) -> None:
-    count = len(solution.covariances)
+def _is_one_line(solution: Solution) -> bool:
+    """Whether the fields have one axis, and only t = 0."""
+    return len(solution.axes) == len(solution.times) == 1
+
+
+def _before_the_end(solution: Solution) -> slice:
+    """All stored times but the last, which is T; or t = 0, if an engine kept only that."""
+    return slice(max(len(solution.times) - 1, 1))
+
+
+def _z_name(solution: Solution) -> str:
+    return "Z" if solution.z.shape[-1] == 1 else "Z₁"
+
+
+def _draw_y0(solution: Solution, true_value: float | None = None) -> Figure:
+    figure, (axes,) = panels(1, 1.3)
+    error, title = solution.error_estimate, f"Y₀ = {solution.y0:.7g}"
+    if error is not None and np.isfinite(error):
+        title += f" ± {error:.1e}"
+    else:
+        error, title = None, f"{title}, with no error estimate"
+    axes.errorbar(solution.y0, 0, xerr=error, fmt="o", capsize=4, color=COLOURS[0])
+    if true_value is not None:
+        axes.axvline(true_value, color=COLOURS[1], linestyle="--", label="true value")
+        axes.legend()
+    axes.set(title=title, xlabel="Y₀")
+    axes.set_yticks([0], [solution.engine])
+    axes.margins(x=0.2)
+    axes.locator_params(axis="x", nbins=5)
+    return figure
+
+
+def _draw_lines(solution: Solution) -> Figure:
+    lines = {"solution Y": solution.y[0]}
+    if solution.z is not None:
+        lines[_z_name(solution)] = solution.z[0, :, 0]
+    figure, all_axes = panels(len(lines))
+    for axes, (name, values) in zip(all_axes, lines.items(), strict=True):
+        _show_line(axes, name, solution, values)
+    return figure
+
+
+def _show_line(axes: Axes, title: str, solution: Solution, values: np.ndarray) -> None:
+    axes.plot(solution.axes[0], values, color=COLOURS[0])
+    axes.set(title=f"{title} at t = 0", xlabel="x")
+
+
+def _show_worst_case(figure: Figure, axes: Axes, solution: Solution) -> list[Any]:
+    """Returns its keys for the legend."""
+    before = _before_the_end(solution)
+    times, scenario = solution.times[before], solution.scenario[before]
+    count = int(scenario.max()) + 1 if solution.covariances is None else len(solution.covariances)
+    # An older file does not say where the ties are.
+    ties = np.zeros(scenario.shape, dtype=bool) if solution.tie is None else solution.tie[before]
+    if solution.binding is not None:  # where Y is given, no scenario attains it
+        is_free = solution.binding[before] == 0
+        scenario, ties = np.ma.masked_where(~is_free, scenario), ties & is_free
+    colours = matplotlib.colormaps["cividis"].resampled(count)
+    options = {"cmap": colours, "vmin": -0.5, "vmax": count - 0.5}
+    mesh = _show(axes, "worst case", solution, times, scenario, **options)
+    _name_scenarios(figure, mesh, axes, solution.covariances, count)
+    if _plane(solution, times, ties)[2].mean() <= _VISIBLE:
+        return []
+    shaded = np.ma.masked_where(~ties, np.zeros(ties.shape))
+    _show(axes, "worst case", solution, times, shaded, cmap=ListedColormap([_TIE]))
+    return [Patch(facecolor=_TIE, edgecolor="0.6", label="tie: no one worst case")]
+
+
+def _name_scenarios(
+    figure: Figure, mesh: Any, axes: Axes, covariances: np.ndarray | None, count: int
+) -> None:
     ticks = range(0, count, -(-count // 5))
     bar = colour_bar(figure, mesh, axes, ticks=ticks)
-    variances = [f"{solution.covariances[s, 0, 0]:.3g}" for s in ticks]
-    if len(solution.axes) > 1:
+    if covariances is None or len(covariances[0]) > 1:
         bar.set_ticklabels([f"Q{s + 1}" for s in ticks])
-    elif solution.engine == "lattice":
-        bar.set_ticklabels([f"{'variance ' * (count < 3)}{variance}" for variance in variances])
     else:  # the ends of a band may be formulas, which a Solution holds only at the start
-        bar.set_ticklabels(variances)
+        bar.set_ticklabels([f"{covariances[s][0][0]:.3g}" for s in ticks])
         bar.set_label("variance at (0, x₀)")
 
 
@@ -69,7 +128,8 @@ def _free_boundary(solution: Solution, lined: list[Axes], hatched: Axes) -> list
     """Returns its keys for the legend."""
     if solution.binding is None:
         return []
-    x, y, binding = _plane(solution, solution.times[:-1], solution.binding[:-1])
+    before = _before_the_end(solution)
+    x, y, binding = _plane(solution, solution.times[before], solution.binding[before])
     keys: list[Any] = []
     for kind, (hatch, label) in _OBSTACLES.items():
         if (inside := binding == kind).any():
@@ -82,16 +142,23 @@ def _free_boundary(solution: Solution, lined: list[Axes], hatched: Axes) -> list
     return keys
 
 
-def draw_error(solution: Solution, error: tuple[np.ndarray, np.ndarray] | None) -> Figure:
+def draw_error(
+    solution: Solution, error: tuple[np.ndarray, np.ndarray] | None, true_y0: float
+) -> Figure:
     """`error` is times and Y - u at them, if u is known."""
+    if not _has_picture(solution):
+        return _draw_y0(solution, true_y0)
     figure, axes = panels(1 if error is None else 2, 3.0)
-    colour_bar(figure, _show(axes[0], "solution Y", solution, solution.times, solution.y), axes[0])
+    if _is_one_line(solution):
+        _show_line(axes[0], "solution Y", solution, solution.y[0])
+    else:
+        mesh = _show(axes[0], "solution Y", solution, solution.times, solution.y)
+        colour_bar(figure, mesh, axes[0])
     if error is None:
         return figure
     times, values = error
     if len(solution.axes) == 1 and len(times) < _FEWEST_TIMES:
-        axes[1].plot(solution.axes[0], values[0], color=COLOURS[0])
-        axes[1].set(title="error Y − u at t = 0", xlabel="x")
+        _show_line(axes[1], "error Y − u", solution, values[0])
     else:
         colour_bar(figure, _show(axes[1], "error Y − u", solution, times, values), axes[1])
     return figure
@@ -100,7 +167,7 @@ def draw_error(solution: Solution, error: tuple[np.ndarray, np.ndarray] | None) 
 def _show(
     axes: Axes, title: str, solution: Solution, t: np.ndarray, field: np.ndarray, **options: Any
 ) -> Any:
-    x, y, values = _plane(solution, t, field)
+    x, y, values = map(np.asanyarray, _plane(solution, t, field))
     d, origin = len(solution.axes), solution.origin[1:]
     named = zip("xy", solution.axes, origin, strict=False)
     logged = [name for name, axis, start in named if _is_logarithmic(axis, start)]

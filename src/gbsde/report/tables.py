@@ -8,12 +8,12 @@ import pandas as pd
 from gbsde.report import findings
 from gbsde.report.comparison import Remark, comparisons, remarks
 from gbsde.report.labels import (
-    IMPLICIT,
     MISSING,
     SETTING,
     SUBTABLE,
     cell,
     counted,
+    engine_label,
     groups,
     order,
     settings,
@@ -183,4 +183,6 @@ def _stub_header(frame: pd.DataFrame) -> list[str]:
 
 def _stubs(row: Any) -> list[str]:
     thetas = row["theta1"], row["theta2"]
-    return [IMPLICIT] if pd.isna(thetas[0]) else [f"{theta:.10g}" for theta in thetas]
+    if pd.isna(thetas[0]):
+        return [engine_label(row["engine"])]
+    return [f"{theta:.10g}" for theta in thetas]

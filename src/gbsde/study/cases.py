@@ -1,13 +1,16 @@
 """The cases of a study, and where their files lie within a results folder."""
 
+from functools import cache
 from itertools import product
 from typing import Any, NamedTuple
 
+from gbsde.scheme.arguments import number_text
+from gbsde.scheme.engines import as_engine
 from gbsde.study.config import ClaimEntry, Config, Study
 
 
 class Case(NamedTuple):
-    """One solve of a study. The implicit engine has no θ and no M."""
+    """One solve of a study. Only the θ-scheme has a θ and an M."""
 
     sigma2: float | None
     theta: tuple[float, float] | None
@@ -21,7 +24,7 @@ def variances(study: Study) -> list[float | None]:
 
 
 def cases(study: Study) -> list[Case]:
-    schemes = [(None, None)] if study.engine == "implicit" else product(study.theta, study.M)
+    schemes = product(study.theta, study.M) if study.is_theta_scheme else [(None, None)]
     combinations = product(variances(study), schemes, sorted(study.N))
     return [Case(sigma2, *scheme, steps) for sigma2, scheme, steps in combinations]
 
@@ -33,8 +36,8 @@ def showcase(study: Study) -> Case:
 
 def describe(case: Case) -> str:
     values = {
-        "sigma2": None if case.sigma2 is None else number(case.sigma2),
-        "theta": case.theta and f"({', '.join(map(number, case.theta))})",
+        "sigma2": None if case.sigma2 is None else number_text(case.sigma2),
+        "theta": case.theta and f"({', '.join(map(number_text, case.theta))})",
         "M": case.M,
         "N": case.N,
     }
@@ -47,7 +50,7 @@ def grid_settings(study: Study, case: Case) -> dict[str, Any]:
     return {
         "engine": study.engine,
         "steps": steps,
-        "substeps": substeps if study.engine == "lattice" else None,
+        "substeps": substeps if study.is_theta_scheme else None,
         **study.grid.at(steps, substeps),
     }
 
@@ -57,8 +60,14 @@ def grid_path(study: Study, case: Case) -> str:
     return f"grids/{study.name}{_variance('.', case.sigma2)}{steps}.nc"
 
 
+@cache
+def case_name(engine: str, theta: tuple[float, float] | None, substeps: int | None) -> str:
+    """What the name of a field starts with. Planning asks for it many times for each case."""
+    return as_engine(engine, theta=theta, substeps=substeps).case_name
+
+
 def field_path(study: Study, case: Case) -> str:
-    scheme = f"theta{'_'.join(map(number, case.theta))}_M{case.M}" if case.theta else "implicit"
+    scheme = case_name(study.engine, case.theta, case.M)
     return f"fields/{study.name}/{scheme}_N{case.N}{_variance('_', case.sigma2)}.nc"
 
 
@@ -83,10 +92,5 @@ def comparison_names(config: Config) -> list[str]:
     return names + ["errors_vs_independent"] * any(s.independent for s in config.studies)
 
 
-def number(value: float) -> str:
-    """The shortest text that reads back as `value`."""
-    return repr(float(value) + 0.0).removesuffix(".0")
-
-
 def _variance(separator: str, sigma2: float | None) -> str:
-    return "" if sigma2 is None else f"{separator}var{number(sigma2)}"
+    return "" if sigma2 is None else f"{separator}var{number_text(sigma2)}"

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from functools import cache
-from typing import Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -12,6 +12,7 @@ from gbsde.errors import InputError, under
 from gbsde.files.reader import Expression, Model, Positive, Real, Whole, as_list
 from gbsde.formulas.formula import Formula, Scope, is_list
 from gbsde.scheme.arguments import read_theta
+from gbsde.scheme.engines import DEFAULT_ENGINE, ENGINES, as_engine, settings_of
 
 MAX_CASES = 20_000
 NAME = "[A-Za-z0-9][A-Za-z0-9_-]{0,63}"
@@ -51,6 +52,11 @@ def _spacing(value: float | str) -> float | str:
     return value if constant is None else constant
 
 
+@cache
+def _is_theta_scheme(engine: str) -> bool:
+    return {"theta", "substeps"} <= settings_of(as_engine(engine))
+
+
 class _OneOrMore:
     """Tells the JSON schema that one value may stand for a list of them."""
 
@@ -63,9 +69,11 @@ Name = Annotated[str, BeforeValidator(_name), Field(pattern=f"^{NAME}$")]
 Text = Annotated[str, BeforeValidator(lambda value: " ".join(str(value or "").split()))]
 Several = Annotated[list[T], BeforeValidator(as_list), AfterValidator(_distinct), _OneOrMore()]
 Theta = Annotated[tuple[Real, Real], BeforeValidator(read_theta)]
-Engine = Annotated[
-    Literal["lattice", "implicit"], BeforeValidator(lambda value: str(value).lower())
-]
+if TYPE_CHECKING:  # a type checker takes no Literal that is computed
+    _KnownEngine = str
+else:
+    _KnownEngine = Literal[tuple(ENGINES)]
+EngineName = Annotated[_KnownEngine, BeforeValidator(lambda value: str(value).lower())]
 Figure = Literal["by-theta", "by-sigma2", "by-substeps", "work", "field", "worst-case"]
 
 
@@ -98,8 +106,8 @@ class Study(Model):
     """Numbers of time steps."""
     title: Text = ""
     """Free text for tables and the report."""
-    engine: Engine = "lattice"
-    """The paper's θ-scheme on a lattice, or implicit finite differences, without theta and M."""
+    engine: EngineName = DEFAULT_ENGINE
+    """The default is the paper's θ-scheme. The keys theta and M belong to that scheme."""
     sigma2: Several[Real] | None = None
     """Values that replace the lower end of the problem's variance."""
     theta: Annotated[Several[Theta], BeforeValidator(_pairs)] = [(0.0, 0.0)]
@@ -125,8 +133,8 @@ class Study(Model):
 
     @model_validator(mode="after")
     def _check_engine(self) -> "Study":
-        if self.engine == "implicit":
-            remedy = "remove it, or use engine: lattice"
+        if not self.is_theta_scheme:
+            remedy = f"remove it, or use engine: {DEFAULT_ENGINE}"
             for key in ("theta", "M", "published", "independent"):
                 if key in self.model_fields_set and getattr(self, key) is not None:
                     raise InputError(f"belongs to the θ-scheme; {remedy}", key)
@@ -137,9 +145,14 @@ class Study(Model):
         return self
 
     @property
+    def is_theta_scheme(self) -> bool:
+        """Whether its cases have a θ and an M."""
+        return _is_theta_scheme(self.engine)
+
+    @property
     def grid_follows(self) -> set[str]:
         """Which of N and M the grid depends on."""
-        if self.engine == "implicit":
+        if not self.is_theta_scheme:
             return {"N"}
         return {"N", "M"} if self.grid.dx is None else _formula(self.grid.dx).uses
 

@@ -17,6 +17,8 @@ from gbsde.study.grids import stored_problem
 from gbsde.study.store import read, read_solution
 from gbsde.study.theorem import coverage
 
+_SAME_TIME = 1e-12  # of T
+
 Check = Callable[[Path, dict[str, Any]], None]  # of a file's attributes; it raises to refuse it
 
 
@@ -35,15 +37,20 @@ class Truth:
 
     @np.errstate(all="ignore")
     def field_error(self, solution: Solution) -> tuple[np.ndarray, np.ndarray] | None:
-        """The times before T at which u is known, and Y - u at them."""
-        times, y, exact = solution.times[:-1], solution.y[:-1], self.problem.exact
+        """The times before T at which u is known, and Y - u at them; or None with no field."""
+        if solution.y is None:
+            return None
+        before = np.less(solution.times, (1 - _SAME_TIME) * self.problem.T)
+        times, y, exact = solution.times[before], solution.y[before], self.problem.exact
         if exact is not None:
             t, *x = open_mesh([times, *solution.axes])
             return times, y - exact(t, x)
-        if self._reference is None:
+        if self._reference is None or self._reference.y is None:
             return None
         reference = self._reference
-        ours, theirs = np.nonzero(np.abs(times[:, None] - reference.times) < 1e-12 * self.problem.T)
+        ours, theirs = np.nonzero(
+            np.abs(times[:, None] - reference.times) < _SAME_TIME * self.problem.T
+        )
         error = y[ours] - resample(reference.y[theirs], reference.axes, solution.axes)
         for axis, known in zip(open_mesh(list(solution.axes)), reference.axes, strict=True):
             inside = (known[0] <= axis) & (axis <= known[-1])
@@ -76,7 +83,8 @@ def _measure_one_problem(
         data, attributes = read(path)
         check(path, attributes)
         solution = Solution.from_variables(data, attributes)
-        rounding = 1e-15 * case.N * (case.M or 1) * float(np.abs(solution.y[0]).max())
+        size = np.abs(solution.y0 if solution.y is None else solution.y[0]).max()
+        rounding = 1e-15 * case.N * (case.M or 1) * float(size)
         theta1, theta2 = case.theta or (np.nan, np.nan)
         yield {
             "study": study.name,

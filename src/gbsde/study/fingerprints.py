@@ -27,24 +27,18 @@ _EVERY_JOB = (
     *(f"pipeline/{name}.py" for name in ("__init__", "__main__", "stored", "streams")),
     "pipeline/jobs/__init__.py",
 )
-_LATTICE = ("scheme/native/", "scheme/lattice/")
-_IMPLICIT = ("scheme/native/", "scheme/implicit/")
-_SOLVER = (*_LATTICE, *_IMPLICIT, "scheme/refinement/", "scheme/systems/")
 
 
 def _jobs(*names: str) -> tuple[str, ...]:
     return tuple(f"pipeline/jobs/{name}.py" for name in names)
 
 
-_REFINED = ("scheme/refinement/", *_jobs("problems", "reference"))
 _SUMMARY = ("files/", "study/", "pipeline/manifests.py", *_jobs("summaries"))
+# The last two also ask a study's engine for its names. Its code counts through the fields' own
+# fingerprints, so that an edit to an engine that the config does not use reruns nothing.
 CODE = {
-    "lattice": (*_LATTICE, *_jobs("problems", "grid", "solve")),
-    "implicit": (*_IMPLICIT, *_jobs("problems", "grid", "solve")),
-    "refined lattice": (*_LATTICE, *_REFINED),
-    "refined implicit": (*_IMPLICIT, *_REFINED),
-    "solver": _SOLVER,  # of `gbsde solve`
-    "pricing": (*_SOLVER, "files/", "pricing/", *_jobs("price", "price_fields")),
+    "solver": ("scheme/",),  # of `gbsde solve`
+    "pricing": ("scheme/", "files/", "pricing/", *_jobs("price", "price_fields")),
     "analysis": (*_SUMMARY, *_jobs("aggregate", "compare")),
     "report": (*_SUMMARY, "report/", *_jobs("tables", "figure", "page")),
 }
@@ -84,10 +78,21 @@ def parts(fingerprint: str) -> dict[str, str]:
     return dict(part.partition("=")[::2] for part in fingerprint.split(","))
 
 
+def _code_of(stage: str) -> tuple[str, ...]:
+    """A stage is in CODE, or is an engine's name, or is "refined" and an engine's name."""
+    if stage in CODE:
+        return CODE[stage]
+    engine = stage.removeprefix("refined ")
+    shared = ("scheme/native/", f"scheme/{engine}/")
+    if engine == stage:
+        return (*shared, *_jobs("problems", "grid", "solve"))
+    return (*shared, "scheme/refinement/", *_jobs("problems", "reference"))
+
+
 def source_files(stage: str) -> list[str]:
     """With plain strings: every job comes here, and pathlib would take three times as long."""
     found = set()
-    for entry in (*_EVERY_JOB, *CODE[stage]):
+    for entry in (*_EVERY_JOB, *_code_of(stage)):
         start = f"{PACKAGE}/{entry.removesuffix('*')}"
         if entry.endswith(".py"):
             found.add(start)

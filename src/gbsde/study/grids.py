@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gbsde.model.problem import Problem
+from gbsde.scheme.engines import DEFAULT_ENGINE
 from gbsde.study import store
 
 
@@ -16,7 +17,7 @@ def read_grid(path: Path) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     grid, attributes = store.read(path)
     if attributes["format_version"] == 1:
         grid["stride"] = np.array([attributes["stride"]])
-        attributes["engine"] = "lattice"
+        attributes["engine"] = DEFAULT_ENGINE  # the only one that format 1 had
     return grid, attributes
 
 

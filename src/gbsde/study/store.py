@@ -29,7 +29,9 @@ def write(path: Path, variables: Mapping[str, Variable], attributes: Mapping[str
     kept["format_version"] = FORMAT_VERSION
     with atomic(path) as part, netCDF4.Dataset(part, "w") as file:
         file.setncatts(kept)
-        for name, (dimensions, values, notes) in variables.items():
+        arrays = {name: np.asarray(values) for name, (_, values, _) in variables.items()}
+        for name, (dimensions, _, notes) in variables.items():
+            values = arrays[name]
             for dimension, size in zip(dimensions, values.shape, strict=True):
                 if dimension not in file.dimensions:
                     file.createDimension(dimension, size)
@@ -39,7 +41,6 @@ def write(path: Path, variables: Mapping[str, Variable], attributes: Mapping[str
             )
             variable.setncatts(notes)
             variable[:] = values
-        arrays = {name: values for name, (_, values, _) in variables.items()}
         file.checksum = _checksum(arrays, kept)
 
 

@@ -18,8 +18,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("grid", type=Path, help="a grid file, which holds the problem and names the engine")
     add("-o", "--output", type=Path, required=True)
     add("--steps", type=int, required=True, help="N")
-    add("--substeps", type=int, help="M, for the lattice")
-    add("--theta", type=float, nargs=2, help="θ1 and θ2, for the lattice")
+    add("--substeps", type=int, help="M, for the θ-scheme")
+    add("--theta", type=float, nargs=2, help="θ1 and θ2, for the θ-scheme")
     add("--threads", type=int, default=1)
 
 
