@@ -3,6 +3,8 @@
 examples:
   gbsde solve problem.yaml --tol 1e-6 --plot solution.png
   gbsde solve problem.yaml --steps 64 --theta 0.5 0 --substeps 20 -o solution.nc
+  gbsde solve problem.yaml --steps 64 --engine implicit
+  gbsde solve problem.yaml --steps 64 --engine mine.py:MyEngine
 
 a problem file:
   T: 1
@@ -14,10 +16,12 @@ a problem file:
 import argparse
 import json
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gbsde.cli import terminal
+from gbsde.cli.user_code import locating_faults
 from gbsde.errors import InputError, ToleranceError
 from gbsde.study.files import check_writable
 
@@ -31,7 +35,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, help="a problem in YAML")
     add("--tol", metavar="EPS", help="refine until the error of Y_0 is below this (1e-5 in 1-D)")
-    add("--engine", choices=("lattice", "implicit"), help="the default suits the problem")
+    add("--engine", help="an engine's name, or FILE.py:NAME; the default suits the problem")
     add("--window", metavar="W", help="report fields within W standard deviations of x0")
     add("-o", "--output", type=Path, metavar="FILE", help="store Y, Z and the scenario as NetCDF")
     add("--plot", type=Path, metavar="FILE", help="draw them, as .png, .pdf or .svg")
@@ -59,18 +63,25 @@ def run(arguments: argparse.Namespace) -> int:
     options = {name: getattr(arguments, name) for name in _OPTIONS.split()}
     steps = arguments.times or arguments.steps
     try:
-        with terminal.progress() as progress:
+        # What an engine prints must not get into the JSON.
+        with (
+            locating_faults(arguments.engine),
+            redirect_stdout(sys.stderr),
+            terminal.progress() as progress,
+        ):
             solution = solve(problem, steps=steps, progress=progress, **options)
     except ToleranceError as error:
-        _report(error.best, problem.exact_y0, arguments.json, converged=False)
+        if error.best is not None:
+            _report(error.best, problem.exact_y0, arguments.json)
         raise
     except InputError as error:
-        if error.key and error.key[0] in (*options, "steps"):
+        is_flag = error.key and error.key[0] in (*options, "steps")
+        if is_flag and not error.source:
             error.key = (f"--{error.key[0]}".replace("_", "-"),)
         else:
-            error.source = str(arguments.file)
+            error.source = error.source or str(arguments.file)
         raise
-    _report(solution, problem.exact_y0, arguments.json, converged=True)
+    _report(solution, problem.exact_y0, arguments.json)
     _save(solution, equation, arguments)
     return 0
 
@@ -88,29 +99,45 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         check_writable(path)
 
 
-def _report(solution: "Solution", exact: float | None, as_json: bool, converged: bool) -> None:
+def _report(solution: "Solution", exact: float | None, as_json: bool) -> None:
     summary = solution.summary()
     if exact is not None:
         summary["error"] = abs(solution.y0 - exact)
     for warning in solution.warnings:
         print(f"gbsde: warning: {warning}", file=sys.stderr)
     if as_json:
-        terminal.print_json(summary | {"converged": converged})
+        terminal.print_json(summary | {"converged": solution.converged})
         return
-    rows = [["Y_0", f"{solution.y0:.10g}"], ["Z_0", terminal.numbers(summary["z0"], ".7g")]]
+    rows = [["Y_0", f"{solution.y0:.10g}"]]
+    if solution.z0 is not None:
+        rows.append(["Z_0", _z0_text(summary["z0"], summary.get("z0_error"))])
     if "error_estimate" in summary:
-        z0, error = summary["z0"], summary["z0_error"]
-        rows[1][1] = f"{terminal.sure_numbers(z0, error, 7)} +- {terminal.numbers(error, '.1e')}"
         rows.append(["error estimate", f"{summary['error_estimate']:.1e}"])
     else:
         rows.append(["error estimate", "none: these are the scheme's values; --tol gives one"])
     if "error" in summary:
         rows.append(["error against exact", f"{summary['error']:.1e}"])
-    scheme = f"N = {solution.steps}"
+    rows.append(["engine", solution.engine])
+    if solution.steps:
+        rows.append(["scheme", _scheme_text(solution)])
+    terminal.print_rows(rows)
+
+
+def _z0_text(z0: Any, error: Any) -> str:
+    if error is None:
+        return terminal.numbers(z0, ".7g")
+    return f"{terminal.sure_numbers(z0, error, 7)} +- {terminal.numbers(error, '.1e')}"
+
+
+def _scheme_text(solution: "Solution") -> str:
+    parts = [f"N = {solution.steps}"]
+    if solution.substeps:
+        parts.append(f"M = {solution.substeps}")
     if solution.theta:
-        scheme += ", M = {M}, theta = ({theta1:g}, {theta2:g})".format(**summary)
-    extrapolated = f", extrapolated from order {solution.order:g}" if solution.order else ""
-    terminal.print_rows([*rows, ["engine", solution.engine], ["scheme", scheme + extrapolated]])
+        parts.append("theta = ({:g}, {:g})".format(*solution.theta))
+    if solution.order:
+        parts.append(f"extrapolated from order {solution.order:g}")
+    return ", ".join(parts)
 
 
 def _save(solution: "Solution", equation: dict[str, Any], arguments: argparse.Namespace) -> None:

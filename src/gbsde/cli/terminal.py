@@ -43,6 +43,8 @@ def print_json(values: Mapping[str, Any]) -> None:
 def _finite(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _finite(entry) for key, entry in value.items()}
+    if hasattr(value, "tolist"):  # an engine may give NumPy's numbers, which json refuses
+        value = value.tolist()
     if isinstance(value, list):
         return [_finite(entry) for entry in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
