@@ -100,6 +100,15 @@ def test_terms_on_one_of_two_assets_cost_what_they_cost_on_it_alone(legs, market
     assert two.theta_upper == pytest.approx(one.theta_upper, abs=two.theta_error + one.theta_error)
 
 
+def test_stock_in_two_assets_is_worth_its_price_alone_and_beside_an_option():
+    stock = gbsde.Leg("S1 - 2 * S2", 0)
+    alone = gbsde.bounds(book(stock, spot=[100, 90]))
+    assert [alone.lower, alone.upper] == pytest.approx([-80, -80], abs=1e-9)
+    assert alone.delta_upper == pytest.approx([1, -2], abs=alone.delta_error)
+    both = gbsde.price(book(stock, gbsde.Leg("max(S1 - S2, 0)", 1), correlation=0), 0.05)
+    assert both.legs_upper == pytest.approx(both.upper, abs=both.comparison_error + 0.05)
+
+
 def test_a_digital_on_the_ratio_is_not_taken_for_a_rough_payoff():
     """Its jump lies along an axis of the turned mesh. With equal bands it is a normal chance."""
     market = {"spot": [100, 95], "volatility": [(0.2, 0.2)] * 2, "correlation": 0.9}

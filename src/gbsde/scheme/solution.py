@@ -142,7 +142,7 @@ class Solution:
         t and x may be arrays that broadcast. With several axes, x[0], x[1], … are the coordinates.
         """
         if self.y is None:
-            raise InputError(f"the {self.engine} engine kept no fields, so only y0 is known")
+            raise InputError("its engine kept no fields, so only y0 is known")
         names = axis_names(len(self.axes))
         coordinates = [x] if len(names) == 1 else x
         if not np.iterable(coordinates) or len(list(coordinates)) != len(names):

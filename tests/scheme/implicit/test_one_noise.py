@@ -11,6 +11,8 @@ import gbsde
 INTEGRAL = {"dimension": 2, "diffusion": [[1], [0]], "drift": [0, "x1"]}
 CASES = {  # the terms, Y_0 and Z_0
     "concave": ({"terminal": "-x2^2"}, -1 / 12, 0),
+    # X2 rises at x0, and falls only once B has gone a standard deviation down.
+    "a drift that turns": ({"terminal": "x1 * x2", "x0": [1, 0]}, 3 / 2, 2),
     # Z = 1 - t, which the driver adds up.
     "Z in f": ({"terminal": "x2", "f": "-abs(z)"}, -1 / 2, 1),
     "Z in g": ({"terminal": "x2", "g": "-z^2"}, -1 / 12, 1),
@@ -33,6 +35,12 @@ def test_closed_forms(name):
     assert abs(solution.y0 - y0) <= solution.error_estimate
     assert solution.z.shape == (*solution.y.shape, 1)
     assert solution.z0 == pytest.approx(z0, abs=2e-2)
+
+
+def test_the_estimate_of_z_covers_ends_that_cancel_in_y():
+    terms = {"terminal": "x1^2 + x2", "variance": [0.25, "1 + x1^2"]}
+    solution = gbsde.solve(problem(**INTEGRAL | terms), tol=0.2)
+    assert solution.z0 == pytest.approx(1, abs=solution.z0_error.item())
 
 
 def test_the_lattice_names_the_engine_that_can():

@@ -27,6 +27,8 @@ _DRIFT_WIDTH = 3  # the drift over the whole horizon counts as this many standar
 _LEAST_SPEED = 1e-2  # of the other side's: one that the state cannot enter needs nodes too, for Z
 _LOST_IN_ROUNDING = 1e-11  # of x0: a state that moves less would have cells of a few bits
 _JUST_BEYOND = 1e-9  # relative
+_FAR_FASTER = 2  # a smaller error in the speed is mended when refinement widens the mesh
+_STRAYED = 3  # standard deviations of the other axis: about as far as it is likely to be
 
 # The first points of a trace, in deviations at x0: four to each doubling, far enough for a speed
 # that grows like x. A cell is cut into parts while the log of the speed changes by more than this
@@ -168,26 +170,34 @@ def _speeds(motion: Motion, axis: int) -> dict[int, Speed]:
     """To the left (-1) and to the right (1), along the line through x0.
 
     An axis that the other one drives, as B drives ∫ B dt, may move far faster beside that line.
-    If it is twice as fast on a line one standard deviation away, those two lines count instead.
+    Then the lines one standard deviation away count instead. On one side it may even move only
+    where the other axis has strayed further, and then the lines there count.
     """
     x0 = motion.problem.x0
 
-    def on(axis: int, lines: list[Any]) -> dict[int, Speed]:
+    def on(axis: int, lines: list[Any], share: float = 1.0) -> dict[int, Speed]:
         def speed(side: int, x: np.ndarray) -> np.ndarray:
-            return np.fmax.reduce([_speed(motion, axis, side, line, x) for line in lines])
+            return share * np.fmax.reduce([_speed(motion, axis, side, line, x) for line in lines])
 
         return {side: partial(speed, side) for side in (-1, 1)}
 
     def fastest(axis: int, speeds: dict[int, Speed]) -> float:
         return max(_at(speed, x0[axis]) for speed in speeds.values())
 
-    own = on(axis, [x0])
+    speeds = on(axis, [x0])
     if len(x0) == 1:
-        return own
+        return speeds
     other = 1 - axis
     shift = np.eye(2)[other] * fastest(other, on(other, [x0]))
     beside = on(axis, [x0 - shift, x0 + shift])
-    return beside if fastest(axis, beside) > 2 * fastest(axis, own) else own
+    if fastest(axis, beside) > _FAR_FASTER * fastest(axis, speeds):
+        speeds = beside
+    # The other axis has spent some of the standard deviations in getting there.
+    further = on(axis, [x0 - _STRAYED * shift, x0 + _STRAYED * shift], share=1 / _STRAYED)
+    for side, speed in further.items():
+        if _at(speed, x0[axis]) > _FAR_FASTER * _at(speeds[side], x0[axis]):
+            speeds[side] = speed
+    return speeds
 
 
 def _speed(motion: Motion, axis: int, side: int, line: Any, positions: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ takes Ê by a `sweep` over the `lattice` of substeps. For a tolerance, `levels` 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -97,7 +98,7 @@ class Lattice(MeshEngine):
     def refusal(self, problem: Problem) -> str:
         d = problem.dimension
         if d > MAX_DIMENSION:
-            memory = 8 * 100 ** min(d, 99) / 2**30
+            memory = Decimal(8 * 100**d) / 2**30  # a float would overflow
             return (
                 f"a problem in {d} dimensions, as its limit is {MAX_DIMENSION} (a grid of 100 "
                 f"points a side would need {memory:.3g} GiB per array)"

@@ -38,7 +38,10 @@ class _Series:
     error: float = inf  # of the mesh, in time and space
     has_hidden_error: bool = False  # in `error`. It may cost a solve, so it is added last.
     is_at_rounding: bool = False  # whether finer levels could only add more rounding error
-    truncation: float = 0.0  # the error from the ends of the domain
+    # The errors from the ends of the domain. By symmetry that of Y_0 can vanish while Z_0 has one.
+    truncation: float = 0.0
+    z0_truncation: Any = 0.0
+    hessian0_truncation: Any = 0.0
 
 
 @np.errstate(all="ignore")
@@ -160,7 +163,10 @@ class _Attempt:
         finest = min(max(series.solved) for series in self.series)
         level = max(coarsest, finest - _LEVELS_BELOW, min(finest, _LOWEST_FOR_DOMAIN))
         for wide, series in zip(self._solve(wider, level), self.series, strict=True):
-            series.truncation = _TAIL_FACTOR * abs(wide.y0 - series.solved[level].y0)
+            narrow = series.solved[level]
+            series.truncation = _TAIL_FACTOR * abs(wide.y0 - narrow.y0)
+            series.z0_truncation = _TAIL_FACTOR * abs(wide.z0 - narrow.z0)
+            series.hessian0_truncation = _TAIL_FACTOR * abs(wide.hessian0 - narrow.hessian0)
 
 
 def _extrapolated(levels: Levels, series: _Series) -> Solution:
@@ -176,8 +182,8 @@ def _extrapolated(levels: Levels, series: _Series) -> Solution:
         solutions[-1],
         **extrapolation.combine(solutions, orders),
         order=orders[0] if orders else None,
-        z0_error=errors([np.atleast_1d(s.z0) for s in solutions]),
-        hessian0_error=errors([s.hessian0 for s in solutions]),
+        z0_error=errors([np.atleast_1d(s.z0) for s in solutions]) + series.z0_truncation,
+        hessian0_error=errors([s.hessian0 for s in solutions]) + series.hessian0_truncation,
         time_derivative0_error=None if None in slopes else float(errors(slopes)),
     )
     return levels.finish(best, series.solved)

@@ -127,7 +127,7 @@ def nodes_for(lines: Sequence[Features]) -> list[Kink]:
 
 def peaks_of(lines: Sequence[Features]) -> list[Peak]:
     """Of parallel lines through one function, but for those where a line merely grazes a bump."""
-    size = max(line.size for line in lines)
+    size = max((line.size for line in lines), default=0.0)
     return [peak for line in lines if line.size > NOISE * size for peak in line.peaks]
 
 
