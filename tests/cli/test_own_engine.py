@@ -35,7 +35,7 @@ class Parts(gbsde.Engine):
         fields["covariances"] = problem.covariances
         given = {name: fields[name] for name in self.names}
         mesh = {"times": self.times, "axes": (x,)} if given else {}
-        counts = {"steps": steps, "work": np.int64(7)}
+        counts = {"work": np.int64(7)}
         return gbsde.Solution(y0=2, error_estimate=1e-3, **counts, **given, **mesh)
 
     def solve_to_tolerance(self, problem, tol, run):

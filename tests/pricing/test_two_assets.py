@@ -100,6 +100,26 @@ def test_terms_on_one_of_two_assets_cost_what_they_cost_on_it_alone(legs, market
     assert two.theta_upper == pytest.approx(one.theta_upper, abs=two.theta_error + one.theta_error)
 
 
+def test_a_bermudan_kink_along_an_axis_does_not_spoil_the_default_tolerance():
+    def put(name):
+        return [gbsde.Leg(f"max(100 - {name}, 0)", 1, exercise=[0.5])]
+
+    one = gbsde.bounds(gbsde.Claim(spot=100, volatility=(0.1, 0.3), rate=0.06, legs=put("S")))
+    market = {"volatility": [(0.1, 0.3), (0.2, 0.2)], "rate": 0.06, "correlation": 0}
+    two = gbsde.bounds(book(*put("S1"), **market))
+    assert [two.lower, two.upper] == pytest.approx([one.lower, one.upper], abs=two.error_estimate)
+
+
+@pytest.mark.parametrize("assets", [1, 2])
+@pytest.mark.parametrize("due", [0, 0.5])
+def test_a_price_just_after_a_maturity_leaves_that_leg_out(assets, due):
+    name = "S" if assets == 1 else "S1"
+    market = {"spot": [100] * assets, "volatility": [(0.2, 0.2)] * assets}
+    solution = gbsde.bounds(claim((name, due), ("3", 1), **market), 0.1, window=1).solutions[1]
+    origin = 0 if assets == 1 else [0, 0]
+    assert [solution(due, origin), solution(due + 1e-3, origin)] == pytest.approx([103, 3], abs=0.1)
+
+
 def test_stock_in_two_assets_is_worth_its_price_alone_and_beside_an_option():
     stock = gbsde.Leg("S1 - 2 * S2", 0)
     alone = gbsde.bounds(book(stock, spot=[100, 90]))

@@ -167,6 +167,14 @@ def test_with_no_variance_the_state_follows_its_drift():
     assert solution.y0 == pytest.approx(np.exp(-2), abs=solution.error_estimate)
 
 
+def test_a_grid_serves_the_engine_that_made_it_and_no_other():
+    cubic = problem(terminal="x^3")
+    grid = gbsde.Lattice().make_grid(cubic, 8)
+    assert gbsde.solve(cubic, steps=8, grid=grid, engine="").y0 == gbsde.solve(cubic, steps=8).y0
+    with pytest.raises(gbsde.InputError, match="grid: is no grid of the implicit engine"):
+        gbsde.Implicit(grid=grid)
+
+
 def test_a_problem_keeps_the_attributes_of_earlier_releases():
     plain, banded = problem(), problem(variance=("t / 4", "1 + x^2"))
     assert plain.law.probabilities.tolist() == [[0.75, 0.125, 0.125], [0, 0.5, 0.5]]

@@ -86,7 +86,7 @@ def test_a_payment_counts_up_to_its_date_and_not_a_moment_later(engine, goal):
         (0, np.nan, "^x: is nan"),
         (1.5, 0, "^t: is 1.5, and the solution was kept from 0 to 1$"),
         (-0.1, 0, "^t: is -0.1"),
-        (0.5, 0, "^t: too few times near 0.5 were kept; solve with more frames"),
+        (0.5, 0, "^t: too few times near 0.5 were kept; use more steps or frames"),
     ],
 )
 def test_what_was_not_kept_is_not_guessed(t, x, message):

@@ -5,6 +5,7 @@ Each *regime* has a function u(t, x) of its own. Between dates all of them solve
     u_t + max over controls of ( A : D²u + b·∇u + c u + d ) = 0,
 
 and they are coupled by *switches* from one regime to another, as in optimal multiple stopping.
+The *outputs* are the regimes whose solutions are wanted. The others only serve as targets.
 """
 
 from collections import defaultdict
@@ -105,7 +106,7 @@ class Generator(Protocol):
         """Linearised about u = y and ∇u = gradient, which is (d, points)."""
 
     def z(self, times: np.ndarray, axes: Points, gradient: np.ndarray) -> np.ndarray:
-        """What to report as Z, from the gradient. Both are (entries, times, starts, *axes)."""
+        """What to report as Z, from the gradient. Both are (entries, times, outputs, *axes)."""
 
     def kinks(self, sample: np.ndarray) -> list[Kink]:
         """In one dimension, where the coefficients are not smooth at any time."""
@@ -181,11 +182,11 @@ class System:
 
     Attributes:
         horizons: for each regime, the time after which it is of no concern. There u starts from 0.
-        starts: the regimes whose solutions are wanted.
+        outputs: the regimes whose solutions are wanted.
         reach: for each axis, how far the state can get from x0 by T, as a function of signed
             numbers of standard deviations.
         dates: further times at which the generator may change abruptly.
-        corners: those of the `dates` at which it is still continuous.
+        continuous_dates: those of the `dates` at which it has a mere kink in time.
         domain: for each axis, the two ends beyond which the state never goes. They may be infinite.
         tail: the standard deviations beyond which the payoffs add nothing, if that is known.
         strip: in two dimensions, where the payoffs vary, if that is narrow.
@@ -196,12 +197,12 @@ class System:
     x0: tuple[float, ...]
     generator: Generator
     horizons: Sequence[float]
-    starts: Sequence[int]
+    outputs: Sequence[int]
     events: Sequence[Event[Payoff]]
     reach: Callable[[np.ndarray], list[np.ndarray]]
     switches: Sequence[Switch] = ()
     dates: Sequence[float] = ()
-    corners: Collection[float] = ()
+    continuous_dates: Collection[float] = ()
     domain: Sequence[tuple[float, float]] | None = None
     tail: float | None = None
     strip: Strip | None = None
@@ -222,6 +223,12 @@ class System:
     @cached_property
     def jumps(self) -> list[Jump[Payoff]]:
         return [event for event in self.events if isinstance(event, Jump)]
+
+    @property
+    def discontinuities(self) -> tuple[float, ...]:
+        """The times before T at which u may jump: those of events, and where a switch closes."""
+        times = {event.time for event in self.events} | {switch.end for switch in self.switches}
+        return tuple(sorted(time for time in times if time < self.T))
 
     def deviation(self, axis: int) -> float:
         """The standard deviation of the state at T, about."""
@@ -266,20 +273,20 @@ class System:
         return dates[::-1]
 
     def only(self, wanted: Sequence[int]) -> "System":
-        """With those starts, and nothing that they cannot reach. Regimes keep their numbers."""
-        starts = [self.starts[k] for k in wanted]
+        """With those outputs, and nothing that they cannot reach. Regimes keep their numbers."""
+        outputs = [self.outputs[k] for k in wanted]
         targets = defaultdict(set)
         for switch in self.switches:
             for source, target in zip(switch.sources, switch.targets, strict=True):
                 targets[source].add(target)
-        needed = set(starts)
+        needed = set(outputs)
         for regime in reversed(range(len(self.horizons))):
             if regime in needed:
                 needed |= targets[regime]
         unneeded = {payment for payment in self.payments if needed.isdisjoint(payment.regimes)}
         return replace(
             self,
-            starts=starts,
+            outputs=outputs,
             horizons=[time if k in needed else NEVER for k, time in enumerate(self.horizons)],
             events=[event for event in self.events if event not in unneeded],
             switches=[s for s in self.switches if not needed.isdisjoint(s.sources)],

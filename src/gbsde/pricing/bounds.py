@@ -195,7 +195,7 @@ class _Side(NamedTuple):
 def _side(claim: Claim, part: Part, sign: int) -> _Side:
     """The price is sign·u at t = 0, where u solves for sign times the book.
 
-    With ℓ = log(S / G(t)) / scale as the coordinate, and V = u / D(t), the chain rule gives
+    With ℓ as in Part, and G and D as in Market, V = u / D. At t = 0 the chain rule gives
 
         V_S = u_ℓ / (scale S),   V_SS = u_ℓℓ / (scale S)² - V_S / S,   V_t = r V + u_t - G' S V_S.
     """

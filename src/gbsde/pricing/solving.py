@@ -1,7 +1,8 @@
 """From legs to the solutions behind their two prices.
 
 The upper price of a book is y0 of its System. The lower price is minus the upper price of minus the
-book, so a book needs two starts. If nothing is uncertain and there is one rate, one start does.
+book, so the System holds both, and gives a solution for each. If nothing is uncertain and there is
+one rate, the two prices are the same, and one solution does.
 """
 
 from collections.abc import Sequence
@@ -25,8 +26,8 @@ SIGNS = (-1, 1)  # of the book in the lower price, and in the upper
 class Part(NamedTuple):
     """Legs that were priced together: the solutions of minus them and of them, in today's money.
 
-    The coordinate of each asset is log(S / spot) / scale, less the forward's growth unless the
-    market `is_fixed`. Z is the gradient in that.
+    They are over ℓ = log(x / spot) / scale for each asset, with x the market's state. Today x is S.
+    Z is the gradient in ℓ.
     """
 
     solutions: tuple[Solution, Solution]
@@ -46,7 +47,10 @@ def solve_books(
     run: Run,
     window: float | None = None,
 ) -> list[Part]:
-    """Several books of reduced legs in one System, each times its weight. A miss is a value."""
+    """Several books of reduced legs in one System, each times its weight.
+
+    A missed tolerance is not raised: its Solution has a `reason`.
+    """
     market = market_for(claim, [leg for book in books for leg in book])
     signs = SIGNS[1:] if claim.has_one_price else SIGNS
     weighted = zip(books, weights, strict=True)
@@ -67,6 +71,7 @@ def solve_books(
 
 
 def _in_logarithms(solution: Solution, market: Market) -> Solution:
+    """From the state x to ℓ, in which `Bounds.solutions` are given."""
     spot, scales = market.claim.spot, market.scales
     squares = np.outer(scales * spot, scales * spot)
     parts = zip(solution.axes, spot, scales, strict=True)

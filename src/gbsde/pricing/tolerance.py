@@ -32,11 +32,12 @@ _SHARES = {1: _Shares(1e-5, 2e-4), 2: _Shares(3e-4, 1e-2, ridge=2e-2)}
 _SAMPLED = {1: np.linspace(-8, 8, 641), 2: np.linspace(-8, 8, 81)}
 _SEARCHED = np.linspace(-8, 8, 41)  # for kinks
 _PULSE_PARTS = 8  # further samples between two nodes of a narrow pulse
+# After decades little of a leg is left, so it is valued this much sooner too.
 _EARLIER = (
     4,
     16,
     64,
-)  # after decades little of a leg is left, so it is valued this much sooner too
+)
 
 # Payoffs far out count a little, so that a nearly worthless claim is not asked for many digits.
 # Within a factor e of the spot, but 0.01 to 3 deviations, they count by the first share. Within a

@@ -61,7 +61,7 @@ def solve(
     Warns:
         AccuracyWarning: if the steps are too long for the coefficients, or skip a narrow pulse.
     """
-    problem = _as_problem(problem)
+    problem, engine = _as_problem(problem), None if engine == "" else engine
     settings: dict[str, Any] = {"theta": theta, "substeps": substeps, "dx": dx, "width": width}
     settings |= {"grid": grid, "frames": frames, "window": window}
     run = Run(threads, MAX_SECONDS if max_seconds is None else max_seconds, progress)
@@ -101,8 +101,7 @@ def _with_steps(problem: Problem, engine: Engine, steps: Any, run: Run) -> Solut
     elif not engine.takes_times:
         message = f"the {engine.name} engine chooses its own times; give their number"
         raise InputError(message, "steps")
-    solution = _completed(engine.solve(problem, steps, run), problem, engine)
-    return solution if solution.steps else replace(solution, steps=steps)
+    return _completed(engine.solve(problem, steps, run), problem, engine, steps)
 
 
 def _to_tolerance(
@@ -133,7 +132,7 @@ def _to_tolerance(
     )
 
 
-def _completed(answer: Any, problem: Problem, engine: Engine) -> Solution:
+def _completed(answer: Any, problem: Problem, engine: Engine, steps: int = 0) -> Solution:
     """An engine's answer, checked, and with all that is known without the engine."""
     if isinstance(answer, Real) and not isinstance(answer, bool):
         answer = Solution(y0=float(answer))
@@ -144,6 +143,7 @@ def _completed(answer: Any, problem: Problem, engine: Engine) -> Solution:
         answer,
         y0=float(answer.y0),
         engine=engine.name,
+        steps=answer.steps or steps,
         x0=problem.x0,
         dates=tuple(problem.payments),
     )

@@ -31,7 +31,7 @@ SECONDS = {
     "shift by a spline": 5e-9,
     "edge": 0.07e-9,
     "weight": 2e-8,
-    "discount": 1e-8,
+    "inverse weight": 1e-8,
     # What NumPy takes beyond the lattice's compiled kernels, and what it takes to load those
     "substep in NumPy": 4e-6,
     "point in a substep in NumPy": 1e-9,
@@ -44,9 +44,9 @@ SECONDS = {
     "control on a line": 6e-9,
     "obstacle on a line": 1e-8,
     "tangent on a line": 0.5e-9,
-    "sweep of a plane": 3e-4,
-    "node in a sweep": 2e-8,
-    "control in a sweep": 1e-8,
+    "policy iteration": 3e-4,
+    "node in an iteration": 2e-8,
+    "control in an iteration": 1e-8,
     "node in a Krylov step": 3e-9,
     "stencil": 2e-7,
     "operator": 1e-4,
@@ -132,7 +132,7 @@ class BlockSize(NamedTuple):
     channels: int  # arrays that are read there
     edges: float  # in one sweep
     weights: int  # that depend on x
-    discounts: int  # likewise
+    inverse_weights: int  # likewise
 
     def compiled(self) -> Operations:
         values = self.steps * self.points
@@ -145,7 +145,7 @@ class BlockSize(NamedTuple):
             shift: values * self.shifts * self.channels,
             "edge": values * self.sweeps * self.edges,
             "weight": values * self.weights,
-            "discount": values * self.discounts,
+            "inverse weight": values * self.inverse_weights,
         }
 
     def more_in_numpy(self) -> Operations:
@@ -171,7 +171,7 @@ class ImplicitSize(NamedTuple):
     live: float  # regimes, on average over time
     controls: int
     tangents: int
-    stored: int  # frames, over all starts
+    stored: int  # frames, over all outputs
     has_switches: bool
     has_strip: bool
     is_linear: bool
@@ -196,14 +196,14 @@ class ImplicitSize(NamedTuple):
         }
 
     def _on_plane(self) -> Operations:
-        """Each choice to be made adds sweeps. BiCGStab takes about √nodes steps."""
-        sweeps = 3 + (2 if self.controls > 1 else 0) + (1 if self.has_switches else 0)
+        """Each choice to be made adds iterations. BiCGStab takes about √nodes steps."""
+        iterations = 3 + (2 if self.controls > 1 else 0) + (1 if self.has_switches else 0)
         nodes = self.nodes * (_STIFFER if self.has_strip else 1)
         has_new_stencils = self.uses_time or not self.is_linear
         return {
-            "sweep of a plane": sweeps,
-            "node in a sweep": sweeps * nodes,
-            "control in a sweep": sweeps * nodes * self.controls,
+            "policy iteration": iterations,
+            "node in an iteration": iterations * nodes,
+            "control in an iteration": iterations * nodes * self.controls,
             "node in a Krylov step": sqrt(self.nodes) * nodes,
             "stencil": self.nodes * self.controls if has_new_stencils else 0,
         }

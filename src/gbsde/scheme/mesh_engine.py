@@ -1,14 +1,15 @@
 """What the engines that solve on a mesh share: their settings, and refinement to a tolerance."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from gbsde.errors import InputError
 from gbsde.model.problem import Problem
 from gbsde.scheme.arguments import read_count, read_positive
 from gbsde.scheme.engine import Arrays, Engine, Run
-from gbsde.scheme.solution import Solution, Variable
+from gbsde.scheme.solution import Solution
 
 if TYPE_CHECKING:
     from gbsde.scheme.refinement.levels import Levels
@@ -43,6 +44,8 @@ class MeshEngine(Engine):
     width: float | None = None
     grid: Arrays | None = None
 
+    grid_variables: ClassVar[tuple[str, ...]]  # those that a solve reads
+
     def __post_init__(self) -> None:
         if self.window is not None:
             self.window = read_positive(self.window, "window")
@@ -50,6 +53,13 @@ class MeshEngine(Engine):
             self.frames = read_count(self.frames, "frames")
         if self.width is not None:
             self.width = read_positive(self.width, "width")
+
+        if self.grid is not None:
+            self.grid = arrays_of(self.grid)
+            if missing := [name for name in self.grid_variables if name not in self.grid]:
+                raise InputError(
+                    f"is no grid of the {self.name} engine: it lacks {missing[0]}", "grid"
+                )
 
     def __repr__(self) -> str:
         shown = [f"{k}=…" if k == "grid" else f"{k}={v!r}" for k, v in self._given().items()]
@@ -88,6 +98,6 @@ class MeshEngine(Engine):
         return refine(self.levels(problem, tol, run), tol, run.max_seconds)[0]
 
 
-def arrays_of(variables: dict[str, Variable]) -> Arrays:
-    """From what `make_grid` returns to the setting `grid`."""
-    return {name: values for name, (_, values, _) in variables.items()}
+def arrays_of(grid: Mapping[str, Any]) -> Arrays:
+    """From the variables that `make_grid` returns, or from their arrays as a file gives them."""
+    return {name: data[1] if isinstance(data, tuple) else data for name, data in grid.items()}

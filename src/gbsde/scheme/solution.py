@@ -44,7 +44,7 @@ class Solution:
         order: with a tolerance, the leading order in Δt that was extrapolated, if any.
         x0: where the state starts. Empty stands for 0.
         times: the stored times, from 0 to T.
-        dates: the times at which u jumps, by a payment. There `y` includes the payment.
+        dates: the times at which u jumps, as by a payment. There `y` includes the payment.
         axes: the coordinates along each axis, which need not be evenly spaced. x0 is among them.
         y: u, as (times, *axes).
         z: Z = diffusionᵀ ∇u, as (times, *axes, d).
@@ -164,7 +164,7 @@ class Solution:
         period = np.searchsorted(self.dates, t)
         (frames,) = np.nonzero(np.searchsorted(self.dates, self.times) == period)
         if len(frames) < 2 or len(self.times) == 2:
-            raise InputError(f"too few times near {t:g} were kept; solve with more frames", "t")
+            raise InputError(f"too few times near {t:g} were kept; use more steps or frames", "t")
         later = np.clip(self.times[frames].searchsorted(t), 1, len(frames) - 1)
         first, second = frames[later - 1], frames[later]
         share = (t - self.times[first]) / (self.times[second] - self.times[first])

@@ -22,9 +22,8 @@ _SCHEME_ERROR = 0.5
 _NEGLIGIBLE = 1e-3
 _UNSURE = 1e-5  # of Y's range: a lead that adds less up to T may come from the domain's ends
 _ROUNDING = 1e-11  # of Y, in a second difference
-_TYPICAL = (
-    0.95  # the quantile that stands for a frame: nearly the greatest, as a kink makes a spike
-)
+# The quantile that stands for a frame: nearly the greatest, as a kink makes a spike.
+_TYPICAL = 0.95
 _AT_ONCE = 2**20  # numbers in an array
 
 
@@ -59,7 +58,7 @@ def _ties(problem: Problem, solution: Solution, frames: np.ndarray) -> np.ndarra
         return np.quantile(np.nan_to_num(size), _TYPICAL, axis=range(1, d + 1), keepdims=True)
 
     sizes = np.ptp(by_diffusion, axis=0), np.ptp(by_others, axis=0)
-    doubt = _SCHEME_ERROR / sqrt(solution.steps) * typical(np.minimum(*sizes))
+    doubt = _SCHEME_ERROR / sqrt(max(solution.steps, 1)) * typical(np.minimum(*sizes))
     doubt = doubt + _NEGLIGIBLE * typical(np.maximum(*sizes))
     rise = np.ptp(y, axis=tuple(range(1, d + 1)), keepdims=True)
     doubt = doubt + (_UNSURE * rise + _ROUNDING * typical(np.abs(y))) / problem.T

@@ -101,12 +101,12 @@ def _next_endings(terminable: Sequence[Legs], alive: frozenset[int]) -> Iterator
 
 
 def to_system(market: Market, books: Sequence[tuple[Book, Sequence[float]]]) -> System:
-    """One start for each weight of each book: the upper price of that multiple of the book.
+    """One output for each weight of each book: the upper price of that multiple of the book.
 
-    The regimes of a start follow each other, in the order of the book's sets.
+    The regimes of an output follow each other, in the order of the book's sets.
     """
     horizons: list[float] = []
-    starts, switches = [], []
+    outputs, switches = [], []
     events: list[Event[Payoff]] = []
     for book, weights in books:
         plain = {time: LegsPayoff(market, legs) for time, legs in book.plain.items()}
@@ -120,7 +120,7 @@ def to_system(market: Market, books: Sequence[tuple[Book, Sequence[float]]]) -> 
         for weight in weights:
             regimes = range(len(horizons), len(horizons) + len(lives))
             horizons += lives
-            starts.append(regimes[-1])
+            outputs.append(regimes[-1])
             events += [Payment(time, payoff, weight, regimes) for time, payoff in plain.items()]
             for ending, transitions in book.endings.items():
                 sources, targets = ([regimes[k] for k in sets] for sets in transitions)
@@ -134,7 +134,7 @@ def to_system(market: Market, books: Sequence[tuple[Book, Sequence[float]]]) -> 
         x0=tuple(market.claim.spot.tolist()),
         generator=market,
         horizons=horizons,
-        starts=starts,
+        outputs=outputs,
         events=[*events, *market.dividends],
         reach=market.reach,
         switches=switches,

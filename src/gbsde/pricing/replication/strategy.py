@@ -48,7 +48,7 @@ class Strategy:
         dates = list(system.dates)
         if any(leg.exercise_from is not None for leg in legs):
             dates += [dividend.time * (1 - MOMENT) for dividend in system.jumps]
-        every = replace(system, starts=range(len(book.sets)), dates=dates)
+        every = replace(system, outputs=range(len(book.sets)), dates=dates)
         solutions = solve_for_fields(every, steps, window, run)
         self.times = solutions[0].times
         self.axes = [x[x > 0] for x in solutions[0].axes]

@@ -25,10 +25,11 @@ from gbsde.scheme.systems.api import solve_on_fixed_mesh, solve_to_tolerance
 # alive.
 _STEPS, _FEW_STEPS, _MANY_SETS, _STEPS_PER_MATURITY = 96, 48, 16, 4
 _FINER = 6  # how much finer the mesh is that measures their bias
+# The shares of that bias, and of the spot, that may be wrong.
 _UNSURE_BIAS, _LEAST_MARGIN = (
     0.1,
     1e-9,
-)  # the shares of that bias, and of the spot, that may be wrong
+)
 _VAST = 1e12  # times the book: a holding beside which the book has no say in the worst case
 
 

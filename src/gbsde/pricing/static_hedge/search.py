@@ -25,9 +25,8 @@ _STALL, _STALLED_GAIN, _STALLED_PROMISE = 50, 0.1, 100
 # loses as much, since that step's plane already rules the same trial out.
 _GOOD_STEP, _GROWTH, _SHRINKING = 0.5, 2, 0.8
 _NEAR_START = 0.1  # the box for a search with a start, and the least box, over the usual ones
-_TOLERANCES = (
-    1000  # the unit of capital in the linear programme, far above the solver's own tolerance
-)
+# The unit of capital in the linear programme, far above the solver's own tolerance.
+_TOLERANCES = 1000
 _DIGITS = range(2, 9)  # to which positions are rounded, the fewest first
 _SMALL = 1e-2, 3e-3, 1e-3, 3e-4, 1e-4  # shares of the largest, below which positions are dropped
 

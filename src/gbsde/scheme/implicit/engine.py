@@ -39,6 +39,7 @@ _OBSTACLE_PARTS = {1: 16, 2: 2}  # by dimension: of a coarsest cell, where obsta
 @dataclass(kw_only=True, repr=False)
 class Implicit(MeshEngine):
     """Implicit monotone finite differences, for the general equation in one and two dimensions.
+    Each step chooses the worst variance at every node, and the mesh is refined with the steps.
 
     Args:
         window: report the fields within this many standard deviations of x0.
@@ -48,6 +49,8 @@ class Implicit(MeshEngine):
             follows the growth of the terminal value.
         grid: with steps, the variables of a stored grid, in place of `width` and `window`.
     """
+
+    grid_variables = "window", "width"
 
     @property
     def name(self) -> str:
@@ -60,16 +63,16 @@ class Implicit(MeshEngine):
 
     @np.errstate(all="ignore")
     def make_grid(self, problem: Problem, steps: int) -> dict[str, Variable]:
-        return self._checked_grid(problem, _without_corners(to_system(problem)), steps)
+        return self._checked_grid(problem, _with_fewer_dates(to_system(problem)), steps)
 
     @np.errstate(all="ignore")
     def cost(self, problem: Problem, steps: int) -> Cost:
-        system = _without_corners(to_system(problem))
+        system = _with_fewer_dates(to_system(problem))
         return self._cost(system, steps, self.grid or arrays_of(self.system_grid(system, steps)))
 
     @np.errstate(all="ignore")
     def solve(self, problem: Problem, steps: int, run: Run) -> Solution:
-        system = _without_corners(to_system(problem))
+        system = _with_fewer_dates(to_system(problem))
         grid = self.grid or arrays_of(self._checked_grid(problem, system, steps))
         return replace(self, grid=grid).solve_system(system, steps, run)[0]
 
@@ -81,7 +84,7 @@ class Implicit(MeshEngine):
 
     @np.errstate(all="ignore")
     def solve_system(self, system: System, steps: int, run: Run) -> list[Solution]:
-        """One Solution for each start."""
+        """One Solution for each output."""
         if self.grid:
             grid, coarsest = self.grid, make_mesh(system, float(self.grid["width"][0]))
         else:
@@ -141,9 +144,9 @@ class Implicit(MeshEngine):
         return cost_of(system, nodes, steps, min(steps, self.frames_for(system.dimension)))
 
 
-def _without_corners(system: System) -> System:
-    """Each date restarts the time steps, so a few given steps do better with fewer dates."""
-    return replace(system, dates=[t for t in system.dates if t not in system.corners])
+def _with_fewer_dates(system: System) -> System:
+    """Each date restarts the time steps, so given steps skip those with a mere kink."""
+    return replace(system, dates=[t for t in system.dates if t not in system.continuous_dates])
 
 
 def _width(system: System, window: float, negligible: float) -> float:

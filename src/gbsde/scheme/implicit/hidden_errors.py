@@ -60,9 +60,7 @@ def from_close_kinks(system: System, mesh: Mesh, level: int) -> float:
         places = sorted({k.position for k in kinks if k.jump or k.bend or not k.needs_node})
         for left, right in pairwise(places):
             i, gap = bisect_left(nodes, left), right - left
-            cell = max(
-                b - a for a, b in pairwise(nodes[max(i - 2, 0) : i + 4])
-            )  # the widest nearby
+            cell = max(b - a for a, b in pairwise(nodes[max(i - 2, 0) : i + 4]))
             is_inside = nodes[0] < left - gap and right + gap < nodes[-1]
             is_unseen = _ONE_KINK * cell < gap < min(cell / PARTS, 2 * cell / 2**level)
             if not (is_inside and is_unseen):
@@ -102,7 +100,7 @@ def from_upwinding(system: System, mesh: Mesh, level: int) -> float:
         for payment in system.payments:
             if payment.time == arrival.time:
                 errors[list(payment.regimes)] += _lost(payment, arrival, mesh)
-    return float(errors[list(system.starts)].max())
+    return float(errors[list(system.outputs)].max())
 
 
 def _follow_drift(system: System, mesh: Mesh, level: int) -> Iterator[_Arrival]:

@@ -2,15 +2,21 @@
 
 At each node i, a control k turns the operator into
 
-    F_k(v)_i = l (v[i-1] - v[i]) + r (v[i+1] - v[i]) + c v[i] + d,     with l, r ≥ 0.
+    L_k(v)_i = l (v[i-1] - v[i]) + r (v[i+1] - v[i]) + c v[i] + d,     with l, r ≥ 0.
 
-Between a lower and an upper obstacle, the step solves
+With a lower and an upper obstacle, which may be infinite, the step solves at each node
 
-    v - γ max_k F_k(v) = rhs
+    min( v - lower,  max( v - upper,  v - γ max_k L_k(v) - rhs ) ) = 0,
 
-by policy iteration (Howard's algorithm), as in Forsyth and Labahn, J. Comput. Finance 11 (2007).
-It takes the best control at each node for the present v, and decides whether to stop there. That
-leaves a tridiagonal system, whose solution is the next v. It ends when no choice changes.
+except where a switch is forced, and v is given. Stopping at the lower obstacle is the maximiser's
+choice, like the control, and stopping at the upper one the minimiser's. The method is policy
+iteration (Howard's algorithm), as in Forsyth and Labahn, J. Comput. Finance 11 (2007):
+
+1. At each node, take the control that is best for the present v (`_improve`).
+2. Write the tridiagonal system of those controls (`_assemble`).
+3. Where a node would cross an obstacle, let its row put it on that obstacle (`_choose_stops`).
+4. If nothing has changed, v is the solution. Otherwise solve for the next v (`_correct`), and
+repeat.
 
 A policy mostly keeps one control over a long run of nodes. So loops go run by run, and read whole
 vectors from one control's rows. Their indices are unsigned, since Numba's test for a negative index
@@ -30,11 +36,14 @@ ONE, TWO = uint64(1), uint64(2)
 
 # A choice changes only for a relative gain above this, or rounding would make the policy cycle.
 ROUNDING = 4e-15
-# Both players move at once for so many sweeps, which is quick but may cycle. After that the
+# Both players move at once for so many iterations, which is quick but may cycle. After that the
 # minimiser waits until the maximiser has settled, which always ends (Hoffman and Karp, 1966).
-SIMULTANEOUS_SWEEPS = 12
-# The first sweep only improves the guess. It looks this many nodes beside each change of control,
-# which is about how far that moves in a step, and heeds gains this much smaller.
+SIMULTANEOUS_ITERATIONS = 12
+# At worst a free boundary moves by one node in an iteration, and there are a few such boundaries.
+ITERATIONS_PER_NODE, FURTHER_ITERATIONS = 4, 50
+LEAST_NOISE = 1e-100  # tails that decay below this choose nothing
+# The first iteration only improves the guess. It looks this many nodes beside each change of
+# control, which is about how far that moves in a step, and heeds gains this much smaller.
 GUESS_NODES, GUESS_NOISE = 2, 1e-2
 # A kink that is nearer to a node than this share of the cell lies on it.
 ON_NODE = 1e-9
@@ -46,7 +55,7 @@ NO_SOLUTION = -1
 class Controls(NamedTuple):
     rows: Any  # (controls, 4, nodes)
     has_terms: bool  # whether any c or d is other than 0
-    stiffness: Any  # at each node the greatest l + r + |c|, which scales the rounding in F
+    stiffness: Any  # at each node the greatest l + r + |c|, which scales the rounding in L
 
 
 class Switches(NamedTuple):
@@ -121,7 +130,7 @@ def advance(
     controls = _differences(x, operator, rows, stiffness)
     solves = 0
     for n in range(len(steps)):
-        gamma, memory, trend = steps[n, 0], steps[n, 1], steps[n, 2]
+        gamma, mu, omega = steps[n, 0], steps[n, 1], steps[n, 2]
         for regime in range(len(live)):
             if not live[regime]:
                 continue
@@ -136,8 +145,8 @@ def advance(
             now, before = u[regime], u_before[regime]
             for i in range(len(x)):
                 change = now[i] - before[i]
-                rhs[i] = now[i] + memory * change
-                v[i + 1] = now[i] + trend * change
+                rhs[i] = now[i] + mu * change
+                v[i + 1] = now[i] + omega * change
             count = _iterate(step, controls, runs, system)
             if count == NO_SOLUTION:
                 return NO_SOLUTION
@@ -148,7 +157,7 @@ def advance(
 
             if tangents.shape[2]:
                 older = tangents_before[regime]
-                _step_tangents(step, memory, rows, system, switches, u, regime, tangents, older)
+                _step_tangents(step, mu, rows, system, switches, u, regime, tangents, older)
     return solves
 
 
@@ -217,20 +226,20 @@ def _fill_obstacles(switches: Switches, u: Any, obstacles: Obstacles) -> bool:
 def _iterate(step: Step, controls: Controls, runs: Any, system: Tridiagonal) -> int:
     """Policy iteration, from the guess in v. Returns the number of solves, or NO_SOLUTION."""
     n, rhs, choices = len(step.policy), step.rhs, len(controls.rows)
-    # Where v is next to 0, the rounding at other nodes outweighs its own. Those in the middle count
-    # at first, since values further out may dwarf the ones near x0.
+    # Where v is next to 0, the rounding at other nodes outweighs its own. Three nodes across the
+    # middle quarter stand for them at first, since values further out may dwarf the ones near x0.
     middle = max(abs(rhs[3 * n // 8]), abs(rhs[n // 2]), abs(rhs[5 * n // 8]))
     outer = max(abs(rhs[n // 4]), abs(rhs[3 * n // 4]))
-    noise = max(ROUNDING * middle, 1e-100)
+    noise = max(ROUNDING * middle, LEAST_NOISE)
 
     count = 1
     runs[0], runs[1] = 0, n
     if choices > 1:
         count = _find_runs(step.policy, runs)
     solves, minimiser_moves = 0, True
-    for sweep in range(4 * n + 50):  # at worst a free boundary moves by one node in each
-        is_first = sweep == 0
-        if sweep == SIMULTANEOUS_SWEEPS:
+    for iteration in range(ITERATIONS_PER_NODE * n + FURTHER_ITERATIONS):
+        is_first = iteration == 0
+        if iteration == SIMULTANEOUS_ITERATIONS:
             noise = max(noise, ROUNDING * outer)
         least_gain, reach = (GUESS_NOISE * noise, GUESS_NODES) if is_first else (noise, n)
         changed = False
@@ -239,7 +248,7 @@ def _iterate(step: Step, controls: Controls, runs: Any, system: Tridiagonal) -> 
                 break
             changed, count = True, _find_runs(step.policy, runs)
         if not is_first and not changed and not step.is_bounded:
-            return solves
+            return solves  # the controls stand, and there is no other choice
 
         _assemble(step, controls, runs[: count + 1], system)
         if step.is_bounded:
@@ -248,10 +257,10 @@ def _iterate(step: Step, controls: Controls, runs: Any, system: Tridiagonal) -> 
             _correct(system, step.v, n)
             solves += 1
         is_settled = minimiser_moves and not is_first and not changed
-        is_linear = choices == 1 and not step.is_bounded
+        is_linear = choices == 1 and not step.is_bounded  # so the first solve was exact
         if is_settled or is_linear:
             return solves
-        minimiser_moves = sweep < SIMULTANEOUS_SWEEPS or not changed
+        minimiser_moves = iteration < SIMULTANEOUS_ITERATIONS or not changed
     return NO_SOLUTION
 
 
@@ -315,9 +324,9 @@ def _assemble(step: Step, controls: Controls, runs: Any, system: Tridiagonal) ->
         for i in range(first, last):
             left, right, here = row[LEFT, i], row[RIGHT, i], v[i + ONE]
             rate, source = (row[RATE, i], row[SOURCE, i]) if controls.has_terms else (0.0, 0.0)
-            f = left * (v[i] - here) + right * (v[i + TWO] - here) + rate * here + source
+            operator = left * (v[i] - here) + right * (v[i + TWO] - here) + rate * here + source
             scale = 1 / (1 + gamma * (left + right - rate))
-            system.residual[i] = (step.rhs[i] - here + gamma * f) * scale
+            system.residual[i] = (step.rhs[i] - here + gamma * operator) * scale
             system.left[i], system.right[i] = gamma * scale * left, gamma * scale * right
 
 
@@ -408,7 +417,7 @@ def _rescaled(done: Elimination) -> Elimination:
 @inline
 def _step_tangents(
     step: Step,
-    memory: float,
+    mu: float,
     rows: Any,
     system: Tridiagonal,
     switches: Switches,
@@ -432,7 +441,7 @@ def _step_tangents(
         of_rhs, of_previous = inverse_pivot / diagonal, inverse_pivot * system.left[i]
         here, before, left = now[i], tangents_before[i], now[previous]
         for k in range(count):
-            rhs = here[k] + memory * (here[k] - before[k])
+            rhs = here[k] + mu * (here[k] - before[k])
             before[k], here[k] = here[k], of_rhs * rhs + of_previous * left[k]
         if step.binding[i]:
             theirs = tangents[_target(switches, u, i, u[regime, i]), i]
@@ -508,7 +517,7 @@ def _average_kinks(v: Any, kind: Any, obstacles: Obstacles, share: Any, correcti
     kink falls. With v and the obstacle straight, the mean differs by the area of a triangle.
     """
     for i in range(len(v) - 1):
-        side = kind[i] + kind[i + 1]
+        side = kind[i] if kind[i] else kind[i + 1]
         only_one_stops = kind[i] == 0 or kind[i + 1] == 0
         if not only_one_stops or (side != LOWER and side != UPPER):
             continue
@@ -518,5 +527,6 @@ def _average_kinks(v: Any, kind: Any, obstacles: Obstacles, share: Any, correcti
         distance = min(first, second) / (first + second)  # in cells; 0 where an obstacle ends
         if distance > ON_NODE:
             beyond = 0.5 - distance  # the part of that node's cell past the kink
-            correction[nearer] -= side * (first + second) * beyond**2 / 2
+            triangle = (first + second) * beyond**2 / 2
+            correction[nearer] += triangle if side == LOWER else -triangle
             share[nearer] += -beyond if kind[nearer] else beyond

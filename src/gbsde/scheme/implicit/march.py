@@ -49,7 +49,7 @@ def cost_of(system: System, nodes: int, steps: int, frames: int) -> Cost:
         live=sum(max(time, 0) for time in system.horizons) / system.T,
         controls=len(system.generator.covariances),
         tangents=len(system.marginal),
-        stored=(frames + 2) * len(system.starts),
+        stored=(frames + 2) * len(system.outputs),
         has_switches=bool(system.switches),
         has_strip=system.strip is not None,
         is_linear=system.generator.is_linear,
@@ -76,7 +76,7 @@ class March:
         self._done = 0
 
     def run(self) -> list[Solution]:
-        """One Solution for each start."""
+        """One Solution for each output."""
         dates = self._system.schedule(self._mesh.dates)
         for (date, earlier), steps in zip(pairwise(dates), self._mesh.steps[::-1], strict=True):
             self._apply(date.events, date.time, self._mesh.averaged)
@@ -203,7 +203,7 @@ class _OnDate:
 
 
 class _Frame(NamedTuple):
-    """Each array is (starts, *axes). Z comes from `hedged`, which is u after any payment."""
+    """Each array is (outputs, *axes). Z comes from `hedged`, which is u after any payment."""
 
     t: float
     y: np.ndarray
@@ -216,11 +216,8 @@ class _Frames:
     """The reported window at the kept times, which becomes the Solutions."""
 
     def __init__(self, stepper: Stepper, report: Report) -> None:
-        self._stepper, self._axes, self._starts = (
-            stepper,
-            report.axes,
-            np.array(stepper.system.starts),
-        )
+        self._stepper, self._axes = stepper, report.axes
+        self._outputs = np.array(stepper.system.outputs)
         self._frames: list[_Frame] = []
         self._window: list[
             Any
@@ -232,16 +229,15 @@ class _Frames:
             self._window.append(slice(low, last + 2))
             self._reported.append(slice(first - low, last - low + 1, report.stride))
 
-    def _of_starts(self, array: np.ndarray) -> np.ndarray:
-        return array.reshape(-1, *self._stepper.shape)[..., *self._window].take(
-            self._starts, axis=0
-        )
+    def _of_outputs(self, array: np.ndarray) -> np.ndarray:
+        by_regime = array.reshape(-1, *self._stepper.shape)
+        return by_regime[..., *self._window].take(self._outputs, axis=0)
 
     def store(self, t: float) -> None:
         """A second call on a date adds what its events have done."""
         stepper = self._stepper
-        y = hedged = self._of_starts(stepper.u)
-        policy, binding = self._of_starts(stepper.policy), self._of_starts(stepper.binding)
+        y = hedged = self._of_outputs(stepper.u)
+        policy, binding = self._of_outputs(stepper.policy), self._of_outputs(stepper.binding)
         if self._frames and self._frames[-1].t == t:
             after = self._frames.pop()
             policy, binding = after.policy, np.where(binding, binding, after.binding)
@@ -259,6 +255,7 @@ class _Frames:
         return [
             Solution(
                 times=times,
+                dates=system.discontinuities,
                 axes=self._axes,
                 y=y[:, k],
                 z=z[:, k],
@@ -273,14 +270,14 @@ class _Frames:
                 time_derivative0=stepper.time_derivative.item(regime),
                 sensitivities=stepper.tangents[regime, stepper.origin].copy(),
             )
-            for k, regime in enumerate(system.starts)
+            for k, regime in enumerate(system.outputs)
         ]
 
     def _derivatives(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From u as (times, starts, *window): the reported gradient, and each start's Hessian."""
+        """From u as (times, outputs, *window): the reported gradient, and each output's Hessian."""
         axes = [x[part] for x, part in zip(self._stepper.axes, self._window, strict=True)]
         origin: Any = (0, slice(None), *index_of(self._stepper.system.x0, axes))
-        gradient, hessians = [], np.empty((len(self._starts), len(axes), len(axes)))
+        gradient, hessians = [], np.empty((len(self._outputs), len(axes), len(axes)))
         for i, x in enumerate(axes):
             first, second = derivatives(u, x, 2 + i)
             gradient.append(first[..., *self._reported])

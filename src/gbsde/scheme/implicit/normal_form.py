@@ -1,8 +1,11 @@
-"""A Problem as a System with one regime. Its controls are the scenarios Q, and
+"""A Problem as a System with one regime. Its controls are the scenarios Q.
 
-    A = ½ σ Q σᵀ,   b = drift + Q:h + σ (a + Q:b + ∂F/∂z),   c = ∂F/∂y,   d = F - c y - ∂F/∂z·z
+With σ the diffusion of the state, and F = f + Q:g the driver, the Operator has
 
-with σ the diffusion and F = f + Q:g. For a nonlinear F this is Newton's linearisation at (y, z).
+    diffusion = ½ σ Q σᵀ,                          rate   = ∂F/∂y,
+    drift     = drift + Q:h + σ (a + Q:b + ∂F/∂z),   source = F - y ∂F/∂y - z·∂F/∂z.
+
+On the right stand the Problem's keys. For a nonlinear F this is Newton's linearisation at (y, z).
 """
 
 from collections.abc import Callable, Sequence
@@ -45,13 +48,13 @@ def to_system(problem: Problem) -> System:
         x0=problem.x0,
         generator=_Generator(problem, walls(motion), survey),
         horizons=[problem.T],
-        starts=[0],
+        outputs=[0],
         events=[Payment[Payoff](event.time, _Payoff(event.payoff)) for event in problem.events],
         switches=[
             Switch(kind, 0, problem.T, paid, 1.0, [0], [STOP]) for kind, paid in stops.items()
         ],
         dates=survey.dates,
-        corners=survey.corners,
+        continuous_dates=survey.continuous_dates,
         domain=problem.domain,
         reach=reach,
         peaks=[survey.peaks(axis) for axis in range(problem.dimension)],

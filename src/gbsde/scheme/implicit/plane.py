@@ -1,8 +1,8 @@
 """Finite differences in two dimensions. `plane_kernel` makes the stencils, and SciPy solves.
 
-Between a lower and an upper obstacle, a step solves
+With a lower and an upper obstacle, a step solves at each node
 
-    v - γ max over controls F(v) = rhs
+    min( v - lower,  max( v - upper,  v - γ max over controls L(v) - rhs ) ) = 0
 
 by policy iteration (Forsyth and Labahn, J. Comput. Finance 11, 2007). Each policy's linear system
 is solved only roughly, by BiCGStab, since the next policy replaces it. The step ends when the
@@ -10,6 +10,7 @@ residual of the whole equation is small, which bounds the error as the scheme is
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -27,8 +28,12 @@ _ARMS = 8  # of a stencil, at most: three pairs for the diffusion, and two upwin
 _UNSOLVED = 0.1
 _ROUNDING = 2e-14  # of a row's residual, which sums up to nine terms
 _ROUGH, _ACCURATE = 1e-2, 1e-8  # the share of the residual that one linear solve leaves
-_ROUGH_SWEEPS = 20  # after so many, solves are accurate and the minimiser waits, so no cycle lasts
+# After so many, solves are accurate and the minimiser waits, so no cycle lasts.
+_ROUGH_ITERATIONS = 20
 _SOLVED = 0.03  # of its allowance. A smaller residual is dropped, or huge ones far out would rule.
+# At worst a free boundary moves by one node along an axis in an iteration, and there are a few.
+_ITERATIONS_PER_NODE, _FURTHER_ITERATIONS = 4, 100
+_LEAST_SIZE = 1e-200  # keeps an allowance positive where u is 0
 _KRYLOV_STEPS = 400  # after so many, a factorisation is cheaper
 _FACTORISATION_WORK = 30  # for each entry of the factors, about
 _LIKELY = np.linspace(-6, 6, 25)  # standard deviations
@@ -44,6 +49,7 @@ _FINE = np.hstack([_FIBONACCI, _FIBONACCI * [[1], [-1]]])
 # size have met a kink. On a smooth payoff they differ in the fourth order only.
 _ROUGH_SHARE, _NOISE = 3e-3, 1e-10
 _AT_ONCE = 2**17  # points, which bounds the memory
+_LEAST_RATIO = 1e-3  # of the two slopes of a gain, which keeps their difference above rounding
 
 _STENCILS = {"ends": integers("stencils + 1"), "neighbours": integers("arms")}
 _BUILD_STENCILS = Kernel(
@@ -141,11 +147,11 @@ class PlaneStepper(Stepper):
         payoffs: np.ndarray,
         guess: np.ndarray | None = None,
     ) -> None:
-        for (gamma, memory, omega), paid in zip(coefficients.tolist(), payoffs, strict=True):
+        for (gamma, mu, omega), paid in zip(coefficients.tolist(), payoffs, strict=True):
             for regime in np.flatnonzero(live).tolist():
                 is_bounded = self._fill_obstacles(regime, payoff_index, paid)
                 v, change = self.u[regime], self.u[regime] - self.u_before[regime]
-                rhs = v + memory * change
+                rhs = v + mu * change
                 self.u_before[regime] = v
                 v[:] = v + omega * change if guess is None else guess
                 self._iterate(regime, gamma, rhs, is_bounded)
@@ -154,12 +160,31 @@ class PlaneStepper(Stepper):
     def decide(
         self, live: np.ndarray, payoff_index: np.ndarray, payoffs: np.ndarray, averages: bool
     ) -> None:
+        # A right that has been open all along leaves no fresh kink, and one for this date does.
+        switches = zip(self.system.switches, payoff_index, strict=True)
+        has_one_chance = any(k >= 0 and s.kind != FORCED and s.start == s.end for s, k in switches)
         for regime in np.flatnonzero(live).tolist():
             if self._fill_obstacles(regime, payoff_index, payoffs):
                 v, (lower, upper, forced) = self.u[regime], self._obstacles
                 cases = [~np.isnan(forced), v < lower, v > upper]
                 self.binding[regime] = np.select(cases, [FORCED, LOWER, UPPER])
+                correction: Any = 0.0
+                if averages and has_one_chance:
+                    correction = self._kink_correction(lower - v) - self._kink_correction(v - upper)
                 v[:] = np.select(cases, [forced, lower, np.maximum(upper, lower)], v)
+                v += np.where(np.isnan(forced), correction, 0)
+
+    def _kink_correction(self, gain: np.ndarray) -> np.ndarray:
+        """The mean of max(gain, 0) over each node's cell, less its value at the node.
+
+        Over a cell the gain is taken as a plane, which changes by a along one axis and b ≤ a along
+        the other. The mean is then a second difference of the cube of max(·, 0), over 6ab.
+        """
+        gain = np.where(np.isfinite(gain), gain, np.nan).reshape(self.shape)
+        b, a = np.sort(np.abs(np.gradient(gain)), axis=0)
+        b = np.maximum(b, _LEAST_RATIO * a)
+        wide, narrow = (np.maximum(reach / 2 - np.abs(gain), 0) ** 3 for reach in (a + b, a - b))
+        return np.nan_to_num((wide - narrow) / (6 * a * b)).ravel()
 
     def _fill_obstacles(self, regime: int, payoff_index: np.ndarray, payoffs: np.ndarray) -> bool:
         """Each open switch offers u of its target plus its payoff. Returns whether any is open."""
@@ -185,7 +210,7 @@ class PlaneStepper(Stepper):
         """Policy iteration, from the guess in u."""
         v, minimiser_moves = self.u[regime], True
         residual, diagonal = np.empty((2, self.nodes))
-        for sweep in range(100 + 4 * sum(self.shape)):  # a free boundary may move one node in each
+        for iteration in range(_ITERATIONS_PER_NODE * sum(self.shape) + _FURTHER_ITERATIONS):
             count = _CHOOSE_POLICY(
                 ends=self._ends,
                 neighbours=self._neighbours,
@@ -208,13 +233,13 @@ class PlaneStepper(Stepper):
             )
             self.work += int(self._ends[-1])
             size = np.abs(v) + np.abs(residual)
-            size += self._density @ size + 1e-200
+            size += self._density @ size + _LEAST_SIZE
             allowance = size * np.maximum(self.precision / diagonal, _ROUNDING)
             excess = np.abs(residual) / allowance
             if not np.isfinite(excess.max()):
                 raise ConvergenceError("the solution blows up: it overflows")
 
-            is_solved, is_early = excess.max() <= 1, sweep < _ROUGH_SWEEPS
+            is_solved, is_early = excess.max() <= 1, iteration < _ROUGH_ITERATIONS
             if is_solved and minimiser_moves:
                 v += np.where(self.binding[regime], residual, 0)  # exactly on the obstacle
                 return

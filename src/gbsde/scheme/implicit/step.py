@@ -1,10 +1,10 @@
 """One step back in time, in any dimension. `line` and `plane` supply the differences in space.
 
-Write F(u) for the maximum over the controls in the equation u_t + F(u) = 0 of a System. From the
+Write L(u) for the maximum over the controls in the equation u_t + L(u) = 0 of a System. From the
 values u and u_before at the two later times, the backward difference formula of second order (BDF2)
 gives the new values v by
 
-    v - γ F(v) = u + μ (u - u_before),     γ = Δt (1 + ω) / (1 + 2ω),     μ = ω² / (1 + 2ω),
+    v - γ L(v) = u + μ (u - u_before),     γ = Δt (1 + ω) / (1 + 2ω),     μ = ω² / (1 + 2ω),
 
 where ω is the ratio of this step's length Δt to the last one's. See Hairer, Nørsett and Wanner,
 Solving Ordinary Differential Equations I, section III.5. With ω = 0 it is the implicit Euler step.
@@ -26,13 +26,15 @@ from gbsde.scheme.meshes import derivatives, flat_points, index_of
 EULER_STEPS = 2  # after a date. BDF2 needs two earlier values, and overshoots at a fresh kink.
 STRONG_CORRELATION = 0.99  # in two dimensions, one beyond this is resolved to the first order only
 
-_MOMENT = 1e-9  # of the time between two dates: far above rounding, and far below any step
+_OFFSET = 1e-9  # of the time between two dates: far above rounding, and far below any step
 
 _NEWTON_ITERATIONS = 60  # it takes 2 or 3 if it converges, and a few dozen at a kink of the driver
-_FREE_SLOPES = 8  # after so many iterations ∂F/∂z is held, since at a kink it can flip for ever
+# After so many iterations the driver's slope in z is held, since at a kink it can flip for ever.
+_FREE_SLOPES = 8
+_FIRST_FACTOR = 0.5  # by which the changes are taken to shrink, before two can be compared
 _ROUNDING = 1e-14  # a relative change below this ends the iteration
 _NEGLIGIBLE = 1e-6  # a smaller Y needs no relative precision, which its tails would never reach
-# γ·∂F/∂y must stay below 1, or the matrix is no M-matrix. An iterate is held below the first of
+# γ·rate must stay below 1, or the matrix is no M-matrix. An iterate is held below the first of
 # these, and a solution above the second grows too fast for the step to be accurate.
 _ITERATE_GROWTH, _MOST_GROWTH = 0.75, 0.5
 
@@ -45,7 +47,7 @@ class TimeSteps(NamedTuple):
 
 
 def time_steps(start: float, end: float, count: int) -> TimeSteps:
-    """From `end` back to a moment after `start`, since a coefficient may jump at `start`.
+    """From `end` back to just after `start`, since a coefficient may jump at `start`.
 
     A kink enters at a date and then spreads like the square root of time. So the j-th of n steps
     ends (j/n)² of the way, as in Reisinger and Whitley, IMA J. Numer. Anal. 34 (2014).
@@ -63,7 +65,7 @@ def _unit_steps(count: int, euler_steps: int) -> tuple[np.ndarray, np.ndarray]:
     omega[:euler_steps] = 0
     gamma = dt * (1 + omega) / (1 + 2 * omega)
     mu = omega**2 / (1 + 2 * omega)
-    elapsed[-1] -= _MOMENT
+    elapsed[-1] -= _OFFSET
     return elapsed[1:], np.column_stack([gamma, mu, omega])
 
 
@@ -178,7 +180,7 @@ def newton_step(
             break
 
         # If the changes go on shrinking by this factor, their sum is what is left.
-        factor = change / last_change if last_change < inf else 0.5
+        factor = change / last_change if last_change < inf else _FIRST_FACTOR
         left = change * factor / (1 - factor) if factor < 1 else inf
         if change < _ROUNDING or left < stepper.precision:
             _check_growth(operator, gamma, t)
@@ -213,6 +215,6 @@ def _check_growth(operator: Operator, gamma: float, t: float) -> None:
     growth = gamma * np.asarray(operator.rate).max()
     if growth > _MOST_GROWTH:
         raise ConvergenceError(
-            f"near t = {t:.4g} the solution grows faster than the steps resolve (Δt·∂f/∂y = "
+            f"near t = {t:.4g} the solution grows faster than the steps resolve (Δt·∂f/∂y ≥ "
             f"{growth:.3g}): it blows up, the driver is not Lipschitz, or it needs more steps"
         )

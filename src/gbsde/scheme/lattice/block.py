@@ -47,7 +47,10 @@ class Stencil:
         self.lattice = build_lattice(structure.increments, scheme.substeps)
         self.scenarios = len(scheme.law.probabilities)
         self.edges = len(self.lattice.inner) * int(np.count_nonzero(scheme.law.probabilities))
-        self.has_reward, self._has_discount = structure.has_reward, structure.has_discount
+        self.has_reward, self._needs_inverse_weight = (
+            structure.has_reward,
+            structure.needs_inverse_weight,
+        )
         self.is_linear = structure.is_linear
         self._weight = Weight(dynamics)
         self._drift, self._drift_uses = dynamics.drift, dynamics.drift_uses
@@ -77,33 +80,35 @@ class Stencil:
     def numbers_per_point(self) -> int:
         """In the largest array of a block."""
         varies = "x" in self._drift_uses
-        discounts = len(self.lattice.inner) if varies and self._has_discount else 0
+        inverse_weights = len(self.lattice.inner) if varies and self._needs_inverse_weight else 0
         weights = 2 * self._law.probabilities.size if varies else 0
         shifted = self.shifts.copies * (1 if self.is_linear else self.sums.shape[1])
-        return max(shifted, discounts, weights, self.scenarios)
+        return max(shifted, inverse_weights, weights, self.scenarios)
 
     def weights(self, t: float, points: list[np.ndarray]) -> tuple[np.ndarray, Groups, np.ndarray]:
-        """A Tree's weights, groups and discounts, with a and b frozen at (t, points)."""
+        """A Tree's weights, groups and inverse_weights, with a and b frozen at (t, points)."""
         return self._fixed or self._weights_at(t, points)
 
     def _weights_at(
         self, t: float, points: list[np.ndarray]
     ) -> tuple[np.ndarray, Groups, np.ndarray]:
         mu = self._drift(t, points)
-        z = self._weight.tilts(mu * np.sqrt(self.delta), self._law)
-        weights = edge_weights(self._law, z, self.scheme.regularised)
-        if not self._has_discount:
+        tilts = self._weight.tilts(mu * np.sqrt(self.delta), self._law)
+        weights = edge_weights(self._law, tilts, self.scheme.regularised)
+        if not self._needs_inverse_weight:
             return weights, group_edges(weights), np.ones((len(self.lattice.inner), 1))
         # The sweep folds W into the probabilities, so it would weight the θ2 term too. Dividing
-        # that term by the W reached at its node, exp(λ·ΔB - ½ λᵀΔλ), undoes this.
-        tilt = self._weight.pooled(mu) * (self._law.unit * np.sqrt(self.delta))[:, None]
-        off_diagonal = 1 - np.eye(len(tilt))  # Δ holds each of those entries once
+        # that term by the W reached at its node, exp(λ·ΔB - ½ λᵀΔλ), undoes this. That is exact if
+        # all scenarios share λ. Otherwise W depends on the scenarios along the path, and a pooled λ
+        # stands in. A step is then off by O(Δt^1.5), which is within the order ½ proved for θ2 > 0.
+        per_move = self._weight.pooled(mu) * (self._law.unit * np.sqrt(self.delta))[:, None]
+        off_diagonal = 1 - np.eye(len(per_move))  # Δ holds each of those entries once
         doubled = self._forms + self._forms.transpose(0, 2, 1) * off_diagonal
-        squares = np.einsum("ip,cij,jp->cp", tilt, doubled, tilt)
+        squares = np.einsum("ip,cij,jp->cp", per_move, doubled, per_move)
         return (
             weights,
             group_edges(weights),
-            np.exp(self.lattice.inner @ np.vstack([-tilt, squares / 2])),
+            np.exp(self.lattice.inner @ np.vstack([-per_move, squares / 2])),
         )
 
 
@@ -183,11 +188,11 @@ class Block:
             residual -= theta1 * stencil.dt * drivers.f.unchecked(self._t, x, y, z)
         return residual
 
-    def solve(self, start: Guess, z: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    def solve(self, guess: Guess, z: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Y^n, and the slope of the residual there."""
-        roots, slopes = find_roots(partial(self._residual, z), start)
+        roots, slopes = find_roots(partial(self._residual, z), guess)
         if np.isnan(roots).any():
-            self._drivers.check_finite(self._t, self._points, start.fallback, z or None)
+            self._drivers.check_finite(self._t, self._points, guess.fallback, z or None)
             raise ConvergenceError(
                 f"the implicit equation has no stable root at t = {self._t:.4g}: "
                 "the solution blows up, or it grows too fast for these steps"

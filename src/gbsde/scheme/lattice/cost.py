@@ -30,7 +30,7 @@ class Estimate(NamedTuple):
 def estimate(structure: Structure, scheme: Scheme, grid: Grid, frames: int) -> Estimate:
     """Raises LimitError beyond the limits on size."""
     d, steps, substeps = len(grid.dx), scheme.steps, scheme.substeps
-    widths = 2.0 * grid.live(scheme.times[:: max(1, steps // _SAMPLED_TIMES)]) + 1
+    widths = 2.0 * grid.half_counts_at(scheme.times[:: max(1, steps // _SAMPLED_TIMES)]) + 1
     points, most_points = float(widths.prod(axis=1).mean()), float(widths[-1].prod())
     gradients = d if structure.uses_z else 0
     formulas = int(structure.has_driver) + int(structure.has_obstacle) + gradients
@@ -47,7 +47,7 @@ def estimate(structure: Structure, scheme: Scheme, grid: Grid, frames: int) -> E
     else:
         size = _block_size(structure, scheme, grid, points, formulas)
         row = most_points / widths[-1, 0]  # a block is at least one row
-        numbers += _BLOCK_COPIES * row * (size.shifts * size.channels + size.discounts)
+        numbers += _BLOCK_COPIES * row * (size.shifts * size.channels + size.inverse_weights)
         numbers += _PER_LEAF * layer_size(structure.increments, substeps)
     cost = Cost.of(size.compiled(), numbers)._replace(threads=_THREADS if d > 1 else 1)
     return Estimate(cost.checked(_REMEDY), size.more_in_numpy())
@@ -74,5 +74,5 @@ def _block_size(
         channels=1 if structure.is_linear else 1 + len(structure.factors),
         edges=inner * int(np.count_nonzero(law.probabilities)) + leaves,
         weights=law.probabilities.size if varies else 0,
-        discounts=inner if varies and structure.has_discount else 0,
+        inverse_weights=inner if varies and structure.needs_inverse_weight else 0,
     )

@@ -75,6 +75,7 @@ class Lattice(MeshEngine):
     dx: float | None = None
 
     takes_times = True
+    grid_variables = "window", "spread", "t", "drift", "dx", "stride"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -110,7 +111,7 @@ class Lattice(MeshEngine):
     def make_grid(self, problem: Problem, steps: int | Sequence[float]) -> dict[str, Variable]:
         grid = self._grid(problem, read_equation(problem), self._scheme(problem, steps))
         domain = grid.domain
-        axes = grid.axes(grid.live(domain.times[-1:])[0])
+        axes = grid.axes(grid.half_counts_at(domain.times[-1:])[0])
         meaning = "position {} of the state, on the widest grid, that at T"
         variables = {
             name: described((name,), axis, meaning.format(name))

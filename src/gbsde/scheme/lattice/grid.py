@@ -52,8 +52,8 @@ class Grid:
         pitches = np.ceil(self.domain.window / (self.dx * self.pitch) - 1e-9)
         return np.maximum(pitches, 2).astype(int)
 
-    def live(self, times: np.ndarray) -> np.ndarray:
-        """The half counts that matter at each time, as (times, d)."""
+    def half_counts_at(self, times: np.ndarray) -> np.ndarray:
+        """Those of the points that matter at each time, as (times, d)."""
         margin = _MARGIN_IN_MOVES * self.stride if self.stride else _MARGIN_FOR_SPLINES
         beyond = np.ceil((self.domain.radius(times) - self.domain.window) / self.dx)
         return beyond.astype(int) + self.reported * self.pitch + margin

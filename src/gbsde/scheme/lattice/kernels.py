@@ -37,7 +37,7 @@ class _Pointers(NamedTuple):
     ends: Any
     outcomes: Any
     weights: Any
-    discount: Any
+    inverse_weight: Any
     gains: Any
     layer: Any
 
@@ -54,7 +54,7 @@ def sweep(
     ends: Any,
     outcomes: Any,
     weights: Any,
-    discount: Any,
+    inverse_weight: Any,
     firsts: Any,
     reward: Any,
     root: Any,
@@ -68,7 +68,7 @@ def sweep(
     """
     substeps, branches = len(starts) - 2, children.shape[1]
     (channels, size), (scenarios, width) = values.shape, reward.shape
-    weights_width, discount_width = weights.shape[2], discount.shape[1]
+    weights_width, inverse_weight_width = weights.shape[2], inverse_weight.shape[1]
     fields, factors, channel = pointer_to(values), pointer_to(sums), pointer_to(sampled)
     at = _Pointers(
         pointer_to(starts),
@@ -76,7 +76,7 @@ def sweep(
         pointer_to(ends),
         pointer_to(outcomes),
         pointer_to(weights),
-        pointer_to(discount),
+        pointer_to(inverse_weight),
         pointer_to(gains),
         pointer_to(layer),
     )
@@ -98,10 +98,11 @@ def sweep(
 
         for s in range(scenarios):
             store(at.gains, s * LANES, load(pointer_to(reward), s * width + first))
-        if scenarios == 2 and weights_width == discount_width == 1:  # constants make a leaner loop
+        is_uniform = weights_width == inverse_weight_width == 1
+        if scenarios == 2 and is_uniform:  # constants make a leaner loop
             _induct(substeps, branches, 2, 1, 1, first, at)
         else:
-            _induct(substeps, branches, scenarios, weights_width, discount_width, first, at)
+            _induct(substeps, branches, scenarios, weights_width, inverse_weight_width, first, at)
         for s in range(scenarios):
             store(pointer_to(root), s * width + first, load(at.gains, s * LANES))
     return 0
@@ -113,7 +114,7 @@ def _induct(
     branches: int,
     scenarios: int,
     weights_width: int,
-    discount_width: int,
+    inverse_weight_width: int,
     first: int,
     pointers: _Pointers,
 ) -> None:
@@ -121,11 +122,11 @@ def _induct(
 
     No child comes earlier in its layer than its parent, so each layer can overwrite the last.
     """
-    starts, children, ends, outcome, weights, discount, gains, layer = pointers
+    starts, children, ends, outcome, weights, inverse_weight, gains, layer = pointers
     for m in range(substeps - 1, -1, -1):
         start = starts[m]
         for node in range(start, starts[m + 1]):
-            best, factor = spread(0.0), _entry(discount, node, discount_width, first)
+            best, factor = spread(0.0), _entry(inverse_weight, node, inverse_weight_width, first)
             below = node * branches
             for pair in range((scenarios + 1) // 2):
                 one, other = 2 * pair * LANES, min(2 * pair + 1, scenarios - 1) * LANES

@@ -17,7 +17,7 @@ _SAMPLED_LAYERS = 32  # for the estimate of their number
 
 
 @dataclass(frozen=True, eq=False)
-class Lattice:
+class SubstepLattice:
     """Nodes are the distinct sums of integer increments after 0 … M substeps, layer by layer."""
 
     states: np.ndarray  # (nodes, columns): the sums
@@ -33,7 +33,7 @@ class Lattice:
         return self.states[self.starts[-2] :]
 
 
-def build_lattice(increments: np.ndarray, substeps: int) -> Lattice:
+def build_lattice(increments: np.ndarray, substeps: int) -> SubstepLattice:
     """`increments` has one row per outcome, and one column per sum that the state must hold."""
     check_size(increments, substeps)
     layers = [np.zeros_like(increments[:1])]
@@ -44,7 +44,7 @@ def build_lattice(increments: np.ndarray, substeps: int) -> Lattice:
         layers.append(layer)
         children.append(index.reshape(-1, len(increments)))
     starts = np.cumsum([0, *map(len, layers)])
-    return Lattice(np.vstack(layers), starts, np.vstack(children))
+    return SubstepLattice(np.vstack(layers), starts, np.vstack(children))
 
 
 def distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

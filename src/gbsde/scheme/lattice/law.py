@@ -83,7 +83,9 @@ def _selling(q: np.ndarray) -> dict[tuple[int, ...], float]:
     noise = _ROUNDING * np.trace(q)
     while acute := [(i, j) for i, j in pairs if base[i] @ q @ base[j] > noise]:
         i, j = acute[0]
-        base[[k for k in range(d + 1) if k not in (i, j)]] += 2 // (d - 1) * base[i]
+        # Flip one vector, and keep the sum of all at 0: the others share twice that vector.
+        others = [k for k in range(d + 1) if k not in (i, j)]
+        base[others] += 2 * base[i] if d == 2 else base[i]
         base[i] *= -1
         if np.abs(base).max() > MAX_MOVE:
             raise InputError(

@@ -90,7 +90,7 @@ class LatticeLevels(Levels):
                 resolved = peak.width * (_POINTS_IN_A_CELL if is_averaged else 1)
                 share = peak.share_of_time(deviation, self.dynamics.covariances)
                 self.allow_for(peak, ceil(2 * log2(move / resolved)), share)
-        if self.dynamics.has_drift:  # the weight's factors 1 + z must be positive
+        if self.dynamics.has_drift:  # the weight's factors 1 + ζ must be positive
             tilt = np.abs(Weight(self.dynamics).likely_tilts(self.law)).max()
             self.first = int(np.ceil(np.log2(max(tilt**2 * np.diff(self.coarsest_times).max(), 1))))
 

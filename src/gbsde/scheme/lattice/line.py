@@ -38,7 +38,7 @@ class LineStep:
         self.work = 0
 
     def __call__(self, n: int, y: np.ndarray, half: np.ndarray, scenarios: bool) -> Values:
-        """Y^n on at least the half counts `half`, from y = Y^{n+1}."""
+        """Y^n on at least `half` points to each side of x0, from y = Y^{n+1}."""
         t, t_next, dt = self._scheme.step(n)
         stride, substeps = self._grid.stride, self._scheme.substeps
         self._cover(int(half[0]))
@@ -73,7 +73,7 @@ class LineStep:
             self._fixed = None if self._drift_uses else self._weights_at(0.0)
 
     def _cover(self, half: int) -> None:
-        """Follow the live domain in leaps, between which terms in x alone need no new values."""
+        """Follow the shrinking domain in leaps, between which terms in x alone stay as they are."""
         if not half <= self._half <= half + half // _LEAP:
             self._half = half
             drivers, stride = self._drivers, self._grid.stride
@@ -83,5 +83,5 @@ class LineStep:
             self._drift = self._drift_on([x[0][stride:-stride]])
 
     def _weights_at(self, t: float) -> np.ndarray:
-        z = self._weight.tilts(self._drift(t) * self._delta**0.5, self._law)
-        return edge_weights(self._law, z, self._scheme.regularised)
+        tilts = self._weight.tilts(self._drift(t) * self._delta**0.5, self._law)
+        return edge_weights(self._law, tilts, self._scheme.regularised)

@@ -37,9 +37,8 @@ from gbsde.scheme.meshes import open_mesh
 from gbsde.scheme.native.machine_code import is_disabled
 from gbsde.scheme.solution import Solution
 
-_LEVELS_TO_COME = (
-    12  # a level shares a kernel's loading with the next two, of 3 and 8 times its work
-)
+# A level shares a kernel's loading with the next two, of 3 and 8 times its work.
+_LEVELS_TO_COME = 12
 _CHECKS = 16  # of stability, spread over the steps
 _STEPS_BETWEEN_CHECKS = 32  # at least, in refinement, which distrusts coarse solves anyway
 _HUGE = 1e290  # below this the sweep's sums cannot overflow
@@ -53,7 +52,7 @@ def march(equation: Equation, scheme: Scheme, grid: Grid, frames: int, run: Run)
     backend = choose_backend(saving * _LEVELS_TO_COME if scheme.regularised else saving)
     warnings = check_mean(dynamics, scheme)
     times, steps = scheme.times.tolist(), scheme.steps
-    live = _live(scheme, grid, structure.uses_z)
+    half = _half_counts(scheme, grid, structure.uses_z)
     stability = Stability(drivers, Weight(dynamics), scheme, grid) if structure.has_driver else None
     between_checks = max(ceil(steps / _CHECKS), _STEPS_BETWEEN_CHECKS if scheme.regularised else 1)
     kept = Frames(grid, scheme, frames, structure.has_obstacle)
@@ -85,19 +84,19 @@ def march(equation: Equation, scheme: Scheme, grid: Grid, frames: int, run: Run)
         else:
             stencil = Stencil(dynamics, structure, scheme, grid, backend.sweep)
             step = ThetaStep(stencil, drivers, structure.is_implicit, map_blocks)
-        y = with_events(steps, np.zeros(2 * live[steps] + 1))
+        y = with_events(steps, np.zeros(2 * half[steps] + 1))
         kept.store(steps, y, None, None)
         for n in reversed(range(steps)):
             if stability and (times[n + 1] in due or n % between_checks == 0):
                 stability.check(n, y)
-            y, scenario = step(n, y, live[n], kept.wants(n))
+            y, scenario = step(n, y, half[n], kept.wants(n))
             if not np.abs(y).max() < _HUGE:
                 raise ConvergenceError(f"the solution blows up: it overflows at t = {times[n]:.4g}")
             y, binding = reflect(n, y)
             if kept.wants(n):
                 kept.store(n, y, scenario, binding)
             if times[n] in due:
-                y, binding = reflect(n, with_events(n, resize(y, live[n])))
+                y, binding = reflect(n, with_events(n, resize(y, half[n])))
                 if kept.wants(n):
                     kept.store_paid(n, y, binding)
             if run.progress:
@@ -106,6 +105,7 @@ def march(equation: Equation, scheme: Scheme, grid: Grid, frames: int, run: Run)
         warnings += stability.warnings(dynamics.deviations)
     return Solution(
         times=scheme.times[kept.indices],
+        dates=tuple(sorted(time for time in due if time < times[-1])),
         axes=kept.axes,
         y=kept.y,
         z=kept.z,
@@ -157,12 +157,12 @@ def _mapper(threads: int) -> Iterator[Callable[..., Iterable[Any]]]:
             yield pool.map
 
 
-def _live(scheme: Scheme, grid: Grid, uses_z: bool) -> np.ndarray:
-    """The half counts at each time. On an aligned grid no path outruns the lattice."""
-    live = grid.live(scheme.times)
+def _half_counts(scheme: Scheme, grid: Grid, uses_z: bool) -> np.ndarray:
+    """The points to each side of x0, at each time. No path outruns an aligned grid's moves."""
+    half = grid.half_counts_at(scheme.times)
     if not grid.stride:
-        return live
+        return half
     moves = np.abs(scheme.law.moves).max(axis=0) * scheme.substeps
     if uses_z:  # the gradient looks one move further
         moves += 1
-    return np.minimum(live, live[0] + np.outer(np.arange(len(live)), moves * grid.stride))
+    return np.minimum(half, half[0] + np.outer(np.arange(len(half)), moves * grid.stride))

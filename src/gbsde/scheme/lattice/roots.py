@@ -1,6 +1,6 @@
-"""The implicit equation of a step: at each point, the root of F(y) = y - the right side.
+"""The implicit equation of a step: at each point, the root of R(y) = y - the right side.
 
-F rises with a slope of 1 - O(Δt), since the drivers are Lipschitz. So the secant method converges
+R rises with a slope of 1 - O(Δt), since the drivers are Lipschitz. So the secant method converges
 at once from a good guess. Points where it does not go to a safeguarded search, which bisects as in
 Dekker's method (Brent, Algorithms for Minimization without Derivatives, 1973, chapter 4).
 """
@@ -21,7 +21,7 @@ _STIFF = 0.25  # a slope that is further from 1 marks a stiff driver
 _TINY = 1e-300  # keeps a tolerance positive where Y is 0
 
 Columns = np.ndarray | slice
-Residual = Callable[[np.ndarray, Columns], np.ndarray]  # (y, its points) -> F(y)
+Residual = Callable[[np.ndarray, Columns], np.ndarray]  # (y, its points) -> R(y)
 
 
 class Guess(NamedTuple):
@@ -34,14 +34,14 @@ class Guess(NamedTuple):
         return Guess(*(array[rows].ravel() for array in self))
 
 
-def find_roots(residual: Residual, start: Guess) -> tuple[np.ndarray, np.ndarray]:
-    """The roots of an increasing F, NaN where none was found, and the slopes of F there.
+def find_roots(residual: Residual, given: Guess) -> tuple[np.ndarray, np.ndarray]:
+    """The roots of an increasing R, NaN where none was found, and the slopes of R there.
 
     From a good guess, a step with the old slope and a secant step reach most roots. The secant step
-    needs no sweep to confirm it: F' is 1 but for terms in Δt, so the step is wrong by no greater a
+    needs no sweep to confirm it: R' is 1 but for terms in Δt, so the step is wrong by no greater a
     share than the slopes differ from 1.
     """
-    guess, slope, _, size = start
+    guess, slope, _, size = given
     tolerance = TOLERANCE * (size + np.abs(guess)) + _TINY
     first = residual(guess, slice(None))
     step = first / slope
@@ -59,7 +59,7 @@ def find_roots(residual: Residual, start: Guess) -> tuple[np.ndarray, np.ndarray
     roots = y - second / slope
     (rest,) = np.nonzero(~(np.abs(second) * slope_error <= tolerance))
     if len(rest):
-        again = np.where(helped, roots, guess), slope, start.fallback, size
+        again = np.where(helped, roots, guess), slope, given.fallback, size
         roots[rest], slope[rest] = _search(
             lambda y, points: residual(y, rest[points]),
             Guess(*(a[rest] for a in again)),
@@ -68,13 +68,13 @@ def find_roots(residual: Residual, start: Guess) -> tuple[np.ndarray, np.ndarray
     return roots, slope
 
 
-def _search(residual: Residual, start: Guess, slope_error: float) -> tuple[np.ndarray, np.ndarray]:
-    """As `find_roots`, for any F. Its slopes may be wrong by the share `slope_error`.
+def _search(residual: Residual, given: Guess, slope_error: float) -> tuple[np.ndarray, np.ndarray]:
+    """As `find_roots`, for any R. Its slopes may be wrong by the share `slope_error`.
 
     Secant steps are kept inside a bracket once there is one, so stiff drivers converge, and they
-    retreat from where F is not finite. Only points that are still open are evaluated again.
+    retreat from where R is not finite. Only points that are still open are evaluated again.
     """
-    guess, slope, fallback, size = start
+    guess, slope, fallback, size = given
     roots, slopes = np.full_like(guess, np.nan), slope.copy()
     points = np.arange(len(guess))
     y, last_y, last_r = guess, fallback, np.full_like(guess, np.nan)
@@ -94,7 +94,7 @@ def _search(residual: Residual, start: Guess, slope_error: float) -> tuple[np.nd
         roots[finished], slopes[finished] = (y + step).clip(low, high)[done], slope[done]
         if len(finished) == len(points):
             break
-        # A step of at least half the tolerance lets a bracket close on a very steep F.
+        # A step of at least half the tolerance lets a bracket close on a very steep R.
         trial = y + np.copysign(np.maximum(np.abs(step), tolerance / 2), step)
         is_slow = iteration > _SECANT_STEPS and iteration % 2 == 1
         bisect = np.isfinite(high - low) & (is_slow | (trial <= low) | (trial >= high))
@@ -106,7 +106,7 @@ def _search(residual: Residual, start: Guess, slope_error: float) -> tuple[np.nd
     return roots, slopes
 
 
-class Start:
+class Predictor:
     """Guesses for each step, from the steps before it. The solver updates `slope` in place."""
 
     def __init__(self) -> None:

@@ -10,7 +10,7 @@ from gbsde.scheme.lattice.drivers import Drivers
 from gbsde.scheme.lattice.equation import Dynamics, Equation
 from gbsde.scheme.lattice.law import Law
 
-_MOMENT = 1e-5  # of a step: well above the error in a date, even after many halvings
+_OFFSET = 1e-5  # of a step: well above the error in a date, even after many halvings
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +18,8 @@ class Scheme:
     """The paper's scheme, or with `regularised` the variant that extrapolates well.
 
     The variant averages terminal values and payments over cells, and takes the weight's factor
-    as 1 + z, whose mean is exactly 1, in place of exp(z - z²/2). It evaluates coefficients a moment
-    within each step, since they may jump at its ends.
+    as 1 + ζ, whose mean is exactly 1, in place of exp(ζ - ζ²/2). It evaluates coefficients just
+    within each step, since they may jump at its ends. Only the levels behind a tolerance use it.
     """
 
     times: np.ndarray
@@ -35,8 +35,8 @@ class Scheme:
     def step(self, n: int) -> tuple[float, float, float]:
         """The times at which step n takes its coefficients, t_n and t_{n+1}; and its length."""
         t, t_next = self.times[n : n + 2].tolist()
-        moment = _MOMENT * (t_next - t) if self.regularised else 0.0
-        return t + moment, t_next - moment, t_next - t
+        offset = _OFFSET * (t_next - t) if self.regularised else 0.0
+        return t + offset, t_next - offset, t_next - t
 
     @property
     def longest_substep(self) -> float:
@@ -49,7 +49,13 @@ def is_same_length(dt: float, other: float) -> bool:
 
 
 class Structure(NamedTuple):
-    """The parts that a step needs. The fewer sums the lattice's state holds, the smaller it is."""
+    """The parts that a step needs. The fewer sums the lattice's state holds, the smaller it is.
+
+    The last three fields give g:Δ at a leaf. In one dimension, with moves m in units h, the state
+    is (Σ m, Σ m²). Then `forms` holds the one matrix [[1]], `factors` is [[h²]], and each row of
+    `increments` is (m, m²). With more axes, each distinct term of g needs the sum of mᵀAm for the A
+    that marks its entries.
+    """
 
     has_driver: bool  # f or g
     uses_z: bool
@@ -58,7 +64,7 @@ class Structure(NamedTuple):
     is_linear: bool  # the explicit terms are multiples of Ŷ, so they fold into the leaves' factors
     is_implicit: bool
     has_reward: bool  # θ2 g(t_n, Y^n):Δ, which adds up along a path and so needs no state
-    has_discount: bool  # rewards after the first substep must be shielded from the weight
+    needs_inverse_weight: bool  # rewards after the first substep must be shielded from the weight
     has_three_points: bool  # on an aligned grid, a step is three-point rules and needs no lattice
     forms: np.ndarray  # (forms, d, d): integer A, whose sums Σ mᵀAm over the moves m are state
     factors: np.ndarray  # (explicit terms of g, forms): give each term's mask:Σξξᵀ from those
@@ -70,12 +76,12 @@ def find_structure(scheme: Scheme, equation: Equation) -> Structure:
     dynamics, drivers = equation.dynamics, equation.drivers
     has_reward = theta2 > 0 and bool(drivers.g)
     is_implicit = has_reward or (theta1 > 0 and not drivers.f.is_zero)
-    has_discount = has_reward and scheme.substeps > 1 and dynamics.has_drift
+    needs_inverse_weight = has_reward and scheme.substeps > 1 and dynamics.has_drift
     f_is_linear = theta1 == 1 or drivers.f.is_multiple_of_y
     g_is_linear = theta2 == 1 or all(term.is_multiple_of_y for term in drivers.g)
     is_one_rule = scheme.substeps == 1 and not is_implicit and _has_three_points(law)
     masks = [mask * np.outer(law.unit, law.unit) for mask in drivers.masks if theta2 < 1]
-    forms, factors = _quadratic_forms(masks, dynamics.dimension, every_entry=has_discount)
+    forms, factors = _quadratic_forms(masks, dynamics.dimension, every_entry=needs_inverse_weight)
     squares = np.einsum("ki,cij,kj->kc", law.moves, forms, law.moves)
     return Structure(
         has_driver=not drivers.is_zero,
@@ -85,7 +91,7 @@ def find_structure(scheme: Scheme, equation: Equation) -> Structure:
         is_linear=f_is_linear and g_is_linear,
         is_implicit=is_implicit,
         has_reward=has_reward,
-        has_discount=has_discount,
+        needs_inverse_weight=needs_inverse_weight,
         has_three_points=is_one_rule or is_diffusion(law, dynamics, drivers),
         forms=forms,
         factors=factors,

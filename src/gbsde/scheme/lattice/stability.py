@@ -22,9 +22,8 @@ _UNNOTICED = 0.5  # standard deviations by which a drift may outrun the domain's
 # itself pass.
 _FAST_GROWTH, _HOPELESS_GROWTH, _MARGIN = 0.51, 2, 1.01
 _HOPELESS_STEEPNESS = 2  # up to it, the unstable waves may take many steps to show
-_SECANT_IN_Y = (
-    1e-3  # of Y. It is wide, so that a cusp as in sqrt(abs(y)) does not pass for stiffness.
-)
+# A share of Y. It is wide, so that a cusp as in sqrt(abs(y)) does not pass for stiffness.
+_SECANT_IN_Y = 1e-3
 
 
 class SteepError(ConvergenceError):

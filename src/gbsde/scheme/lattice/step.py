@@ -13,7 +13,7 @@ import numpy as np
 from gbsde.scheme.lattice.block import Block, Stencil
 from gbsde.scheme.lattice.drivers import Drivers
 from gbsde.scheme.lattice.grid import resize
-from gbsde.scheme.lattice.roots import Start
+from gbsde.scheme.lattice.roots import Predictor
 
 # In a block's largest array. Small blocks suit the cache, and large ones leave threads less to
 # wait for, so blocks grow once a grid has many of them.
@@ -36,14 +36,14 @@ class ThetaStep:
     ) -> None:
         self._stencil, self._drivers, self._map = stencil, drivers, map_blocks
         self._scheme, self._grid = stencil.scheme, stencil.grid
-        self._start = Start() if implicit else None
+        self._predictor = Predictor() if implicit else None
         self.work = 0
         # Once glibc has freed an array this large it keeps smaller ones for reuse. Otherwise each
         # block maps fresh pages, which doubles the time of a step.
         np.empty(30 * 2**20, dtype=np.uint8)
 
     def __call__(self, n: int, y: np.ndarray, half: np.ndarray, scenarios: bool) -> Values:
-        """Y^n on the half counts `half`, from y = Y^{n+1}."""
+        """Y^n on `half` points to each side of x0, from y = Y^{n+1}."""
         t, t_next, dt = self._scheme.step(n)
         self._stencil.fit(dt)
         axes = self._grid.axes(half)
@@ -52,18 +52,18 @@ class ThetaStep:
         prepared = [self._stencil.shifts.prepare(field, half) for field in fields]
         new = np.empty([len(axis) for axis in axes])
         worst = np.empty(new.shape, dtype=np.int16) if scenarios else None
-        start = self._start.advance(t, t_next, y, half) if self._start else None
-        z = [resize(part, half) for part in z] if start else []
+        guess = self._predictor.advance(t, t_next, y, half) if self._predictor else None
+        z = [resize(part, half) for part in z] if guess else []
 
         def solve_block(rows: slice) -> int:
             with np.errstate(all="ignore"):  # each thread has its own setting
                 x = [axes[0][rows], *axes[1:]]
                 block = Block(self._stencil, self._drivers, t, t_next, prepared, rows, x)
-                if start is None:
+                if guess is None:
                     block.options.max(axis=0, out=new[rows].reshape(-1))
                 else:
-                    found = block.solve(start.part(rows), [part[rows].ravel() for part in z])
-                    new[rows].reshape(-1)[:], start.slope[rows].reshape(-1)[:] = found
+                    found = block.solve(guess.part(rows), [part[rows].ravel() for part in z])
+                    new[rows].reshape(-1)[:], guess.slope[rows].reshape(-1)[:] = found
             if worst is not None:
                 worst[rows].reshape(-1)[:] = best_scenario(block.options)
             return block.swept

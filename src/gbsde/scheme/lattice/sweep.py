@@ -42,17 +42,17 @@ class Tree(NamedTuple):
     """What a sweep needs. An axis of points may have length 1 where nothing depends on x.
 
     A leaf is worth Σ_c sums[leaf, c] · (channel c at the shift row[leaf]). An inner node is worth
-    the greatest over scenarios s of Σ_k weights[s, k] · child_k + discount[node] · reward[s].
+    the greatest over scenarios s of Σ_k weights[s, k] · child_k + inverse_weight[node] · reward[s].
     """
 
-    starts: np.ndarray  # as in Lattice
-    children: np.ndarray  # as in Lattice
+    starts: np.ndarray  # as in SubstepLattice
+    children: np.ndarray  # as in SubstepLattice
     row: np.ndarray  # (leaves,)
     sums: np.ndarray  # (leaves, channels)
     samples: Samples
     weights: np.ndarray  # (scenarios, outcomes, points)
     groups: Groups  # the same weights, as the kernel takes them
-    discount: np.ndarray  # (inner nodes, points)
+    inverse_weight: np.ndarray  # (inner nodes, points)
 
 
 def group_edges(weights: np.ndarray) -> Groups:
@@ -92,9 +92,9 @@ def _sweep_chunk(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndar
     first, last = columns[0], columns[-1]
     is_one_run = last - first + 1 == len(columns)
     part = slice(first, last + 1) if is_one_run else columns
-    weights, discount = (
+    weights, inverse_weight = (
         array[..., part] if array.shape[-1] > 1 else array
-        for array in (tree.weights, tree.discount)
+        for array in (tree.weights, tree.inverse_weight)
     )
     flat, offsets, taps, step, _ = tree.samples
     index = offsets[:, None] + columns
@@ -114,7 +114,7 @@ def _sweep_chunk(tree: Tree, columns: np.ndarray, reward: np.ndarray) -> np.ndar
         else:
             options = np.einsum("skp,knp->snp", weights, children)
         if rewarded:
-            options += discount[nodes] * reward[:, None]
+            options += inverse_weight[nodes] * reward[:, None]
         layer = options.max(axis=0)
     return options[:, 0]
 

@@ -1,7 +1,7 @@
 """The weight W, which stands in for the terms a·Z and b·Z.
 
-Per substep under scenario Q its factor is exp(z - z²/2), with z = λ·√δ ξ and λ = Q⁻¹(a + Q:b).
-That is Girsanov's density for the drift a + Q:b, and z is called the *tilt* of an outcome.
+Per substep under scenario Q its factor is exp(ζ - ζ²/2), with ζ = λ·√δ ξ and λ = Q⁻¹(a + Q:b).
+That is Girsanov's density for the drift a + Q:b, and ζ is called the *tilt* of an outcome.
 """
 
 from functools import cached_property
@@ -16,9 +16,9 @@ from gbsde.scheme.lattice.law import Law
 from gbsde.scheme.lattice.scheme import Scheme
 from gbsde.scheme.survey.search import TIME_CELLS
 
-# How far the mean of W may drift from 1 over the whole horizon, as |log mean|. Y_0 is then
+# How far the mean of W may stray from 1 over the whole horizon, as |log mean|. Y_0 is then
 # wrong by a tenth, and by a factor of 2.
-DRIFT_WARNING, DRIFT_ERROR = 0.1, 0.7
+BIAS_WARNING, BIAS_ERROR = 0.1, 0.7
 _GREATEST_TILT = 3  # beyond it the factor's mean saturates, and no longer shows the error
 _PERIODS = 8  # over which a drift that does not depend on t is sampled, as the paths spread
 # On scaled axes: a variance below the first is 0, and a projection or a drift above the others is
@@ -92,38 +92,37 @@ class Weight:
         return np.concatenate(samples, axis=2)
 
 
-def edge_weights(law: Law, z: np.ndarray, linear: bool) -> np.ndarray:
+def edge_weights(law: Law, tilts: np.ndarray, linear: bool) -> np.ndarray:
     """Probability times factor, as (scenarios, outcomes, points)."""
     # The clip keeps the scheme monotone far out, where a drift may outgrow the grid.
-    factor = 1 + z.clip(-1, 1) if linear else np.exp(z - z * z / 2)
+    factor = 1 + tilts.clip(-1, 1) if linear else np.exp(tilts - tilts * tilts / 2)
     return law.probabilities[:, :, None] * factor
 
 
 def check_mean(dynamics: Dynamics, scheme: Scheme) -> list[str]:
-    """A warning or an error, if the mean of the exponential weight drifts from 1."""
+    """A warning or an error, if the mean of the exponential weight strays from 1."""
     if scheme.regularised or not dynamics.has_drift:
         return []
     tilts = Weight(dynamics).likely_tilts(scheme.law)
 
-    def drift(delta: float) -> float:
+    def bias(delta: float) -> float:
+        """|log E[W]| over the horizon, with substeps of that length."""
         mean = edge_weights(scheme.law, tilts * np.sqrt(delta), linear=False).sum(axis=1)
         return float(np.abs(np.log(mean)).max()) * dynamics.horizon / delta
 
-    found = drift(scheme.longest_substep)
+    found = bias(scheme.longest_substep)
     largest = float(np.abs(tilts).max())
     too_long = largest**2 * scheme.longest_substep > _GREATEST_TILT**2
-    if found <= DRIFT_WARNING and not too_long:
+    if found <= BIAS_WARNING and not too_long:
         return []
     needed = max(scheme.steps, int(largest**2 * dynamics.horizon / scheme.substeps))
-    while (
-        needed < MAX_STEPS and drift(dynamics.horizon / (needed * scheme.substeps)) > DRIFT_WARNING
-    ):
+    while needed < MAX_STEPS and bias(dynamics.horizon / (needed * scheme.substeps)) > BIAS_WARNING:
         needed += needed // 8 + 1  # so the advice is within an eighth of the least
     message = (
         f"a and b are too strong for these steps: the weight's mean drifts from 1 to "
         f"{np.exp(-found):.2g} over the horizon; use at least {needed:,} steps, "
         "or ask for a tolerance"
     )
-    if found > DRIFT_ERROR or too_long:
+    if found > BIAS_ERROR or too_long:
         raise ConvergenceError(message)
     return [message]

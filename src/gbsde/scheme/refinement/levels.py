@@ -37,7 +37,7 @@ class _UnresolvedSource(NamedTuple):
 class Levels(ABC):
     """One equation at levels 0, 1, 2, …, each with twice the time steps of the one before.
 
-    A level gives one Solution for a Problem, and one for each start of a System.
+    A level gives one Solution for a Problem, and one for each output of a System.
     """
 
     convergence: Convergence

@@ -36,7 +36,8 @@ class _Series:
     orders: tuple[float, ...] = ()
     value: float = nan
     error: float = inf  # of the mesh, in time and space
-    has_hidden_error: bool = False  # in `error`. It may cost a solve, so it is added last.
+    # Whether `error` includes what all levels miss alike. That may cost a solve, so it comes last.
+    has_hidden_error: bool = False
     is_at_rounding: bool = False  # whether finer levels could only add more rounding error
     # The errors from the ends of the domain. By symmetry that of Y_0 can vanish while Z_0 has one.
     truncation: float = 0.0
@@ -46,7 +47,7 @@ class _Series:
 
 @np.errstate(all="ignore")
 def refine(levels: Levels, tol: float, max_seconds: float) -> list[Solution]:
-    """The best Solution for each start."""
+    """The best Solution for each output."""
     work = 0
     for _ in range(_WIDENINGS):
         attempt = _Attempt(levels, (1 - _DOMAIN_SHARE) * tol)

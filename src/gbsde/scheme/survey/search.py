@@ -38,11 +38,12 @@ class Survey(NamedTuple):
     """What was found on each line, by function; in space, for each axis in turn.
 
     `dates` are the times that must be time levels, in rising order and apart from 0 and T.
-    The `corners` among them mark neither a jump nor a pulse, so a solve converges without them too.
+    The `continuous_dates` among them mark neither a jump nor a pulse, so a solve converges without
+    them too.
     """
 
     dates: list[float]
-    corners: set[float]
+    continuous_dates: set[float]
     in_time: dict[Coefficient, list[Features]]
     in_space: dict[Coefficient, list[list[Features]]]
 
@@ -112,15 +113,15 @@ def survey(
         wanted += own
 
     # Of times that differ by rounding, a jump's counts: an obstacle may hold at that time alone.
-    taken, dates, corners = sorted({0, T, *known_dates}), [], set()
+    taken, dates, continuous_dates = sorted({0, T, *known_dates}), [], set()
     for kink in sorted(wanted, key=lambda kink: (not kink.jump, not kink.needs_node)):
         t, later = kink.position, bisect_left(taken, kink.position)
         if min(t - taken[later - 1], taken[later] - t) > _SAME_TIME * T:
             taken.insert(later, t)
             dates.append(t)
             if not kink.jump and not kink.needs_node:
-                corners.add(t)
-    return Survey(sorted(dates), corners, in_time, in_space)
+                continuous_dates.add(t)
+    return Survey(sorted(dates), continuous_dates, in_time, in_space)
 
 
 def periods(T: float, dates: Sequence[float], count: int = TIME_CELLS) -> list[Period]:

@@ -1,7 +1,7 @@
 """What pricing asks of the solver. Each function takes a System whose generator is that of prices,
-and gives one result for each start, over the System's own coordinates.
+and gives one result for each start, over the prices. There Z is the gradient times scale·price.
 
-One price goes to the implicit engine as it is. Two go through `two_prices`, which is imported
+One asset goes to the implicit engine as it is. Two go through `two_assets`, which is imported
 only then, since it brings the lattice along.
 """
 
@@ -24,37 +24,40 @@ _FEWEST_STEPS = 12  # those of the coarsest mesh
 def solve_to_tolerance(
     system: System, tol: float, run: Run, window: float | None = None
 ) -> list[Solution]:
-    """With a `window`, in standard deviations, the fields are kept over time. A miss is a value."""
-    if system.dimension == 2:
-        from gbsde.scheme.systems import two_prices
+    """With a `window`, in standard deviations, the fields are kept over time.
 
-        return two_prices.solve_to_tolerance(system, tol, run, window)
+    A missed tolerance is not raised: its Solution has a `reason`.
+    """
+    if system.dimension == 2:
+        from gbsde.scheme.systems import two_assets
+
+        return two_assets.solve_to_tolerance(system, tol, run, window)
     engine = Implicit(window=window or _NEAR, frames=None if window else 1)
     return refine(engine.system_levels(system, tol, run), tol, run.max_seconds)
 
 
 def solve_on_fixed_mesh(system: System, steps: int) -> list[Solution]:
-    """For one price. The mesh ignores the weights of payments, so y0 is convex in them."""
+    """For one asset. The mesh ignores the weights of payments, so y0 is convex in them."""
     return Implicit(window=_NEAR, frames=1).solve_system(system, steps, Run())
 
 
 def solve_for_fields(system: System, steps: int, window: float, run: Run) -> list[Solution]:
     """With all times kept: about so many steps, more for more dates, or fewer to fit in memory."""
     dates = {payment.time for payment in system.payments} | {s.end for s in system.switches}
-    periods, starts = len(dates) + 2 * len(system.jumps), len(system.starts)
+    periods, outputs = len(dates) + 2 * len(system.jumps), len(system.outputs)
     wanted = round(steps * sqrt(periods))
     if system.dimension == 2:
-        from gbsde.scheme.systems import two_prices
+        from gbsde.scheme.systems import two_assets
 
-        most = _MAX_VALUES // (two_prices.FIELD_NODES * starts)
-        solve, wanted = two_prices.solve_for_fields, wanted // 2  # each step is far dearer
+        most = _MAX_VALUES // (two_assets.FIELD_NODES * outputs)
+        solve, wanted = two_assets.solve_for_fields, wanted // 2  # each step is far dearer
     else:  # the nodes grow with the steps, and each period has a frame
-        steps_times_frames = _MAX_VALUES // (_NODES_PER_STEP * starts)
+        steps_times_frames = _MAX_VALUES // (_NODES_PER_STEP * outputs)
         most = min(isqrt(steps_times_frames), steps_times_frames // periods)
         solve = _fields_on_line
     if most < _FEWEST_STEPS:
         raise LimitError(
-            f"{starts:,} sets of live legs over {periods:,} dates are too many to follow through "
+            f"{outputs:,} sets of live legs over {periods:,} dates are too many to follow through "
             "time; take fewer legs with early exercise or a barrier, or fewer dates",
             "legs",
         )

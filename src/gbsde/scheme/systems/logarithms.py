@@ -39,7 +39,6 @@ class Logarithms:
 
     def __init__(self, prices: System, turn: np.ndarray | None = None) -> None:
         self.x0, self.scales = np.array(prices.x0), generator_of(prices).scales
-        self._is_turned = turn is not None
         self.turn = np.eye(prices.dimension) if turn is None else turn
         self._back = self.scales[:, None] * np.linalg.inv(self.turn)
 
@@ -53,7 +52,7 @@ class Logarithms:
             x0=(0.0,) * prices.dimension,
             generator=_Generator(generator_of(prices), self),
             horizons=prices.horizons,
-            starts=prices.starts,
+            outputs=prices.outputs,
             events=[replace(event, payoff=in_w(event.payoff)) for event in prices.payments],
             switches=[switch._replace(payoff=in_w(switch.payoff)) for switch in prices.switches],
             dates=prices.dates,
@@ -64,10 +63,8 @@ class Logarithms:
         logs = [sum(entry * axis for entry, axis in zip(row, w, strict=True)) for row in self._back]
         return [start * np.exp(log) for start, log in zip(self.x0, logs, strict=True)]
 
-    def over_prices(self, solution: Solution, radius: float) -> Solution:
-        """From turned axes, the fields are interpolated onto |ℓ_i| ≤ radius. Z stays that in ℓ."""
-        if self._is_turned:
-            solution = self._turned_back(solution, radius)
+    def over_prices(self, solution: Solution) -> Solution:
+        """From a Solution over ℓ. Z needs no change, since ∂u/∂ℓ = scale·x·∂u/∂x."""
         unit = self.scales * self.x0
         error = solution.hessian0_error
         parts = zip(self.x0, self.scales, solution.axes, strict=True)
@@ -80,7 +77,8 @@ class Logarithms:
             hessian0_error=None if error is None else error / np.outer(unit, unit),
         )
 
-    def _turned_back(self, solution: Solution, radius: float) -> Solution:
+    def turned_back(self, solution: Solution, radius: float) -> Solution:
+        """From a Solution over w to one over ℓ, interpolated onto the square |ℓ_i| ≤ radius."""
         from scipy.ndimage import map_coordinates
 
         turn, side = self.turn, radius * np.arange(-_SIDE, _SIDE + 1) / _SIDE
@@ -170,7 +168,7 @@ def is_the_papers_equation(system: System) -> bool:
 
 
 def as_problem(system: System) -> Problem:
-    """From a System in ℓ with one start. There ℓ is B plus the drift Q:b, b^ii = -scale_i / 2."""
+    """From a System in ℓ with one output. There ℓ is B plus the drift Q:b, b^ii = -scale_i / 2."""
 
     def due(payments: list[Payment[Payoff]]) -> Callable[[np.ndarray], Any]:
         return lambda x: sum(p.weight * unchecked(p.payoff, p.time, list(x)) for p in payments)

@@ -30,7 +30,7 @@ class Scenarios(NamedTuple):
 
 
 def choose_scenarios(system: System, allowed: float, value: RoughValue) -> Scenarios:
-    """Enough of them to miss at most `allowed`, if that can be done. The system has one start."""
+    """Enough of them to miss at most `allowed`, if that can be done. The system has one output."""
     uncertainty = generator_of(system).uncertainty
     if uncertainty.is_finite:
         return Scenarios(uncertainty, 0.0)

@@ -42,7 +42,7 @@ class Move(NamedTuple):
 
 
 class Sensitivities(NamedTuple):
-    """Each is (starts, moves)."""
+    """Each is (outputs, moves)."""
 
     values: np.ndarray
     errors: np.ndarray

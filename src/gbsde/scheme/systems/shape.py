@@ -1,4 +1,4 @@
-"""What makes payoffs on two prices hard to solve for: a jump, a narrow peak, or a ridge.
+"""What makes payoffs on two assets hard to solve for: a jump, a narrow peak, or a ridge.
 
 A *ridge* is a payoff that varies only within a narrow strip, such as a butterfly on the spread. Its
 direction is the leading eigenvector of the mean of ∇φ ∇φᵀ, as in the method of active subspaces
@@ -19,9 +19,8 @@ from gbsde.scheme.systems.logarithms import Logarithms, unchecked
 
 _ALONG = 0.05  # the greatest share of a ridge's squared slope that may lie along it
 _WIDEST = 0.35  # of a ridge, in standard deviations. The usual mesh resolves a wider one.
-_FINEST = (
-    0.1  # a narrower ridge gets the mesh of one this wide, or its equations would be too stiff
-)
+# A narrower ridge gets the mesh of one this wide, or its equations would be too stiff.
+_FINEST = 0.1
 _LITTLE = 0.4  # of the greatest deviation across a ridge. A least one below this keeps it sharp.
 # In standard deviations: the points of the mean, and the step of a slope. Two unequal spacings keep
 # a diagonal strip from falling between the points.
@@ -50,7 +49,7 @@ class Ridge(NamedTuple):
 
 
 class Shape:
-    """Of the payoffs of a System of two prices. Each property is found when first asked for."""
+    """Of the payoffs of a System of two assets. Each property is found when first asked for."""
 
     def __init__(self, prices: System) -> None:
         self._logarithms = Logarithms(prices).system
@@ -94,7 +93,7 @@ class Shape:
 
 
 def due_by_date(system: System) -> Due:
-    """After today, and if no switch is made sooner. A payoff of several starts counts once."""
+    """After today, and if no switch is made sooner. A payoff of several outputs counts once."""
     due: Due = {}
     expiries = [s for s in system.switches if s.kind == FORCED and s.start == s.end]
     listed = [(p.time, p.payoff, p.weight) for p in system.payments]

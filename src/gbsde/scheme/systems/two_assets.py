@@ -1,8 +1,8 @@
-"""Solve a System of two prices, in their logarithms, by the engine that suits it.
+"""Solve a System of two assets, in their logarithms, by the engine that suits it.
 
 The lattice is the faster engine wherever it applies and the payoffs are mild, so it gets a short
 try first. The implicit engine takes over from it. Only that one takes switches, drifts, sharp
-ridges and narrow peaks. Each start is solved by itself, as it has a worst case of its own.
+ridges and narrow peaks. Each output is solved by itself, as it has a worst case of its own.
 """
 
 from contextlib import suppress
@@ -30,9 +30,8 @@ from gbsde.scheme.systems.shape import Shape, due_by_date
 FIELD_NODES = 5000  # about, on the mesh for so many steps as follow
 _FIELD_MESH = 40  # steps. Its Z is good to about 1%, which is less than a hedge's own error.
 
-_TRY_SECONDS = (
-    2.0  # modelled, for the lattice's longest solve: what the other engine needs at least
-)
+# Modelled, for the lattice's longest solve: what the other engine needs at least.
+_TRY_SECONDS = 2.0
 _WITHIN_REACH = 8  # times the tolerance. The lattice's error halves with each of three more levels.
 _SCENARIO_SHARE = 0.5  # of the tolerance, at most, for the finite list of scenarios
 _ROUGH_STEPS = 16  # of the implicit engine, which tell the effect of a scenario to a few per cent
@@ -46,11 +45,11 @@ def solve_to_tolerance(
 ) -> list[Solution]:
     shapes: dict[frozenset[Payoff], Shape] = {}  # the two sides of a book share theirs
     solutions = []
-    for index in range(len(system.starts)):
+    for index in range(len(system.outputs)):
         alone = system.only([index])
         payoffs = frozenset(payoff for due in due_by_date(alone).values() for payoff in due)
         shape = shapes.setdefault(payoffs, Shape(alone))
-        solutions.append(_Start(alone, shape, window).solve(tol, run))
+        solutions.append(_Output(alone, shape, window).solve(tol, run))
     return solutions
 
 
@@ -58,11 +57,11 @@ def solve_for_fields(system: System, steps: int, window: float, run: Run) -> lis
     coordinates = Logarithms(system)
     grid = arrays_of(Implicit(window=window).system_grid(coordinates.system, _FIELD_MESH))
     solutions = Implicit(grid=grid, frames=MAX_STEPS).solve_system(coordinates.system, steps, run)
-    return [coordinates.over_prices(solution, window) for solution in solutions]
+    return [coordinates.over_prices(solution) for solution in solutions]
 
 
-class _Start:
-    """A System of two prices with one start."""
+class _Output:
+    """A System of two assets with one output."""
 
     def __init__(self, prices: System, shape: Shape, window: float | None) -> None:
         self._prices, self._shape, self._window = prices, shape, window
@@ -120,7 +119,7 @@ class _Start:
         system, window = under(self._plain.system, scenarios), self._window or _NEAR_ON_LATTICE
         engine = Lattice(window=window, frames=self._frames)
         solution = engine.solve_to_tolerance(logarithms.as_problem(system), tol, run)
-        return self._plain.over_prices(logarithms.with_time_derivative(solution, system), window)
+        return self._plain.over_prices(logarithms.with_time_derivative(solution, system))
 
     def _on_mesh(self, scenarios: Uncertainty, tol: float, run: Run) -> Solution:
         stretch = float(np.abs(self._turned.turn).sum(axis=1).max())
@@ -130,7 +129,9 @@ class _Start:
             system, tol, run
         )
         (solution,) = refine(levels, tol, run.max_seconds)
-        return self._turned.over_prices(solution, window * sqrt(system.T))
+        if self._shape.ridge:
+            solution = self._turned.turned_back(solution, radius=window * sqrt(system.T))
+        return self._turned.over_prices(solution)
 
 
 def _error(solution: Solution) -> float:
