@@ -1,6 +1,8 @@
 """The command line: one module per command, each with `declare` and `run`."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -16,6 +18,9 @@ COMMANDS = {"solve": solve, "price": price, "run": run, "init": init, "compare":
 
 def main(argv: Sequence[str] | None = None) -> int:
     """The exit status: 0, 1 if there is no trustworthy answer, or 2 for bad input."""
+    if argv is None:  # collecting during imports and at exit would be a tenth of a small price
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     argv = list(sys.argv[1:] if argv is None else argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads only slow small products
     ignore_closed_pipes()

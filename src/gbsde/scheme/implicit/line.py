@@ -152,7 +152,7 @@ class _Links(NamedTuple):
     weights: np.ndarray  # by switch
 
 
-@lru_cache(maxsize=1)  # a large book has thousands, and all levels of a solve share them
+@lru_cache(maxsize=4)  # a large book has thousands, which all levels share, in each moved System
 def _links(system: System) -> _Links:
     regimes = len(system.horizons)
     listed = [

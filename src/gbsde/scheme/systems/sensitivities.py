@@ -5,7 +5,6 @@ cancels in the quotient. What is left is extrapolated over the levels.
 """
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial
 from itertools import count
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from gbsde.model.system import System
 from gbsde.model.uncertainty import Uncertainty
 from gbsde.scheme.engine import Run
 from gbsde.scheme.implicit.engine import Implicit
+from gbsde.scheme.implicit.levels import ImplicitLevels
 from gbsde.scheme.refinement.extrapolation import best_fit
 from gbsde.scheme.refinement.refine import ROUNDING
 from gbsde.scheme.systems.logarithms import under
@@ -56,35 +56,37 @@ def sensitivities(
 ) -> Sensitivities:
     """`tol` and `most_steps` are those of the solve that gave y0."""
     if system.dimension == 2:
-        return _on_plane(_Quotients(Shape(system).turned(system).system, moves, tol, run))
-    return _on_line(_Quotients(system, moves, tol, run), most_steps)
+        system = Shape(system).turned(system).system
+    # A move can open a choice that the system had not, so the meshes are made for a moved one.
+    tiny = moves(_MOVE_ON_LINE)
+    moved = under(system, tiny[-1].uncertainty)
+    levels = Implicit(window=_WINDOW, frames=1).system_levels(moved, tol, run)
+    if system.dimension == 1:
+        return _on_line(_Quotients(system, tiny, levels), levels, most_steps)
+    near, far = (_Quotients(system, moves(k * _MOVE_ON_PLANE), levels) for k in (1, 2))
+    return _on_plane(near, far)
 
 
 class _Quotients:
-    def __init__(self, system: System, moves: Moves, tol: float, run: Run) -> None:
-        self._system, self._moves = system, moves
-        # A move can open a choice that the system had not, so the meshes are made for a moved one.
-        moved = under(system, moves(_MOVE_ON_LINE)[-1].uncertainty)
-        self.levels = Implicit(window=_WINDOW, frames=1).system_levels(moved, tol, run)
-        self._unmoved = cache(partial(self._y0, system))
+    """All systems are solved on the meshes of `levels`."""
 
-    def _y0(self, system: System, level: int) -> np.ndarray:
-        return np.array([solution.y0 for solution in self.levels.with_system(system).solve(level)])
+    def __init__(self, system: System, moves: Sequence[Move], levels: ImplicitLevels) -> None:
+        self._steps = np.array([move.step or np.inf for move in moves])
+        systems = [system, *(under(system, move.uncertainty) for move in moves)]
+        self._levels = [levels.with_system(one) for one in systems]
 
-    def on_level(self, level: int, share: float) -> Sensitivities:
+    def on_level(self, level: int) -> Sensitivities:
         """The quotients, and what rounding may do to them."""
-        moves, y0 = self._moves(share), self._unmoved(level)
-        steps = np.array([move.step or np.inf for move in moves])
-        moved = np.array([self._y0(under(self._system, move.uncertainty), level) for move in moves])
-        rounding = ROUNDING * self.levels.steps(level) * np.abs(moved).max() / np.abs(steps)
-        return Sensitivities((moved - y0).T / steps, rounding)
+        y0 = np.array([[solution.y0 for solution in one.solve(level)] for one in self._levels])
+        rounding = ROUNDING * self._levels[0].steps(level) * np.abs(y0).max() / np.abs(self._steps)
+        return Sensitivities((y0[1:] - y0[0]).T / self._steps, rounding)
 
 
-def _on_line(quotients: _Quotients, most_steps: int) -> Sensitivities:
+def _on_line(quotients: _Quotients, levels: ImplicitLevels, most_steps: int) -> Sensitivities:
     """Add levels until each derivative is sure enough, or the next level is too dear."""
-    levels, found = quotients.levels, []
+    found = []
     for level in count():
-        latest, rounding = quotients.on_level(level, _MOVE_ON_LINE)
+        latest, rounding = quotients.on_level(level)
         found.append(latest.ravel())
         if level < levels.trusted:
             continue
@@ -102,14 +104,15 @@ def _on_line(quotients: _Quotients, most_steps: int) -> Sensitivities:
     return Sensitivities(values, errors)
 
 
-def _on_plane(quotients: _Quotients) -> Sensitivities:
+def _on_plane(near: _Quotients, far: _Quotients) -> Sensitivities:
     """From levels 1 and 2, since level 3 would take as long as the price, for each parameter.
 
-    The error is taken to be of second order in the mesh, and of first order in the move.
+    The error is taken to be of second order in the mesh, and of first order in the move. `far`
+    moves twice as far as `near`.
     """
-    fine = quotients.on_level(2, _MOVE_ON_PLANE).values
-    coarse = quotients.on_level(1, _MOVE_ON_PLANE).values
-    further = quotients.on_level(1, 2 * _MOVE_ON_PLANE).values
+    fine = near.on_level(2).values
+    coarse = near.on_level(1).values
+    further = far.on_level(1).values
     from_mesh, from_move = (coarse - fine) / 3, further - coarse
     errors = np.abs(coarse - fine) + np.abs(from_move) + _RELATIVE_ERROR * np.abs(fine).max()
     return Sensitivities(fine - from_mesh - from_move, errors)
