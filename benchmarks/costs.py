@@ -23,6 +23,7 @@ from gbsde.pricing.static_hedge.search import minimise
 from gbsde.scheme.costs import SECONDS, Operations, hedge_trial
 from gbsde.scheme.implicit import engine as implicit
 from gbsde.scheme.lattice import compiled, march, sweep
+from gbsde.scheme.lattice import engine as lattice
 
 LINE = gbsde.Problem(T=1, variance=(0.25, 1), terminal="max(1 - abs(x), 0)")
 PLANE = gbsde.Problem(
@@ -44,7 +45,9 @@ class Timing(NamedTuple):
 
 def fit() -> None:
     """the seconds of each operation, as modelled and as fitted here, and how well each set does"""
-    timings = [*_lattice(), *_implicit(), *_next_levels(), *_hedges(), _loading()]
+    with patch.object(lattice, "_missed_peaks", return_value=[]):  # the search is not modelled
+        timings = list(_lattice())
+    timings += [*_implicit(), *_next_levels(), *_hedges(), _loading()]
     counts = np.array([[t.operations.get(name, 0) for name in SECONDS] for t in timings])
     seconds, modelled = np.array([t.seconds for t in timings]), np.array(list(SECONDS.values()))
     # The unknowns are factors on the modelled seconds, which scales the columns alike.
@@ -77,6 +80,8 @@ def _lattice() -> Iterator[Timing]:
         cases += [(problem, 32, {"theta": theta, "substeps": m, "dx": dx}) for m in (2, 16)]
     for problem, dx in product((PLANE, PLANE.replace(f="-sin(y)")), (None, 0.15)):
         cases += [(problem, 12, {"substeps": m, "dx": dx}) for m in (1, 4)]
+    paper = gbsde.load_problem(ROOT / "config/problems/example3.yaml")
+    cases += [(paper, 8, {"theta": (t, t), "substeps": 6, "dx": 0.1}) for t in (0, 1)]
 
     for problem, steps, settings in cases:
         solve = partial(gbsde.Lattice(frames=1, **settings).solve, problem, steps, gbsde.Run())

@@ -2,8 +2,8 @@
 
 A model counts basic operations, and SECONDS says what each takes on one modern core. Times are
 modelled and never measured, so that no choice, and so no result, depends on a machine's load.
-`python -m benchmarks costs` fits SECONDS to timed solves. The choices that rest on them bear an
-error of a factor of two or three, so they are kept as round numbers.
+`python -m benchmarks costs` fits SECONDS to timed solves. They only bound sizes and rank choices,
+so they are kept as round numbers.
 """
 
 from collections.abc import Mapping

@@ -43,9 +43,10 @@ def derivatives(u: np.ndarray, x: np.ndarray, axis: int) -> Derivatives:
     u = u.swapaxes(axis, -1)
     chords = (u[..., 1:] - u[..., :-1]) / (x[1:] - x[:-1])
     bends = (chords[..., 1:] - chords[..., :-1]) / (x[2:] - x[:-2])  # Newton's divided differences
-    left = np.concatenate([[0], np.arange(len(x) - 2), [len(x) - 3]])  # each parabola's first node
-    bend = bends[..., left]
-    first = chords[..., left] + ((x - x[left]) + (x - x[left + 1])) * bend
+    left = np.arange(-1, len(x) - 1)  # each parabola's first node
+    left[0], left[-1] = 0, len(x) - 3
+    bend = bends.take(left, axis=-1)
+    first = chords.take(left, axis=-1) + ((x - x[left]) + (x - x[1:][left])) * bend
     return Derivatives(first.swapaxes(axis, -1), 2 * bend.swapaxes(axis, -1))
 
 

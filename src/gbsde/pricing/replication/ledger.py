@@ -12,6 +12,7 @@ from gbsde.pricing.replication.schedule import RANDOM_EXERCISES, Schedule, neare
 from gbsde.pricing.replication.strategy import Strategy
 
 _PAST = 1e-12  # relative: a path that has stopped on a level looks for the next beyond it
+_BINS = 2**14  # a few dozen to a cell
 _BERMUDAN_CHANCE = 0.5  # that the other side uses a date, when it exercises at random
 
 
@@ -41,10 +42,28 @@ class _Cells(NamedTuple):
     width: np.ndarray
 
 
-def _cells(nodes: np.ndarray, x: np.ndarray) -> _Cells:
-    position = np.interp(x, nodes, np.arange(len(nodes), dtype=float))
-    node = np.minimum(position.astype(int), len(nodes) - 2)
-    return _Cells(node, position - node, np.diff(nodes)[node])
+class _Axis:
+    """Positive nodes. A binary search for every path would be a third of a hedge's time,
+    so a table over even bins of log x names the cell, and only the few misses are searched for.
+    """
+
+    def __init__(self, nodes: np.ndarray) -> None:
+        self._nodes, self._widths = nodes, np.diff(nodes)
+        self._bin_width = np.log(nodes[-1] / nodes[0]) / _BINS
+        middles = nodes[0] * np.exp(self._bin_width * (np.arange(_BINS + 1) + 0.5))
+        self._table = self._search(middles)
+
+    def _search(self, x: np.ndarray) -> np.ndarray:
+        return self._nodes[1:-1].searchsorted(x, side="right")
+
+    def cells(self, x: np.ndarray) -> _Cells:
+        nodes = self._nodes
+        x = np.minimum(np.maximum(x, nodes[0]), nodes[-1])
+        node = self._table.take((np.log(x / nodes[0]) / self._bin_width).astype(int))
+        (missed,) = np.nonzero((x < nodes.take(node)) | (x >= nodes[1:].take(node)))
+        node[missed] = self._search(x[missed])
+        width = self._widths.take(node)
+        return _Cells(node, (x - nodes.take(node)) / width, width)
 
 
 class Ledger:
@@ -64,6 +83,7 @@ class Ledger:
     ) -> None:
         self._other_is_optimal = other_is_optimal
         self._strategy, self._market, self._times = strategy, strategy.market, schedule.times
+        self._axes = list(map(_Axis, strategy.axes))
         self._frames = nearest_frames(strategy.times, schedule.dates, schedule.times)
         self._switches, regimes = strategy.system.switches, len(strategy.system.horizons)
         self.regime, self.paid = np.full(paths, regimes - 1), np.zeros(paths)
@@ -105,7 +125,7 @@ class Ledger:
         if t >= self._market.T:
             return Exposure(delta, gamma)
         x = np.array(self._market.state(t, prices))
-        cells = list(map(_cells, self._strategy.axes, x))
+        cells = list(map(_Axis.cells, self._axes, x))
         gradient = self._strategy.gradient[self._frames[n]].reshape(len(x), -1)
         for corner in product((0, 1), repeat=len(x)):
             sides = list(zip(cells, corner, strict=True))
@@ -164,7 +184,7 @@ class Ledger:
             frame = strategy.times.searchsorted(t) - 1
         elif t >= self._market.T:
             return BestSwitches(*np.full((2, len(self.regime[paths])), -1))
-        cells = map(_cells, strategy.axes, self._market.state(t, prices[:, paths]))
+        cells = map(_Axis.cells, self._axes, self._market.state(t, prices[:, paths]))
         entry = self._entry(paths, [c.node + (c.share > 0.5) for c in cells])
         return BestSwitches(strategy.own[frame].take(entry), strategy.other[frame].take(entry))
 

@@ -78,6 +78,7 @@ class _Seller:
         self._claim, self._ledgers, self._schedule = claim, ledgers, schedule
         self._kind, self._rng, self._paths = kind, rng, np.arange(paths)
         self._uncertainty = (claim.at_mid_volatility() if kind == "constant" else claim).uncertainty
+        self._sides = sorted({side for ledger in ledgers for side in ledger.sides})
         self._prices = np.repeat(claim.spot[:, None], paths, axis=1)
         scenarios = len(self._uncertainty.scenarios(0.0, list(self._prices)))
         self._random_scenarios = switching(schedule, scenarios, paths, rng)
@@ -102,7 +103,9 @@ class _Seller:
         gain = (_cholesky(covariance) * noise).sum(axis=1) - variance / 2
         carry = interest - claim.dividend[:, None] * (end - start)
         log_returns = gain + carry
-        gain[0] -= self._stop_within(n, log_returns[0], variance[0], carry[0, 0])
+        if self._sides:
+            variance = np.broadcast_to(variance, gain.shape)
+            gain[0] -= self._stop_within(n, log_returns[0], variance[0], carry[0, 0])
         change = self.position * np.expm1(gain)
         self.wealth += change.sum(axis=1)
         self.position += change
@@ -110,21 +113,22 @@ class _Seller:
         self._ended = self._settle(n + 1)
 
     def _exposure(self, n: int, prices: np.ndarray, paths: Any) -> Exposure:
-        total = Exposure.none(prices)
+        delta, gamma = Exposure.none(prices)
         for ledger in self._ledgers:
             own = ledger.exposure(n, prices, paths)
-            total = Exposure(total.delta + own.delta, total.gamma + own.gamma)
-        return total
+            delta += own.delta
+            gamma += own.gamma
+        return Exposure(delta, gamma)
 
     def _covariance(self, t: float, gamma: np.ndarray) -> np.ndarray:
-        """Of the returns, as (assets, assets, paths)."""
+        """Of the returns, as (assets, assets, paths), or with one for all paths."""
         if self._kind == "worst-case":
             return self._uncertainty.worst(gamma, t, list(self._prices))
         scenarios = self._uncertainty.scenarios(t, list(self._prices))
-        every = np.broadcast_to(scenarios, (len(scenarios), *gamma.shape))
         if self._kind == "constant":
-            return every[0]
-        return np.moveaxis(every[next(self._random_scenarios), :, :, self._paths], 0, -1)
+            return scenarios[0]
+        chosen = next(self._random_scenarios)
+        return np.take_along_axis(scenarios, chosen[None, None, None], axis=0)[0]
 
     def _stop_within(
         self, n: int, log_return: np.ndarray, variance: np.ndarray, carry: float
@@ -137,7 +141,7 @@ class _Seller:
         """
         (start, end), price = self._schedule.times[n : n + 2], self._prices[0]
         gained = np.zeros(len(price))
-        for side in sorted({side for ledger in self._ledgers for side in ledger.sides}):
+        for side in self._sides:
             reach = np.sqrt(
                 log_return**2 + 2 * variance * self._rng.standard_exponential(len(price))
             )

@@ -5,14 +5,19 @@ therefore declared with the type and shape of each argument, and every call is c
 The declaration stands with the caller, since the kernel's own module imports Numba, which is slow.
 """
 
+import ctypes
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gbsde.scheme.native.machine_code import Source, is_disabled, load
+
+Layout = tuple[np.dtype, tuple[int, ...], bool]  # of an array: its type, shape and contiguity
+
+_MEMORY = ctypes.c_char * 0
 
 
 class Length(NamedTuple):
@@ -44,6 +49,11 @@ def _length(given: str | int) -> Length:
     return Length(name, int(extra or 0))
 
 
+def _pointer(array: Any) -> Any:
+    """The buffer protocol is far faster than `array.ctypes`, but needs a writable array."""
+    return _MEMORY.from_buffer(array) if array.flags.writeable else array.ctypes
+
+
 class Kernel:
     """The function with that dotted name. Each parameter is an Array, or `int`, `float` or `bool`.
 
@@ -54,28 +64,29 @@ class Kernel:
         self._module, _, self._name = name.rpartition(".")
         self._arrays = {key: kind for key, kind in parameters.items() if isinstance(kind, Array)}
         self._scalars = {key: kind for key, kind in parameters.items() if isinstance(kind, type)}
+        self._checked_sizes = lru_cache(maxsize=64)(self._sizes)  # most calls repeat their layouts
 
     def __call__(self, **arguments: Any) -> int:
-        sizes = self._checked_sizes(arguments)
+        arrays = [arguments[key] for key in self._arrays]
+        sizes = self._checked_sizes(tuple((a.dtype, a.shape, a.flags.c_contiguous) for a in arrays))
         if is_disabled():
             return self._function(**arguments)
         scalars = [kind(arguments[key]) for key, kind in self._scalars.items()]
-        addresses = [arguments[key].ctypes.data for key in self._arrays]
-        return load(self._source)(*sizes, *scalars, *addresses)
+        return load(self._source)(*sizes, *scalars, *map(_pointer, arrays))
 
-    def _checked_sizes(self, arguments: dict[str, Any]) -> list[int]:
-        """The named sizes, in the order in which they first appear."""
+    def _sizes(self, layouts: tuple[Layout, ...]) -> list[int]:
+        """The named sizes, in the order in which they first appear. Raises if they do not agree."""
         sizes = {"": 0}
-        for key, (dtype, shape) in self._arrays.items():
-            array = arguments[key]
-            if array.dtype != dtype or array.ndim != len(shape) or not array.flags.c_contiguous:
-                wanted = f"a contiguous {dtype} array with {len(shape)} axes"
+        for (key, declared), layout in zip(self._arrays.items(), layouts, strict=True):
+            dtype, shape, is_contiguous = layout
+            if dtype != declared.dtype or len(shape) != len(declared.shape) or not is_contiguous:
+                wanted = f"a contiguous {declared.dtype} array with {len(declared.shape)} axes"
                 raise TypeError(f"the kernel {self._name} takes {key} as {wanted}")
-            for (name, extra), length in zip(shape, array.shape, strict=True):
+            for (name, extra), length in zip(declared.shape, shape, strict=True):
                 expected = sizes.setdefault(name, length - extra) + extra
                 if length != expected:
                     raise ValueError(
-                        f"the kernel {self._name} got {key} with the shape {array.shape}, "
+                        f"the kernel {self._name} got {key} with the shape {shape}, "
                         f"where a length of {expected} belongs"
                     )
         return list(sizes.values())[1:]

@@ -126,7 +126,7 @@ def survey(
 
 def periods(T: float, dates: Sequence[float], count: int = TIME_CELLS) -> list[Period]:
     """[0, T] cut into `count` equal parts, and again on each date, for the midpoint rule."""
-    ends = np.union1d(np.linspace(0, T, count + 1), [t for t in dates if t < T]).tolist()
+    ends = sorted({*np.linspace(0, T, count + 1).tolist(), *(t for t in dates if t < T)})
     return [Period((start + end) / 2, end - start, end) for start, end in pairwise(ends)]
 
 
