@@ -1,7 +1,9 @@
 import ast
 
+import pytest
+
 from gbsde.scheme.engines import ENGINES
-from gbsde.study.fingerprints import PACKAGE
+from gbsde.study.fingerprints import PACKAGE, source_files
 
 ORDER = ["errors", "formulas", "files", "model", "scheme", "pricing", "report", "pipeline", "cli"]
 LEVELS = {name: level for level, name in enumerate(ORDER)} | {"study": ORDER.index("pricing")}
@@ -30,3 +32,8 @@ def test_only_the_choice_of_an_engine_imports_one():
     for ours, theirs in imports():
         if theirs[0] == "scheme" and theirs[1] in ENGINES:
             assert ours[:2] in (theirs[:2], ("scheme", "systems")), (ours, theirs)
+
+
+@pytest.mark.parametrize("stage", ["lattice", "analysis", "report", "pricing"])
+def test_how_a_table_of_positions_is_read_reruns_only_prices(stage):
+    assert (str(PACKAGE / "files/cells.py") in source_files(stage)) == (stage == "pricing")

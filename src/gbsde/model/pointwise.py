@@ -124,6 +124,13 @@ class Pointwise:
                 slopes[side, :, axis] = (self.driver(y, list(moved)) - base) / step
         return np.nan_to_num(slopes, posinf=0, neginf=0)
 
+    def against_time(self, y: Any, z: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """drift·∇u + a·Z + f: all that no scenario changes."""
+        problem, n, d = self._problem, self._problem.dimension, self._problem.noise_dimension
+        total = (self._tensor(problem.forward.drift, (n,)) * gradient).sum(axis=0)
+        total = total + (self._tensor(problem.a, (d,)) * z).sum(axis=0)
+        return total + self._values(problem.f, y, list(z))
+
     def against_variation(self, y: Any, z: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """h·∇u + b·Z + g as (d, d, …): all that Q multiplies, but for the second derivatives."""
         problem, n, d = self._problem, self._problem.dimension, self._problem.noise_dimension

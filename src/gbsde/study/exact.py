@@ -13,7 +13,6 @@ import numpy as np
 from gbsde.model.coefficient import Coefficient, Points, axis_names
 from gbsde.model.pointwise import Pointwise
 from gbsde.model.problem import Problem
-from gbsde.model.terms import Term
 
 _MOST_AXES = 32  # beyond which nothing is checked: the Hessian's cost grows with their cube
 _POINTS = 512
@@ -117,11 +116,7 @@ def _residual(
     y, terms = u(), Pointwise(problem, t, list(x))
     by_time = (u(later=dt) - u(later=-dt)) / (2 * dt)
     z, diffusion = terms.z(gradient), terms.diffusion
-    against_time = [
-        by_time,
-        _dot(problem.forward.drift, gradient, t, x) + _dot(problem.a, z, t, x),
-        problem.f.unchecked(t, list(x), y, list(z)),
-    ]
+    against_time = [by_time, terms.against_time(y, z, gradient)]
     against_variation = [
         np.einsum("ik...,ij...,jl...->kl...", diffusion, hessian, diffusion, optimize=True) / 2,
         terms.against_variation(y, z, gradient),
@@ -142,10 +137,6 @@ def _greatest(problem: Problem, H: np.ndarray, t: Any, x: Points) -> np.ndarray:
     """The maximum of tr(Q H). A list of scenarios would miss it in a box with a correlation."""
     H = (H + H.swapaxes(0, 1)) / 2  # g need not be symmetric
     return (problem.uncertainty.worst(H, t, x) * H).sum(axis=(0, 1))
-
-
-def _dot(terms: list[Term], vector: np.ndarray, t: np.ndarray, x: np.ndarray) -> Any:
-    return sum(function.unchecked(t, list(x)) * (mask @ vector) for function, mask in terms)
 
 
 def _values(function: Any, t: Any, x: np.ndarray) -> np.ndarray:

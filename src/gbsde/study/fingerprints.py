@@ -33,7 +33,7 @@ def _jobs(*names: str) -> tuple[str, ...]:
     return tuple(f"pipeline/jobs/{name}.py" for name in names)
 
 
-_SUMMARY = ("files/", "study/", "pipeline/manifests.py", *_jobs("summaries"))
+_SUMMARY = ("study/", "pipeline/manifests.py", *_jobs("summaries"))
 # The last two also ask a study's engine for its names. Its code counts through the fields' own
 # fingerprints, so that an edit to an engine that the config does not use reruns nothing.
 CODE = {
