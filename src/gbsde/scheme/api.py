@@ -61,7 +61,9 @@ def solve(
     Warns:
         AccuracyWarning: if the steps are too long for the coefficients, or skip a narrow pulse.
     """
-    problem, engine = _as_problem(problem), None if engine == "" else engine
+    problem = _as_problem(problem)
+    if engine == "":  # as from an environment variable that is not set
+        engine = None
     settings: dict[str, Any] = {"theta": theta, "substeps": substeps, "dx": dx, "width": width}
     settings |= {"grid": grid, "frames": frames, "window": window}
     run = Run(threads, MAX_SECONDS if max_seconds is None else max_seconds, progress)
@@ -149,7 +151,6 @@ def _completed(answer: Any, problem: Problem, engine: Engine, steps: int = 0) ->
     )
     if not isfinite(solution.y0):
         raise ConvergenceError(f"the {engine.name} engine returned Y_0 = {solution.y0}")
-    has_worst_case = all(
-        f is not None for f in (solution.z, solution.scenario, solution.covariances)
-    )
-    return replace(solution, tie=find_ties(problem, solution)) if has_worst_case else solution
+    if solution.z is None or solution.scenario is None or solution.covariances is None:
+        return solution
+    return replace(solution, tie=find_ties(problem, solution))

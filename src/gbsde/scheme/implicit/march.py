@@ -219,10 +219,10 @@ class _Frames:
         self._stepper, self._axes = stepper, report.axes
         self._outputs = np.array(stepper.system.outputs)
         self._frames: list[_Frame] = []
-        self._window: list[
-            Any
-        ] = []  # all nodes in it, and one more on each side for the derivatives
-        self._reported: list[Any] = []  # among those
+        # Slices along each axis: all nodes in the window, and one more on each side for the
+        # derivatives; and the reported ones among those.
+        self._window: list[Any] = []
+        self._reported: list[Any] = []
         for nodes, reported in zip(stepper.axes, report.axes, strict=True):
             first = bisect_left(nodes, reported[0])
             last, low = first + report.stride * (len(reported) - 1), max(first - 1, 0)

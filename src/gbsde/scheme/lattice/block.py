@@ -86,7 +86,7 @@ class Stencil:
         return max(shifted, inverse_weights, weights, self.scenarios)
 
     def weights(self, t: float, points: list[np.ndarray]) -> tuple[np.ndarray, Groups, np.ndarray]:
-        """A Tree's weights, groups and inverse_weights, with a and b frozen at (t, points)."""
+        """A Tree's weights, groups and inverse weights, with a and b frozen at (t, points)."""
         return self._fixed or self._weights_at(t, points)
 
     def _weights_at(
