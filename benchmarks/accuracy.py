@@ -4,16 +4,15 @@ import json
 import subprocess
 import sys
 from functools import partial
-from pathlib import Path
 from statistics import median
 
 import gbsde
 from benchmarks.known import KNOWN
 from benchmarks.timing import ROOT, header, row, timed
-from gbsde.model.problem_file import read_problem
 from gbsde.pipeline.sources import read_config
 from gbsde.study.cases import Case
 from gbsde.study.config import Study
+from gbsde.study.problems import load_variant
 
 # By study: the cases furthest from the independent values, and those with the smallest errors.
 HARDEST = {
@@ -53,7 +52,7 @@ def prices() -> None:
 
 def grid_effect(study: Study, case: Case) -> float:
     """The relative change of a case's error when Δx is halved and the domain widened by half."""
-    problem = read_problem(Path(study.problem), case.sigma2)[0]
+    problem = load_variant(study.problem, case.variant)
     solve = partial(gbsde.solve, problem, steps=case.N, theta=case.theta, substeps=case.M)
     grid = study.grid.at(case.N, case.M or 1)
     finer = {**grid, "dx": grid["dx"] / 2, "width": grid["width"] * 1.5}

@@ -2,9 +2,11 @@
 # The paper gives no grid. These were chosen by convergence: see docs/reproduction.md.
 name: paper
 title: Jiang and Hu's θ-schemes for G-BSDEs, rebuilt
+latex_title: Numerical results
 studies:
   - name: table1
     title: Table 1 (Example 1)
+    latex_title: Example 1
     problem: problems/example1.yaml
     sigma2: [0.25, 0.5, 0.75]
     theta: [[0, 0], [0.5, 0], [1, 0], [0, 0.5], [0.5, 1], [1, 1]]
@@ -18,6 +20,7 @@ studies:
 
   - name: table2
     title: Table 2 (Example 2)
+    latex_title: Example 2
     problem: problems/example2.yaml
     sigma2: [0.25, 1]
     theta: [[0, 0], [0.5, 0], [0.75, 0], [0.25, 0.75], [0.5, 0.5], [0.15, 1]]
@@ -31,6 +34,7 @@ studies:
 
   - name: table3
     title: Table 3 (Example 3)
+    latex_title: Example 3
     problem: problems/example3.yaml
     theta: [[0, 0], [0.5, 0], [1, 0], [0, 0.5], [0.5, 1], [1, 1]]
     M: [6, 4] # the paper states 6; its table needs 4

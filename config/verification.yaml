@@ -16,7 +16,7 @@ studies:
     name: cubic
     title: A cubic terminal value
     problem: problems/cubic.yaml
-    figures: [by-theta, worst-case]
+    figures: [by-theta, worst-case, paths]
   - <<: *known
     name: digital
     title: A jump
@@ -67,3 +67,30 @@ studies:
     N: [8, 32, 128]
     grid: {dx: 0.03, window: 2, width: 4}
     figures: [by-substeps, work]
+
+  # A scheme in a file of its own, beside the θ-scheme whose implicit equation it does without.
+  - &two-step
+    name: two-step
+    title: A two-step scheme on Example 2
+    problem: problems/example2.yaml
+    engine: schemes/two_step.py:two_step
+    theta: [[0.5, 0], [1, 1]]
+    N: [16, 32, 64, 128, 256]
+    order: 1
+    figures: [by-norm]
+    versus: one-step
+  - <<: *two-step
+    name: one-step
+    title: The θ-scheme on Example 2
+    engine: lattice
+    figures: []
+    versus: null
+
+  # The order in space of the cubic splines.
+  - name: spacing
+    title: Example 1 by the spacing
+    problem: problems/example1.yaml
+    M: 4
+    N: 16
+    grid: {dx: [0.4, 0.2, 0.1, 0.05, 0.025], window: 2}
+    figures: [by-dx]

@@ -9,6 +9,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gbsde.scheme.clock import not_counted
+
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
@@ -30,11 +32,15 @@ if TYPE_CHECKING:
     from gbsde.pricing.prices import price as price
     from gbsde.report.plot import plot as plot
     from gbsde.scheme.api import solve as solve
+    from gbsde.scheme.derived.gnormal import GNormal as GNormal
+    from gbsde.scheme.derived.paths import paths as paths
     from gbsde.scheme.engine import Engine as Engine
     from gbsde.scheme.engine import Run as Run
     from gbsde.scheme.implicit.engine import Implicit as Implicit
     from gbsde.scheme.lattice.engine import Lattice as Lattice
+    from gbsde.scheme.lattice.expectation import Expectation as Expectation
     from gbsde.scheme.solution import Solution as Solution
+    from gbsde.study.opening import open_study as open_study
 
 # Names load on first use, so that a solve job pays for no import that it does not need.
 _MODULES = {
@@ -48,10 +54,14 @@ _MODULES = {
     "pricing.prices": "Price price",
     "report.plot": "plot",
     "scheme.api": "solve",
+    "scheme.derived.gnormal": "GNormal",
+    "scheme.derived.paths": "paths",
     "scheme.engine": "Engine Run",
     "scheme.implicit.engine": "Implicit",
     "scheme.lattice.engine": "Lattice",
+    "scheme.lattice.expectation": "Expectation",
     "scheme.solution": "Solution",
+    "study.opening": "open_study",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 __all__ = sorted(_HOMES)
@@ -60,7 +70,8 @@ __all__ = sorted(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'gbsde' has no attribute {name!r}")
-    return getattr(import_module(f"gbsde.{_HOMES[name]}"), name)
+    with not_counted():  # a user's engine may be the first to ask
+        return getattr(import_module(f"gbsde.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

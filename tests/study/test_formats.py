@@ -15,7 +15,8 @@ import gbsde
 from gbsde.pipeline.sources import read_config
 from gbsde.study import store
 from gbsde.study.aggregation import aggregate
-from gbsde.study.grids import read_grid, stored_problem
+from gbsde.study.grids import read_grid
+from gbsde.study.problems import stored_problem
 
 OLD, SECOND = (Path(__file__).with_name(f"format{version}") for version in (1, 2))
 FILES = [

@@ -4,9 +4,10 @@ import json
 import re
 import shlex
 
+from gbsde.files.python import is_reference
 from gbsde.pipeline.resources import DEFAULT_RESOURCES
 from gbsde.pipeline.startup import SOLVE_RULES, refusing, set_up
-from gbsde.report.contents import figures, table_names
+from gbsde.report.contents import figures, table_files
 from gbsde.study import cases
 
 # A fingerprint holds hashes of all that an output is made from: code, libraries, files and
@@ -18,25 +19,24 @@ STUDIES = {study.name: study for study in CONFIG.studies}
 CLAIMS = {claim.name: claim for claim in CONFIG.claims}
 FIGURES = figures(CONFIG)
 
-NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
+NUMBER = cases.NUMBER
 
 
 def one_of(names):
     return "|".join(names) or "(?!)"
 
 
-def studies_on(engine):
-    return one_of(s.name for s in CONFIG.studies if s.engine == engine and not s.is_theta_scheme)
+def studies_on(kind):
+    return [s for s in CONFIG.studies if s.engine_kind == kind and not s.is_theta_scheme]
 
 
 def theta_studies():
     return one_of(study.name for study in CONFIG.studies if study.is_theta_scheme)
 
 
-def case_name_of(engine):
+def scheme_names(kind):
     """An engine that no study uses is not imported."""
-    is_used = any(study.engine == engine for study in CONFIG.studies)
-    return one_of([re.escape(cases.case_name(engine, None, None))] if is_used else [])
+    return one_of(re.escape(cases.case_name(s.engine, None, None)) for s in studies_on(kind))
 
 
 # What a name such as fields/table1/theta0.5_0_M20_N8_var0.25.nc stands for.
@@ -46,15 +46,27 @@ def study_of(wildcards):
     return STUDIES[wildcards.study]
 
 
-def sigma2_of(wildcards):
-    return float(wildcards.sigma2[len("_var") :]) if wildcards.sigma2 else None
+def count_in(text):
+    """The 20 of "20", ".M20" or "_M20"; or None."""
+    return int(text.lstrip("._MN")) if text else None
 
 
 def case_of(wildcards):
-    if not study_of(wildcards).is_theta_scheme:
-        return cases.Case(sigma2_of(wildcards), None, None, int(wildcards.N))
-    theta = float(wildcards.theta1), float(wildcards.theta2)
-    return cases.Case(sigma2_of(wildcards), theta, int(wildcards.M), int(wildcards.N))
+    """Of a field, a grid or a finer solve, as far as its name tells."""
+    if wildcards.get("theta1"):
+        theta = wildcards.theta1, wildcards.theta2
+    else:
+        theta = re.findall(NUMBER, wildcards.get("theta", ""))
+    with refusing():
+        dx, parameters = cases.read_sweep(wildcards.sweep)
+    return cases.Case(
+        sigma2=float(wildcards.sigma2[len("_var") :]) if wildcards.sigma2 else None,
+        theta=tuple(map(float, theta)) or None,
+        M=count_in(wildcards.get("M")),
+        N=count_in(wildcards.get("N")),
+        dx=dx,
+        parameters=parameters,
+    )
 
 
 # Inputs.
@@ -75,7 +87,18 @@ def own_files(*paths):
 
 
 def problem_file(wildcards):
-    return own_files(study_of(wildcards).problem)
+    problem = study_of(wildcards).problem
+    return [] if is_reference(problem) else own_files(problem)
+
+
+def python_files(wildcards):
+    """The study's own problem and engine, with the modules that they import."""
+    study = study_of(wildcards)
+    return own_files(*INPUTS.python_files(study.problem), *INPUTS.python_files(study.engine))
+
+
+def python_problem_files(wildcards):
+    return own_files(*INPUTS.python_files(study_of(wildcards).problem))
 
 
 def claim_file(wildcards):
@@ -90,6 +113,7 @@ def grid_file(wildcards):
     study, case = study_of(wildcards), case_of(wildcards)
     with refusing():  # a case that is asked for by name has not been checked yet
         INPUTS.resources(study, case)
+        cases.check_scheme_name(study, wildcards.get("scheme"))
     return in_results([cases.grid_path(study, case)])
 
 
@@ -145,30 +169,53 @@ def study_fingerprint(wildcards):
     return FINGERPRINTS.study(study_of(wildcards))
 
 
-def options(path, **values):
-    """Such as `--tol=0.01 --hedge`, after `path` if it could not be listed as an input."""
+def flags(**values):
+    """Such as ["--tol=0.01", "--hedge"]."""
     given = {name: value for name, value in values.items() if value is not None}
-    flags = [f"--{k}" if v is True else f"--{k}={v}" for k, v in given.items() if v is not False]
-    return shlex.join(flags if own_files(path) else [path, *flags])
+    return [f"--{k}" if v is True else f"--{k}={v}" for k, v in given.items() if v is not False]
+
+
+def options(source, **values):
+    """The flags, after `source` if that is not listed as an input."""
+    is_listed = own_files(source) and not is_reference(source)
+    return shlex.join(flags(**values) if is_listed else [source, *flags(**values)])
+
+
+def problem_options(study, case, **values):
+    parameters = json.dumps(dict(case.parameters)) if case.parameters else None
+    return options(
+        study.problem, study=study.name, sigma2=case.sigma2, parameters=parameters, **values
+    )
 
 
 def grid_options(wildcards, input):
-    study, sigma2 = study_of(wildcards), sigma2_of(wildcards)
-    substeps, steps = (int(text[len(".M") :] or 1) for text in (wildcards.M, wildcards.N))
-    settings = cases.grid_settings(study, cases.Case(sigma2, None, substeps, steps))
-    return options(study.problem, study=study.name, sigma2=sigma2, **settings)
+    study, case = study_of(wildcards), case_of(wildcards)
+    settings = cases.grid_settings(study, case) | {"swept": case.dx is not None}
+    return problem_options(study, case, engine=study.engine, **settings)
+
+
+def python_options(wildcards, input):
+    """A stored grid never names code to run, so a solve is told of it."""
+    sources = {key: getattr(study_of(wildcards), key) for key in ("engine", "problem")}
+    return shlex.join(flags(**{k: v for k, v in sources.items() if is_reference(v)}))
+
+
+def scheme_options(wildcards):
+    case = case_of(wildcards)
+    theta = ["--theta", *map(str, case.theta)] if case.theta else []
+    return shlex.join([*theta, *flags(substeps=case.M)])
 
 
 def reference_options(wildcards, input):
-    study, sigma2 = study_of(wildcards), sigma2_of(wildcards)
+    study, case = study_of(wildcards), case_of(wildcards)
     settings = {"tol": study.reference_tol, "window": study.grid.window}
-    engine = INPUTS.reference_engine(study, sigma2)
-    return options(study.problem, study=study.name, sigma2=sigma2, engine=engine, **settings)
+    engine = INPUTS.reference_engine(study, case.variant)
+    return problem_options(study, case, engine=engine, **settings)
 
 
 def reference_fingerprint(wildcards):
     with refusing():
-        return FINGERPRINTS.reference(study_of(wildcards), sigma2_of(wildcards))
+        return FINGERPRINTS.reference(study_of(wildcards), case_of(wildcards).variant)
 
 
 def price_options(wildcards, input):

@@ -5,7 +5,7 @@ rule tables:
     output:
         manifest=RESULTS / "receipts/tables.json",
         tables=report(
-            expand(RESULTS / "tables/{name}.{kind}", name=table_names(CONFIG), kind=["md", "tex"]),
+            in_results(table_files(CONFIG)),
             category="Tables",
             caption="../report/table.rst",
         ),
@@ -34,6 +34,7 @@ rule figure:
     """Draw one figure, from stored fields or from the CSV files."""
     input:
         shown=figure_inputs,
+        style=lambda wildcards: own_files(*CONFIG.style_files),
     output:
         manifest=RESULTS / "receipts/figures/{name}.json",
         png=report(
@@ -61,7 +62,7 @@ rule figure:
 
 
 rule page:
-    """Put the verdict, tables, figures and provenance on one self-contained page."""
+    """Put the verdict, tables, figures and provenance on one page, and the section in LaTeX."""
     input:
         numbers=all_numbers(),
         tables=rules.tables.output,
@@ -70,6 +71,8 @@ rule page:
     output:
         manifest=RESULTS / "receipts/page.json",
         html=report(RESULTS / "report.html", category="Report", caption="../report/page.rst"),
+        section=RESULTS / "section.tex",
+        macros=RESULTS / "numbers.tex",
     log:
         RESULTS / "logs/page.log",
     localrule: True

@@ -2,13 +2,15 @@ rule grid:
     """Choose the domain and the spacing. Cases share a grid that does not depend on M or N."""
     input:
         problem=problem_file,
+        code=python_files,
     output:
-        RESULTS / "grids/{study}{sigma2}{M}{N}.nc",
+        RESULTS / "grids/{study}{sigma2}{sweep}{M}{N}.nc",
     log:
-        RESULTS / "logs/grids/{study}{sigma2}{M}{N}.log",
+        RESULTS / "logs/grids/{study}{sigma2}{sweep}{M}{N}.log",
     wildcard_constraints:
         study=one_of(STUDIES),
         sigma2=rf"(?:\.var{NUMBER})?",
+        sweep=cases.sweep_pattern("."),
         M=r"(?:\.M\d+)?",
         N=r"(?:\.N\d+)?",
     localrule: True
@@ -31,10 +33,11 @@ rule solve:
     """Solve one case with the paper's θ-scheme, and store its fields."""
     input:
         grid=grid_file,
+        code=python_files,
     output:
-        RESULTS / "fields/{study}/theta{theta1}_{theta2}_M{M}_N{N}{sigma2}.nc",
+        RESULTS / "fields/{study}/theta{theta1}_{theta2}_M{M}_N{N}{sigma2}{sweep}.nc",
     log:
-        RESULTS / "logs/fields/{study}/theta{theta1}_{theta2}_M{M}_N{N}{sigma2}.log",
+        RESULTS / "logs/fields/{study}/theta{theta1}_{theta2}_M{M}_N{N}{sigma2}{sweep}.log",
     wildcard_constraints:
         study=theta_studies(),
         theta1=NUMBER,
@@ -42,6 +45,7 @@ rule solve:
         M=r"\d+",
         N=r"\d+",
         sigma2=f"(?:_var{NUMBER})?",
+        sweep=cases.sweep_pattern("_"),
     priority: lambda wildcards: resources_of(wildcards).priority
     group:
         lambda wildcards: resources_of(wildcards).group
@@ -55,32 +59,37 @@ rule solve:
     params:
         python=python,
         identity=identity,
+        code=python_options,
         fingerprint=study_fingerprint,
     shell:
         "{params.python} -m gbsde.pipeline solve {input.grid:q} -o {output:q}"
         " --theta {wildcards.theta1} {wildcards.theta2} --substeps {wildcards.M}"
-        " --steps {wildcards.N} --threads {threads}"
+        " --steps {wildcards.N} --threads {threads} {params.code}"
         " --fingerprint {params.fingerprint} --log {log:q}"
 
 
-# One rule for each further engine, such as solve_implicit.
-for engine, rule_name in SOLVE_RULES.items():
+# One rule for each further engine, such as solve_implicit, and solve_own for those of users.
+for kind, rule_name in SOLVE_RULES.items():
 
     rule:
-        """Solve one case with an engine that has no θ and no M, and store its fields."""
+        """Solve one case with another engine, and store its fields."""
         name:
             rule_name
         input:
             grid=grid_file,
+            code=python_files,
         output:
-            RESULTS / "fields/{study}/{scheme}_N{N}{sigma2}.nc",
+            RESULTS / "fields/{study}/{scheme}{theta}{M}_N{N}{sigma2}{sweep}.nc",
         log:
-            RESULTS / "logs/fields/{study}/{scheme}_N{N}{sigma2}.log",
+            RESULTS / "logs/fields/{study}/{scheme}{theta}{M}_N{N}{sigma2}{sweep}.log",
         wildcard_constraints:
-            study=studies_on(engine),
-            scheme=case_name_of(engine),
+            study=one_of(study.name for study in studies_on(kind)),
+            scheme=scheme_names(kind),
+            theta=f"(?:_theta{NUMBER}_{NUMBER})?",
+            M=r"(?:_M\d+)?",
             N=r"\d+",
             sigma2=f"(?:_var{NUMBER})?",
+            sweep=cases.sweep_pattern("_"),
         priority: lambda wildcards: resources_of(wildcards).priority
         group:
             lambda wildcards: resources_of(wildcards).group
@@ -94,10 +103,12 @@ for engine, rule_name in SOLVE_RULES.items():
         params:
             python=python,
             identity=identity,
+            code=python_options,
+            scheme=scheme_options,
             fingerprint=study_fingerprint,
         shell:
             "{params.python} -m gbsde.pipeline solve {input.grid:q} -o {output:q}"
-            " --steps {wildcards.N} --threads {threads}"
+            " {params.scheme} --steps {wildcards.N} --threads {threads} {params.code}"
             " --fingerprint {params.fingerprint} --log {log:q}"
 
 
@@ -105,13 +116,15 @@ rule reference:
     """Solve to a tolerance, for a study that has no exact solution."""
     input:
         problem=problem_file,
+        code=python_problem_files,
     output:
-        RESULTS / "references/{study}{sigma2}.nc",
+        RESULTS / "references/{study}{sigma2}{sweep}.nc",
     log:
-        RESULTS / "logs/references/{study}{sigma2}.log",
+        RESULTS / "logs/references/{study}{sigma2}{sweep}.log",
     wildcard_constraints:
         study=one_of(STUDIES),
         sigma2=rf"(?:\.var{NUMBER})?",
+        sweep=cases.sweep_pattern("."),
     conda:
         CONDA
     resources:

@@ -5,6 +5,8 @@ examples:
   gbsde solve problem.yaml --steps 64 --theta 0.5 0 --substeps 20 -o solution.nc
   gbsde solve problem.yaml --steps 64 --engine implicit
   gbsde solve problem.yaml --steps 64 --engine mine.py:MyEngine
+  gbsde solve problem.yaml --lower
+  gbsde solve problem.yaml --paths 1000 --variance 0.5 --plot paths.png
 
 a problem file:
   T: 1
@@ -16,19 +18,26 @@ a problem file:
 import argparse
 import json
 import sys
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from math import inf, sqrt
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gbsde.cli import terminal
-from gbsde.cli.user_code import locating_faults
 from gbsde.errors import InputError, ToleranceError
+from gbsde.files.python import locating_faults
 from gbsde.study.files import check_writable
 
 if TYPE_CHECKING:
+    import xarray
+
+    from gbsde.model.problem import Problem
     from gbsde.scheme.solution import Solution
 
-_OPTIONS = "tol engine theta substeps dx width frames window max_seconds threads"
+_OPTIONS = "tol engine theta substeps dx width frames window max_seconds threads lower"
+_PATHS = 1000
+_PATH_FLAGS = {"count": "--paths", "variance": "--variance", "seed": "--seed"}
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +48,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--window", metavar="W", help="report fields within W standard deviations of x0")
     add("-o", "--output", type=Path, metavar="FILE", help="store Y, Z and the scenario as NetCDF")
     add("--plot", type=Path, metavar="FILE", help="draw them, as .png, .pdf or .svg")
+    add("--lower", action="store_true", help="the lower solution: the least Y over the scenarios")
     terminal.declare_common(parser)
     group = parser.add_argument_group(
         "given steps, in place of --tol; by default the paper's scheme"
@@ -52,6 +62,23 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--dx", help="cubic splines at this spacing (default: the lattice's own grid)")
     add("--width", metavar="W", help="solve W standard deviations beyond the window")
     add("--frames", type=int, metavar="K", help="keep at most K times after t = 0")
+    add = parser.add_argument_group(
+        "random paths, which -o then stores and --plot draws"
+    ).add_argument
+    add(
+        "--paths",
+        type=int,
+        nargs="?",
+        const=_PATHS,
+        metavar="COUNT",
+        help=f"follow B, <B>, X, Y, Z and K along so many ({_PATHS})",
+    )
+    add(
+        "--variance",
+        metavar="Q",
+        help="on them: worst (the default), a number, a formula in t and x, or a matrix",
+    )
+    add("--seed", type=int, help="of their random numbers (0)")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -60,19 +87,21 @@ def run(arguments: argparse.Namespace) -> int:
 
     problem, equation = read_problem(arguments.file)
     _check_outputs(arguments)
+    variance = _read_variance(arguments, problem)
+    exact = None if arguments.lower else problem.exact_y0  # it belongs to the upper solution
     options = {name: getattr(arguments, name) for name in _OPTIONS.split()}
     steps = arguments.times or arguments.steps
     try:
         # What an engine prints must not get into the JSON.
         with (
-            locating_faults(arguments.engine),
+            locating_faults(arguments.engine, "engine"),
             redirect_stdout(sys.stderr),
             terminal.progress() as progress,
         ):
             solution = solve(problem, steps=steps, progress=progress, **options)
     except ToleranceError as error:
         if error.best is not None:
-            _report(error.best, problem.exact_y0, arguments.json)
+            _report(error.best, exact, arguments.json)
         raise
     except InputError as error:
         is_flag = error.key and error.key[0] in (*options, "steps")
@@ -81,9 +110,66 @@ def run(arguments: argparse.Namespace) -> int:
         else:
             error.source = error.source or str(arguments.file)
         raise
-    _report(solution, problem.exact_y0, arguments.json)
-    _save(solution, equation, arguments)
+    paths = None if arguments.paths is None else _follow(solution, variance, arguments)
+    _report(solution, exact, arguments.json, paths)
+    _save(solution, paths, equation, arguments)
     return 0
+
+
+@contextmanager
+def _naming_path_flags() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if error.key and error.key[0] in _PATH_FLAGS:
+            error.key = (_PATH_FLAGS[str(error.key[0])], *error.key[1:])
+        raise
+
+
+def _read_variance(arguments: argparse.Namespace, problem: "Problem") -> Any:
+    """As `paths` takes it. It is checked before the solve, so that no work is lost."""
+    if arguments.paths is None:
+        for flag in ("variance", "seed"):
+            if getattr(arguments, flag) is not None:
+                raise InputError("goes with --paths", f"--{flag}")
+        return None
+    import yaml
+
+    from gbsde.scheme.derived.paths import read_scenario
+
+    variance = (arguments.variance or "worst").strip()
+    with _naming_path_flags():
+        if variance.startswith("["):
+            try:
+                variance = yaml.load(variance, yaml.BaseLoader)  # each entry stays text
+            except yaml.YAMLError:
+                raise InputError("expected a matrix such as [[1, 0], [0, 1]]", "variance") from None
+        read_scenario(variance, problem)
+    return variance
+
+
+def _follow(solution: "Solution", variance: Any, arguments: argparse.Namespace) -> "xarray.Dataset":
+    from gbsde.scheme.derived.paths import paths
+
+    with (
+        _naming_path_flags(),
+        locating_faults(arguments.engine, "engine"),  # it may have to solve on a wider window
+        redirect_stdout(sys.stderr),
+        terminal.progress() as progress,
+    ):
+        return paths(solution, arguments.paths, variance, arguments.seed or 0, progress=progress)
+
+
+def _path_summary(paths: "xarray.Dataset") -> dict[str, Any]:
+    final = paths.isel(t=-1)
+    count = final.sizes["path"]
+    return {
+        "count": count,
+        "steps": paths.sizes["t"] - 1,
+        "mean_K": float(final.K.mean()),
+        "mean_K_stderr": float(final.K.std(ddof=1)) / sqrt(count) if count > 1 else inf,
+        "rms_residual": sqrt(float((final.residual**2).mean())),
+    }
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
@@ -99,8 +185,12 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         check_writable(path)
 
 
-def _report(solution: "Solution", exact: float | None, as_json: bool) -> None:
+def _report(
+    solution: "Solution", exact: float | None, as_json: bool, paths: "xarray.Dataset | None" = None
+) -> None:
     summary = solution.summary()
+    if paths is not None:
+        summary["paths"] = _path_summary(paths)
     if exact is not None:
         summary["error"] = abs(solution.y0 - exact)
     for warning in solution.warnings:
@@ -117,9 +207,15 @@ def _report(solution: "Solution", exact: float | None, as_json: bool) -> None:
         rows.append(["error estimate", "none: these are the scheme's values; --tol gives one"])
     if "error" in summary:
         rows.append(["error against exact", f"{summary['error']:.1e}"])
+    if solution.is_lower:
+        rows.append(["solution", "the lower one"])
     rows.append(["engine", solution.engine])
     if solution.steps:
         rows.append(["scheme", _scheme_text(solution)])
+    if found := summary.get("paths"):
+        rows.append(["paths", f"{found['count']:,} of {found['steps']:,} steps"])
+        rows.append(["mean K_T", f"{found['mean_K']:.4g} +- {found['mean_K_stderr']:.1e}"])
+        rows.append(["rms residual", f"{found['rms_residual']:.2g}"])
     terminal.print_rows(rows)
 
 
@@ -140,15 +236,24 @@ def _scheme_text(solution: "Solution") -> str:
     return ", ".join(parts)
 
 
-def _save(solution: "Solution", equation: dict[str, Any], arguments: argparse.Namespace) -> None:
+def _save(
+    solution: "Solution",
+    paths: "xarray.Dataset | None",
+    equation: dict[str, Any],
+    arguments: argparse.Namespace,
+) -> None:
     if arguments.output:
         from gbsde.study import store
         from gbsde.study.fingerprints import software
 
         origin = {"problem": arguments.file.stem, "equation": json.dumps(equation)}
         attributes = origin | software("solver") | solution.summary()
-        store.write(arguments.output, solution.variables(), attributes)
+        variables: Any = solution.variables()
+        if paths is not None:
+            variables = {name: (v.dims, v.values, v.attrs) for name, v in paths.variables.items()}
+            attributes |= paths.attrs | {"variance": arguments.variance or "worst"}
+        store.write(arguments.output, variables, attributes)
     if arguments.plot:
         from gbsde.report.plot import plot
 
-        plot(solution, arguments.plot)
+        plot(solution if paths is None else paths, arguments.plot)

@@ -51,14 +51,14 @@ def _bands(value: Any) -> Any:
     return _schedule(value, _nested, "put brackets around each band, as in [20%, 30%]")
 
 
-def _whole(value: Any) -> int:
+def read_whole(value: Any) -> int:
     number = Scope().number(value)
     if number < 1 or number % 1:
         raise InputError(f"expected a whole number from 1 up, not {number:g}")
     return int(number)
 
 
-def _positive(value: Any) -> float:
+def read_positive(value: Any) -> float:
     if (number := Scope().number(value)) <= 0:
         raise InputError(f"expected a positive number, not {number:g}")
     return number
@@ -82,8 +82,8 @@ Bands = Annotated[
     Any, PlainValidator(_bands), WithJsonSchema({"type": ["number", "string", "array", "object"]})
 ]
 Real = Annotated[float, BeforeValidator(lambda v: Scope().number(v)), WithJsonSchema(_SCALAR)]
-Positive = Annotated[float, BeforeValidator(_positive), WithJsonSchema(_SCALAR)]
-Whole = Annotated[int, BeforeValidator(_whole)]
+Positive = Annotated[float, BeforeValidator(read_positive), WithJsonSchema(_SCALAR)]
+Whole = Annotated[int, BeforeValidator(read_whole)]
 
 
 class Model(BaseModel):

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from numbers import Real
 from typing import Any
 
@@ -13,7 +14,7 @@ from gbsde.errors import InputError, under
 from gbsde.formulas.compiler import compile_tree
 from gbsde.formulas.names import Constant, Definition, Names
 from gbsde.formulas.parser import parse
-from gbsde.formulas.program import Operand, Step
+from gbsde.formulas.program import Operand, Program, Step
 from gbsde.formulas.tokens import tokenize
 from gbsde.formulas.tree import Name, Node, fold
 
@@ -39,13 +40,17 @@ class Formula:
         self.variables = tuple(variables)
         names = Names(variables, vectors or {}, scope.constants, scope.definitions)
         tree = parse(tokenize(text), names)
-        self.program, result = compile_tree(tree, names)
+        program, result = compile_tree(tree, names)
         if isinstance(result, tuple):
             raise InputError(_explain_unreduced(tree, names, len(result)))
-        self.result: Operand = result
+        self._compute(program, result)
+
+    def _compute(self, program: Program, result: Operand) -> None:
+        """Make this the formula whose value that program leaves in `result`."""
+        self.program, self.result = program, result
         self.constant = result if isinstance(result, float) else None
-        read = {*self.program.last_use, result} if self.constant is None else set()
-        self.uses = {name for slot, name in enumerate(variables) if slot in read}
+        read = {*program.last_use, result} if self.constant is None else set()
+        self.uses = {name for slot, name in enumerate(self.variables) if slot in read}
         self.key = repr((self.steps, result))  # equal keys, equal functions
 
     @property
@@ -55,6 +60,23 @@ class Formula:
 
     def __call__(self, *values: Any, known: Mapping[int, Any] = {}) -> Any:
         return self.program.run(values, self.result, known)
+
+    def mirrored(self, slots: Collection[int]) -> "Formula":
+        """Minus this formula, at minus the variables with those slots."""
+        program = Program(len(self.variables))
+        moved: list[Operand] = list(range(len(self.variables)))
+        for slot in slots:
+            if self.variables[slot] in self.uses:
+                moved[slot] = program.apply(np.negative, slot)
+
+        def now(term: Operand) -> Operand:
+            return moved[term] if isinstance(term, int) else term
+
+        for operation, terms in self.steps:
+            moved.append(program.apply(operation, *map(now, terms)))
+        mirror = copy(self)
+        mirror._compute(program, program.apply(np.negative, now(self.result)))
+        return mirror
 
     def settle(self, *values: Any) -> dict[int, Any]:
         """What follows from the variables that are not None, for later calls to take as `known`."""

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -94,6 +95,24 @@ class Coefficient:
     def may_jump(self) -> bool:
         """Whether it is a formula with an operation whose branches do not join."""
         return self.formula is not None and may_jump(self.formula)
+
+    def mirrored(self) -> "Coefficient":
+        """-c(t, x, -y, -z)."""
+        mirror = copy(self)
+        if self.formula is not None:
+            mirror._function = mirror.formula = formula = self.formula.mirrored(
+                _slots(self.formula, "yz")
+            )
+            mirror.identity, mirror.constant = formula.key, formula.constant
+            return mirror
+
+        def function(*values: Any, **z: Any) -> Any:
+            pairs = zip(self._arguments, values, strict=False)  # z comes last, and by name
+            given = [-value if name == "y" else value for name, value in pairs]
+            return -1.0 * np.asarray(self._function(*given, **{k: -v for k, v in z.items()}))
+
+        mirror._function, mirror.identity = function, f"-{self.identity}"
+        return mirror
 
     def variables(self, t: Any, x: Points, y: Any = None, z: Points | None = None) -> list[Any]:
         """In the order that `formula` takes them."""

@@ -74,7 +74,7 @@ class Pointwise:
         shape = problem.dimension, problem.noise_dimension
         if problem.forward.diffusion is None:
             return np.eye(*shape).reshape(shape + self._points)
-        return self._tensor(problem.forward.diffusion, shape)
+        return self.tensor(problem.forward.diffusion, shape)
 
     @property
     def covariance(self) -> np.ndarray:
@@ -97,6 +97,23 @@ class Pointwise:
     def z(self, gradient: np.ndarray) -> np.ndarray:
         """σᵀ∇u as (d, …)."""
         return (self.diffusion * gradient[:, None]).sum(axis=0)
+
+    def curvature(self, hessian: np.ndarray) -> np.ndarray:
+        """σᵀ D²u σ as (d, d, …)."""
+        left = np.einsum("ki...,kl...->il...", self.diffusion, hessian)
+        return np.einsum("il...,lj...->ij...", left, self.diffusion)
+
+    def state_drift(self, q: np.ndarray) -> np.ndarray:
+        """drift + Q:h as (n, …), under one covariance Q at each point."""
+        forward = self._problem.forward
+        total = VectorSum(forward.drift, forward.h, q[None], self._problem.dimension)
+        return total([self._values(function) for function in total.functions])[0]
+
+    def generator(self, q: np.ndarray, y: Any, z: np.ndarray) -> np.ndarray:
+        """f + a·Z + Q:(g + b·Z), under one covariance Q at each point."""
+        flat = np.zeros((self._problem.dimension, *self._points))  # so that X's drift adds nothing
+        by_variation = (q * self.against_variation(y, z, flat)).sum(axis=(0, 1))
+        return self.against_time(y, z, flat) + by_variation
 
     def driver(self, y: Any, z: Points) -> np.ndarray:
         """F = f + Q:g as (scenarios, …)."""
@@ -127,24 +144,25 @@ class Pointwise:
     def against_time(self, y: Any, z: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """drift·∇u + a·Z + f: all that no scenario changes."""
         problem, n, d = self._problem, self._problem.dimension, self._problem.noise_dimension
-        total = (self._tensor(problem.forward.drift, (n,)) * gradient).sum(axis=0)
-        total = total + (self._tensor(problem.a, (d,)) * z).sum(axis=0)
+        total = (self.tensor(problem.forward.drift, (n,)) * gradient).sum(axis=0)
+        total = total + (self.tensor(problem.a, (d,)) * z).sum(axis=0)
         return total + self._values(problem.f, y, list(z))
 
     def against_variation(self, y: Any, z: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """h·∇u + b·Z + g as (d, d, …): all that Q multiplies, but for the second derivatives."""
         problem, n, d = self._problem, self._problem.dimension, self._problem.noise_dimension
-        total = (self._tensor(problem.forward.h, (d, d, n)) * gradient).sum(axis=2)
-        total = total + (self._tensor(problem.b, (d, d, d)) * z).sum(axis=2)
-        return total + self._tensor(problem.g, (d, d), y, list(z))
+        total = (self.tensor(problem.forward.h, (d, d, n)) * gradient).sum(axis=2)
+        total = total + (self.tensor(problem.b, (d, d, d)) * z).sum(axis=2)
+        return total + self.tensor(problem.g, (d, d), y, list(z))
 
     def _vector_sum(self, v: Sequence[Term], w: Sequence[Term], length: int) -> np.ndarray:
         total = VectorSum(v, w, self.scenarios, length)
         return total([self._values(function) for function in total.functions])
 
-    def _tensor(
+    def tensor(
         self, terms: Sequence[Term], shape: tuple[int, ...], y: Any = None, z: Points | None = None
     ) -> np.ndarray:
+        """The values of a vector or matrix of functions, as (*shape, …)."""
         total = np.zeros(shape + self._points)
         for function, mask in terms:
             is_there = mask.reshape(shape + self._points) > 0

@@ -179,10 +179,18 @@ class Problem:
 
     __replace__ = replace  # for copy.replace
 
-    def __repr__(self) -> str:
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """Those that it was made from, but for any that were left at their defaults."""
         defaults = Problem.__init__.__kwdefaults__ or {}
-        shown = {key: _BRIEF.repr(value) for key, value in self._arguments.items()}
-        given = [f"{k}={text}" for k, text in shown.items() if text != repr(defaults.get(k, ...))]
+        return {
+            key: value
+            for key, value in self._arguments.items()
+            if not (isinstance(value, int | None) and value == defaults.get(key, ...))
+        }
+
+    def __repr__(self) -> str:
+        given = [f"{key}={_BRIEF.repr(value)}" for key, value in self.arguments.items()]
         return f"Problem({', '.join(given)})"
 
     def locate(self, error: InputError) -> None:

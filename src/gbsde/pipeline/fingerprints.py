@@ -7,8 +7,9 @@ from typing import Any
 
 from gbsde.pipeline.inputs import Inputs
 from gbsde.study import cases
-from gbsde.study.config import ClaimEntry, Study
-from gbsde.study.fingerprints import canonical, data_hash, digest, file_hash, software
+from gbsde.study.config import ClaimEntry, Study, is_style_name
+from gbsde.study.fingerprints import canonical, data_hash, digest, file_hash, software, source_hash
+from gbsde.study.problems import Variant, problem_name
 
 
 class Fingerprints:
@@ -18,6 +19,7 @@ class Fingerprints:
         """`version_of` gives the version of a library that the jobs will have."""
         self._inputs, self._config = inputs, inputs.config
         self._software = cache(partial(software, version_of=version_of))
+        self._source_hash = cache(source_hash)
         self._studies: dict[str, str] = {}
 
     def _fingerprint(self, stage: str, settings: Any, **hashes: str) -> str:
@@ -30,18 +32,21 @@ class Fingerprints:
     def study(self, study: Study) -> str:
         """Of its grids and fields. The rest of a case is in the name of its file."""
         if study.name not in self._studies:
-            self._studies[study.name] = self._of_problem(
-                study, study.engine, study.grid.model_dump(exclude_defaults=True)
-            )
+            grid = study.grid.model_dump(exclude_defaults=True)
+            if study.sweeps_dx:
+                del grid["dx"]
+            own = {"engine": self._source_hash(study.engine)} if study.has_own_engine else {}
+            self._studies[study.name] = self._of_problem(study, study.engine_kind, grid, **own)
         return self._studies[study.name]
 
-    def reference(self, study: Study, sigma2: float | None) -> str:
-        stage = f"refined {self._inputs.reference_engine(study, sigma2)}"
+    def reference(self, study: Study, variant: Variant) -> str:
+        stage = f"refined {self._inputs.reference_engine(study, variant)}"
         return self._of_problem(study, stage, [study.reference_tol, study.grid.window])
 
-    def _of_problem(self, study: Study, stage: str, settings: Any) -> str:
-        path = Path(study.problem)
-        return self._fingerprint(stage, [study.name, path.stem, settings], problem=file_hash(path))
+    def _of_problem(self, study: Study, stage: str, settings: Any, **hashes: str) -> str:
+        names = [study.name, problem_name(study.problem)]
+        problem = self._source_hash(study.problem)
+        return self._fingerprint(stage, [*names, settings], problem=problem, **hashes)
 
     def price(self, entry: ClaimEntry) -> str:
         claim, data = file_hash(Path(entry.claim)), data_hash(self._inputs.claim(entry).files)
@@ -53,8 +58,8 @@ class Fingerprints:
         found = {cases.price_path(entry): self.price(entry) for entry in self._config.claims}
         for study in self._config.studies:
             found |= {cases.field_path(study, c): self.study(study) for c in cases.cases(study)}
-            for sigma2 in self._inputs.references(study):
-                found[cases.reference_path(study, sigma2)] = self.reference(study, sigma2)
+            for variant in self._inputs.references(study):
+                found[cases.reference_path(study, variant)] = self.reference(study, variant)
         return found
 
     @cached_property
@@ -76,14 +81,20 @@ class Fingerprints:
 
     def report(self, files: Iterable[str] = ()) -> str:
         """Of a table, a figure or the page that reads these stored files, or else everything."""
-        return self._of_summary("report", [self.stored[name] for name in files] or [self.compare])
+        inputs = [self.stored[name] for name in files] or [self.compare]
+        return self._of_summary("report", inputs, style=self._style)
+
+    @cached_property
+    def _style(self) -> str:
+        return digest(s if is_style_name(s) else file_hash(Path(s)) for s in self._config.style)
 
     def _of_summary(self, stage: str, inputs: Iterable[str], **hashes: str) -> str:
         return self._fingerprint(stage, self._settings, inputs=digest(inputs), **hashes)
 
     @cached_property
     def _settings(self) -> dict[str, Any]:
-        paths = {"__all__": {"problem", "published", "independent", "claim"}}
-        data = self._config.model_dump(mode="json", exclude={"studies": paths, "claims": paths})
+        paths = {"__all__": {"problem", "engine", "published", "independent", "claim"}}
+        left_out: Any = {"studies": paths, "claims": paths, "style": True}
+        data = self._config.model_dump(mode="json", exclude=left_out)
         compared = [(bool(s.published), bool(s.independent)) for s in self._config.studies]
         return data | {"compared": compared}

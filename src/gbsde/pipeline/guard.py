@@ -20,6 +20,8 @@ _CHANGES = {
     "code": "the source code",
     "libraries": "Python or a library",
     "problem": "the problem file",
+    "engine": "the engine's file, or a module that it imports",
+    "style": "the style",
     "claim": "the claim file",
     "data": "a CSV file that it reads",
     "inputs": "the results that it reads",

@@ -1,20 +1,24 @@
 """The problems and claims that a config names, each read once, and the cost of each case."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gbsde.errors import InputError, under
+from gbsde.files.python import is_reference, read_reference
+from gbsde.files.python_imports import own_modules
 from gbsde.model.problem import Problem
-from gbsde.model.problem_file import read_problem
 from gbsde.pipeline.resources import SMALL_SECONDS, Resources
-from gbsde.report.contents import figures, table_names
+from gbsde.pipeline.sources import shortest
+from gbsde.report.contents import figures, tables
 from gbsde.scheme.arguments import number_text
-from gbsde.scheme.engine import Arrays, Run
+from gbsde.scheme.engine import Arrays, Engine, Run
 from gbsde.scheme.engines import as_engine, check_able, choose
 from gbsde.scheme.mesh_engine import arrays_of
 from gbsde.study import cases
 from gbsde.study.cases import Case
 from gbsde.study.config import ClaimEntry, Config, Study
+from gbsde.study.fingerprints import named_files
+from gbsde.study.problems import Variant, describe, load_variant, running_own_code
 
 if TYPE_CHECKING:
     from gbsde.pricing.claim import Claim
@@ -27,7 +31,9 @@ class Inputs:
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self._problems: dict[tuple[str, float | None], Problem] = {}
+        self._problems: dict[tuple[str, Variant], Problem] = {}
+        self._engines: dict[str, Engine] = {}
+        self._python_files: dict[str, list[str]] = {}
         self._claims: dict[str, Claim] = {}
         self._grids: dict[str, Arrays] = {}
         self._resources: dict[tuple[str, Case], Resources] = {}
@@ -47,31 +53,58 @@ class Inputs:
                     read_independent(Path(study.independent))
         for entry in self.config.claims:
             self.claim(entry)
-        for names in (figures, table_names):
+        _check_module_names(self._sources)
+        if self.config.style:
+            from gbsde.report.style_files import read_styles  # needs matplotlib
+
+            with under("style"):
+                read_styles(self.config.style)
+        for names in (figures, tables):
             names(self.config)  # refuses two of one name
         if len(self.config.as_json()) > MAX_CONFIG:
             raise InputError(f"is over the limit of {MAX_CONFIG:,} characters; split it")
 
     def files(self) -> list[str | Path]:
         """All that the config names, and all that those name."""
-        found: list[str | Path] = [study.problem for study in self.config.studies]
+        found: list[str | Path] = [path for s in self._sources for path in named_files(s)]
         for entry in self.config.claims:
             found += [entry.claim, *self.claim(entry).files]
-        return [*found, *self.config.comparison_files]
+        return [*found, *self.config.comparison_files, *self.config.style_files]
 
-    def problem(self, study: Study, sigma2: float | None) -> Problem:
-        key = study.problem, sigma2
+    def python_files(self, source: str) -> list[str]:
+        """Those behind a problem or an engine, if it is in Python."""
+        if source not in self._python_files:
+            found = named_files(source) if is_reference(source) else []
+            self._python_files[source] = [shortest(path) for path in found]
+        return self._python_files[source]
+
+    @property
+    def _sources(self) -> list[str]:
+        """The problems, and the engines of the user's own."""
+        studies = self.config.studies
+        return [*(s.problem for s in studies), *(s.engine for s in studies if s.has_own_engine)]
+
+    def problem(self, study: Study, variant: Variant) -> Problem:
+        key = study.problem, variant
         if key not in self._problems:
-            if sigma2 is not None:
-                self.problem(study, None)  # its own faults come first, with their own lines
+            is_varied = variant != Variant()
+            if is_varied and not is_reference(study.problem):
+                self.problem(study, Variant())  # its own faults come first, with their own lines
             try:
-                self._problems[key] = read_problem(Path(study.problem), sigma2)[0]
+                self._problems[key] = load_variant(study.problem, variant)
             except InputError as error:
-                if sigma2 is None:
-                    raise
-                message = f"with the value {number_text(sigma2)}, {error}"
-                raise InputError(message, "sigma2") from None
+                if variant.parameters:
+                    raise InputError(f"with {describe(variant)}, {error}", "parameters") from None
+                if variant.sigma2 is not None:
+                    message = f"with the value {number_text(variant.sigma2)}, {error}"
+                    raise InputError(message, "sigma2") from None
+                raise
         return self._problems[key]
+
+    def _engine(self, study: Study, **settings: Any) -> Engine:
+        if study.engine not in self._engines:
+            self._engines[study.engine] = as_engine(study.engine)
+        return as_engine(self._engines[study.engine], **settings)
 
     def claim(self, entry: ClaimEntry) -> "Claim":
         from gbsde.pricing.claim_file import load_claim
@@ -80,21 +113,22 @@ class Inputs:
             self._claims[entry.claim] = load_claim(entry.claim)
         return self._claims[entry.claim]
 
-    def references(self, study: Study) -> list[float | None]:
-        """The values of σ² for which the study has no exact solution, and needs a finer solve."""
-        return [v for v in cases.variances(study) if self.problem(study, v).exact_y0 is None]
+    def references(self, study: Study) -> list[Variant]:
+        """The variants for which the study has no exact solution, and needs a finer solve."""
+        return [v for v in cases.variants(study) if self.problem(study, v).exact_y0 is None]
 
-    def reference_engine(self, study: Study, sigma2: float | None) -> str:
-        return choose(self.problem(study, sigma2), study.reference_tol, Run()).engine.name
+    def reference_engine(self, study: Study, variant: Variant) -> str:
+        return choose(self.problem(study, variant), study.reference_tol, Run()).engine.name
 
     def resources(self, study: Study, case: Case) -> Resources:
         """A case that is invalid, or beyond the limits on size, is refused here."""
         if (study.name, case) not in self._resources:
-            problem = self.problem(study, case.sigma2)
+            problem = self.problem(study, case.variant)
             try:
-                grid = self._grid(study, case) or None
-                engine = as_engine(study.engine, theta=case.theta, substeps=case.M, grid=grid)
-                cost = engine.cost(problem, case.N)
+                with running_own_code(study.engine, study.problem):
+                    settings = self._grid_settings(study, case)
+                    settings |= {"theta": case.theta, "substeps": case.M}
+                    cost = self._engine(study, **settings).cost(problem, case.N)
             except InputError as error:
                 problem.locate(error)
                 raise InputError(f"with {cases.describe(case)}: {error}") from None
@@ -102,13 +136,21 @@ class Inputs:
             self._resources[study.name, case] = Resources(cost.seconds, cost.memory, threads)
         return self._resources[study.name, case]
 
-    def _grid(self, study: Study, case: Case) -> Arrays:
-        path = cases.grid_path(study, case)
+    def _grid_settings(self, study: Study, case: Case) -> dict[str, Any]:
+        """The grid, or for an engine that makes none, the settings that it would be made from."""
+        path, settings = cases.grid_path(study, case), cases.grid_settings(study, case)
+        steps = settings.pop("steps")
         if path not in self._grids:
-            problem = self.problem(study, case.sigma2)
-            settings = cases.grid_settings(study, case)
-            name, steps = settings.pop("engine"), settings.pop("steps")
-            engine = as_engine(name, **settings)
+            problem, engine = self.problem(study, case.variant), self._engine(study, **settings)
             check_able(engine, problem)
             self._grids[path] = arrays_of(engine.make_grid(problem, steps))
-        return self._grids[path]
+        return {"grid": self._grids[path]} if self._grids[path] else settings
+
+
+def _check_module_names(sources: list[str]) -> None:
+    """One process runs several of a config's files, and Python keeps one module of each name."""
+    seen: dict[str, Path] = {}
+    for source in filter(is_reference, dict.fromkeys(sources)):
+        for name, path in own_modules(read_reference(source).file).items():
+            if name and not seen.setdefault(name, path).samefile(path):
+                raise InputError(f"both {seen[name]} and {path} are imported as {name}; rename one")

@@ -10,8 +10,9 @@ import yaml
 
 from gbsde.errors import InputError, under
 from gbsde.files.document import Document, read_document
+from gbsde.files.python import is_reference, read_reference
 from gbsde.files.reader import located, validate
-from gbsde.study.config import Config
+from gbsde.study.config import Config, is_style_name
 from gbsde.study.fingerprints import PACKAGE
 
 DEFAULT_CONFIG = Path("config/config.yaml")
@@ -55,12 +56,25 @@ def read_config(files: Sequence[Path], overrides: Mapping[str, Any]) -> tuple[Co
         validate(Config, main)
     checked = validate(Config, document).model_dump(exclude_defaults=True)
     with located(document):
-        for section, keys in _PATH_KEYS.items():
-            for index, entry in enumerate(checked.get(section, ())):
-                for key in entry.keys() & keys:
-                    with under(section, index, key):
-                        entry[key] = _find(entry[key], Path(main.name).parent)
+        _find_files(checked, Path(main.name).parent)
     return Config.model_validate(checked), document
+
+
+def _find_files(config: dict[str, Any], beside: Path) -> None:
+    """Replace each name of a file by its path."""
+    for section, keys in _PATH_KEYS.items():
+        for index, entry in enumerate(config.get(section, ())):
+            for key in entry.keys() & {*keys, "engine"}:
+                with under(section, index, key):
+                    if key in ("problem", "engine") and is_reference(entry[key]):
+                        file, name = read_reference(entry[key])
+                        entry[key] = f"{_find(file, beside)}:{name}"
+                    elif key in keys:
+                        entry[key] = _find(entry[key], beside)
+    for index, style in enumerate(config.get("style", ())):
+        if not is_style_name(style):
+            with under("style"):
+                config["style"][index] = _find(style, beside)
 
 
 def check_for_snakemake(path: Path) -> None:

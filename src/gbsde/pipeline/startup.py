@@ -19,10 +19,10 @@ from gbsde.pipeline.sources import default_config, read_config, shortest
 from gbsde.pipeline.streams import ignore_closed_pipes
 from gbsde.scheme.engines import DEFAULT_ENGINE, ENGINES
 from gbsde.study.config import Config
-from gbsde.study.fingerprints import installed_version
+from gbsde.study.fingerprints import OWN_ENGINE, installed_version
 
 # The default engine has the rule `solve`, whose wildcards hold θ and M.
-SOLVE_RULES = {engine: f"solve_{engine}" for engine in ENGINES if engine != DEFAULT_ENGINE}
+SOLVE_RULES = {kind: f"solve_{kind}" for kind in (*ENGINES, OWN_ENGINE) if kind != DEFAULT_ENGINE}
 _CACHEABLE = ("grid", "solve", *SOLVE_RULES.values(), "reference", "price")  # those with one output
 
 

@@ -15,14 +15,15 @@ from matplotlib.patches import Patch
 
 from gbsde.report.labels import counted
 from gbsde.report.style import (
-    COLOURS,
     WIDE,
     colour_bar,
     heat_map,
+    line_colour,
     line_style,
     logarithmic,
     outline,
     panels,
+    tone,
 )
 
 Data = Mapping[str, np.ndarray]
@@ -52,7 +53,9 @@ def draw_prices(data: Data) -> Figure:
     maps[1].set(ylabel="", yticklabels=[])
     names = [f"volatility {level:.3g}" for level in levels[:2]]
     names = names if len(levels) <= 2 else ["low volatility", "high volatility"]
-    keys: list[Any] = [Patch(color=c, label=n) for c, n in zip(_LOW_HIGH, names, strict=False)]
+    keys: list[Any] = [
+        Patch(color=tone(c), label=n) for c, n in zip(_LOW_HIGH, names, strict=False)
+    ]
     keys += [Patch(facecolor="white", edgecolor="0.6", label="gamma next to 0")]
     keys += _exercise_keys(data)
     if "barrier_level" in data:
@@ -70,9 +73,9 @@ def _map(axes: Axes, data: Data, bound: str, is_certain: bool) -> None:
     high = np.ma.masked_where(
         np.abs(gamma) <= flat, (_BOUNDS[bound] * gamma > 0) * (not is_certain)
     )
-    heat_map(axes, spot, t, high, cmap=ListedColormap(_LOW_HIGH), vmin=0, vmax=1)
+    heat_map(axes, spot, t, high, cmap=ListedColormap([*map(tone, _LOW_HIGH)]), vmin=0, vmax=1)
     for bit, (colour, hatch, _) in _EXERCISE.items() if f"exercise_{bound}" in data else ():
-        outline(axes, spot, t, data[f"exercise_{bound}"] & bit > 0, colour, hatch)
+        outline(axes, spot, t, data[f"exercise_{bound}"] & bit > 0, tone(colour), hatch)
     if "barrier_level" in data:
         axes.vlines(data["barrier_level"], 0, data["barrier_maturity"], **_BARRIER)
     axes.set(title=f"worst case of the {bound} price", xlabel="spot S", ylabel="t")
@@ -88,7 +91,7 @@ def _scale(axes: Axes, spot: np.ndarray) -> None:
 def _exercise_keys(data: Data) -> list[Patch]:
     marks = [data[name] for bound in _BOUNDS if (name := f"exercise_{bound}") in data]
     return [
-        Patch(facecolor="white", edgecolor=colour, hatch=hatch, label=label)
+        Patch(facecolor="white", edgecolor=tone(colour), hatch=hatch, label=label)
         for bit, (colour, hatch, label) in _EXERCISE.items()
         if any((mark & bit).any() for mark in marks)
     ]
@@ -106,9 +109,9 @@ def _draw_two_assets(data: Data) -> Figure:
     keys = []
     for bound, dashes in (("upper", "-"), ("lower", "--")):
         if (stops := data.get(f"exercise_{bound}", np.zeros(1)) != 0).any():
-            outline(right, first, second, stops.T, COLOURS[1], dashes=dashes)
+            outline(right, first, second, stops.T, line_colour(1), dashes=dashes)
             label = f"exercise boundary of the {bound} price"
-            keys.append(Line2D([], [], color=COLOURS[1], ls=dashes, label=label))
+            keys.append(Line2D([], [], color=line_colour(1), ls=dashes, label=label))
     if keys:
         figure.legend(handles=keys, loc="outside lower center", ncols=2)
     return figure
@@ -119,11 +122,11 @@ def _band(axes: Axes, data: Data, spot: np.ndarray, cut: Any) -> None:
     axes.fill_between(spot, lower, upper, color="0.9")
     if "spot" in data:
         axes.axvline(data["spot"][0], color="0.6", linewidth=0.6)
-    axes.plot(spot, upper, color=COLOURS[0], label="upper")
-    axes.plot(spot, lower, color=COLOURS[1], linestyle="--", label="lower")
+    axes.plot(spot, upper, color=line_colour(0), label="upper")
+    axes.plot(spot, lower, color=line_colour(1), linestyle="--", label="lower")
     axes.set_ylabel("price")
     _scale(axes, spot)
-    axes.legend(fontsize=8, handlelength=1.6)
+    axes.legend(fontsize="small", handlelength=1.6)
 
 
 def draw_hedge(data: Data) -> Figure:

@@ -94,7 +94,7 @@ def distance(errors: pd.DataFrame) -> str:
 
 
 def _subtable(row: Any) -> str:
-    return settings({key: row[key] for key in SUBTABLE})
+    return settings({key: row[key] for key in SUBTABLE if key in row})
 
 
 def _misprints(cells: pd.DataFrame, rates: pd.DataFrame) -> Iterator[tuple[int, Remark]]:
@@ -103,7 +103,7 @@ def _misprints(cells: pd.DataFrame, rates: pd.DataFrame) -> Iterator[tuple[int, 
     factors = 10.0 ** np.log10(cells.error / cells.printed).round()
     for index, factor in factors[factors != 1].items():
         row = cells.loc[index].to_dict()
-        label = settings({key: row[key] for key in SETTING})
+        label = settings({key: row[key] for key in SETTING if key in row})
         series, its_rate = (dict(groups(frame, SETTING)).get(label) for frame in (cells, rates))
         if series is not None and its_rate is not None:
             error, published, rate = row["error"], row["printed"], its_rate.printed.iloc[0]

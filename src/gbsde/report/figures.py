@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 
-from gbsde.report.contents import figures
-from gbsde.report.labels import listed, settings
+from gbsde.report.contents import figures, rivals
+from gbsde.report.labels import stored_settings
 from gbsde.report.style import add_title, save, styled
 from gbsde.study.cases import field_path, price_path, showcase
 from gbsde.study.config import ClaimEntry, Study
@@ -20,16 +20,18 @@ if TYPE_CHECKING:
 
 def write_figure(results: "Results", name: str) -> None:
     kind, owner, files, _ = figures(results.config)[name]
-    with styled():
+    with styled(results.config.style):
+        title = owner.heading
         if isinstance(owner, ClaimEntry):
-            figure, detail = _of_claim(results, owner, kind), ""
+            figure = _of_claim(results, owner, kind)
         elif files:
             figure, detail = _of_field(results, owner, kind)
-        elif kind == "work" and owner.versus:
-            figure, detail = _of_work(results, owner)
+            title += detail
+        elif kind in ("work", "versus") and owner.versus:
+            figure, title = _of_rivals(results, owner, kind), ""  # its legend names the studies
         else:
-            figure, detail = _of_errors(results, owner, kind), ""
-        add_title(figure, owner.heading + detail)
+            figure = _of_errors(results, owner, kind)
+        add_title(figure, title)
         save(figure, *(results.folder / f"figures/{name}.{suffix}" for suffix in ("png", "pdf")))
 
 
@@ -45,16 +47,16 @@ def _of_errors(results: "Results", study: Study, kind: str) -> Figure:
     from gbsde.report import convergence
 
     published = results.rows("errors_vs_print", study=study.name) if study.published else None
-    return convergence.draw(kind, results.rows("errors", study=study.name), published)
+    return convergence.draw(kind, study, results.rows("errors", study=study.name), published)
 
 
-def _of_work(results: "Results", study: Study) -> tuple[Figure, str]:
-    """The figure, and what its title adds to the study's."""
+def _of_rivals(results: "Results", study: Study, kind: str) -> Figure:
     from gbsde.report import convergence
 
-    others = [s for s in results.config.studies if s.name in (study.versus or ())]
-    errors = [(s.heading, results.rows("errors", study=s.name)) for s in (study, *others)]
-    return convergence.draw_work(errors), f" against {listed(s.heading for s in others)}"
+    studies = rivals(results.config, study)
+    return convergence.draw_rivals(
+        kind, [(s, results.rows("errors", study=s.name)) for s in studies]
+    )
 
 
 def _of_field(results: "Results", study: Study, kind: str) -> tuple[Figure, str]:
@@ -62,13 +64,18 @@ def _of_field(results: "Results", study: Study, kind: str) -> tuple[Figure, str]
     from gbsde.report import solution
     from gbsde.study import store
     from gbsde.study.errors import Truth
-    from gbsde.study.grids import stored_problem
+    from gbsde.study.problems import problem_of
 
     case = showcase(study)
     stored, attributes = store.read_solution(results.folder / field_path(study, case))
-    detail = f": {settings(attributes)}"
+    detail = f": {stored_settings(attributes)}"
     if kind == "worst-case":
         return solution.draw_solution(stored), detail
-    truth = Truth(results.folder, study, case, stored_problem(attributes))
+    problem = problem_of(study.problem, case.variant, attributes)
+    if kind == "paths":
+        from gbsde.report.paths import draw_scenarios
+
+        return draw_scenarios(problem, stored), detail
+    truth = Truth(results.folder, study, case, problem)
     against = ", against a finer solve" * (truth.kind != "exact")
     return solution.draw_error(stored, truth.field_error(stored), truth.y0), detail + against

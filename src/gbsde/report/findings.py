@@ -6,7 +6,17 @@ from typing import NamedTuple
 import pandas as pd
 
 from gbsde.report.comparison import agreement, comparisons, distance
-from gbsde.report.labels import counted, engine_label, listed, order, settings, share, span
+from gbsde.report.labels import (
+    VARIANT,
+    counted,
+    engine_label,
+    groups,
+    listed,
+    order,
+    settings,
+    share,
+    span,
+)
 from gbsde.study.config import ClaimEntry, Study
 from gbsde.study.rates import SLACK, UNRELIABLE
 from gbsde.study.results import Results
@@ -30,6 +40,7 @@ def _of_study(results: Results, study: Study) -> list[Finding]:
     if errors.against.iloc[0] != "exact":
         findings.append(Finding(True, finer_solve(errors)))
     findings += _rates(errors, rates)
+    findings += order_in_space(results, study)
     for row in errors[errors.warnings != ""].head(LISTED).to_dict("records"):
         findings.append(Finding(False, f"A warning at {settings(row)}: {row['warnings']}."))
     return findings
@@ -49,14 +60,27 @@ def _against_published(results: Results, study: Study) -> Iterator[Finding]:
 
 
 def wrong_exact(results: Results, study: Study) -> list[Finding]:
-    """At most one, for the first σ² with which `exact` is not the solution."""
+    """At most one, for the first variant with which `exact` is not the solution."""
     errors = results.rows("errors", study=study.name)
     findings = []
     for row in errors[errors.exact_fault != ""].head(1).to_dict("records"):
-        which = f", with {settings({'sigma2': row['sigma2']})}" if study.sigma2 else ""
+        variant = {k: v for k, v in row.items() if k == "sigma2" or k.startswith("parameter_")}
+        which = f", with {settings(variant)}" if study.sigma2 or study.parameters else ""
         text = f"In {study.heading}{which}, {row['exact_fault']}."
         findings.append(Finding(False, f"{text} The errors mean nothing until it is corrected."))
     return findings
+
+
+def order_in_space(results: Results, study: Study) -> list[Finding]:
+    """At most one, for a study that sweeps dx."""
+    if not study.sweeps_dx:
+        return []
+    rates = results.rows("space_rates", study=study.name).difference_rate.dropna()
+    if rates.empty:
+        why = "it takes three spacings, with which Y₀ differs"
+        return [Finding(True, f"{study.heading} shows no order in space: {why}.")]
+    text = f"In {study.heading}, Y₀ changes with the spacing at the rate {span(rates, '.2f')}."
+    return [Finding(True, text)]
 
 
 def finer_solve(errors: pd.DataFrame) -> str:
@@ -68,15 +92,18 @@ def finer_solve(errors: pd.DataFrame) -> str:
 
 
 def true_values(errors: pd.DataFrame) -> str:
-    """Y₀ as the errors were measured against it, for each σ² if that matters."""
-    rows = errors.drop_duplicates("sigma2")
+    """Y₀ as the errors were measured against it, for each variant if that matters."""
+    labels, parts = zip(*groups(errors, VARIANT), strict=True)
+    rows = pd.concat([part.head(1) for part in parts])
     values = rows.y0 - rows.signed_error
     texts = [f"{value:.6g}" for value in values.where(values.abs() > 1e-15 * rows.y0.abs(), 0)]
     if len(set(texts)) == 1:
         return texts[0]
     if len(texts) > LISTED:
-        return f"{span(values, '.6g')}, by σ²"
-    return listed(f"{text} for σ² = {v:.10g}" for text, v in zip(texts, rows.sigma2, strict=True))
+        return (
+            f"{span(values, '.6g')}, by {'σ²' if rows.sigma2.nunique() == len(rows) else 'setting'}"
+        )
+    return listed(f"{text} for {label}" for text, label in zip(texts, labels, strict=True))
 
 
 def unreliable(rates: pd.DataFrame) -> pd.DataFrame:
@@ -108,7 +135,7 @@ def beyond_theorem(rates: pd.DataFrame) -> str:
     unmet = dict.fromkeys(part for text in rates.beyond_paper for part in text.split("; ") if part)
     if unmet:
         return f"a problem with {listed(unmet)}"
-    if rates.theta1.isna().all():
+    if rates.proved_order.isna().all():
         return f"the {engine_label(rates.engine.iloc[0])}"
     unproved = rates[rates.predicted_order > rates.proved_order]
     return f"an order above {order(unproved.proved_order.min())} here" if len(unproved) else ""

@@ -2,9 +2,11 @@
 
 import html
 import re
-import unicodedata
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
+
+from gbsde.report.latex import joined, latex_text
 
 
 class Subtable(NamedTuple):
@@ -47,26 +49,57 @@ _OPENING = r"""% Needs no package. Compile this file, or \input it into a docume
 \expandafter\ifx\csname @nodocument\endcsname\relax
   \def\gbsdebegin{}\def\gbsdeend{}
 \else
-  \def\gbsdebegin{\documentclass{article}\textwidth=18cm\oddsidemargin=-1cm
-    \def\caption{\textbf}\begin{document}}
+  \def\gbsdebegin{\documentclass{article}\usepackage[margin=2.5cm]{geometry}
+    \usepackage{graphicx}\begin{document}}
   \def\gbsdeend{\end{document}}
 \fi
-\gbsdebegin"""
+\gbsdebegin
+% With graphicx, what is wider than a line is scaled down.
+\ifx\gbsdebox\undefined\csname newsavebox\endcsname\gbsdebox\fi
+\def\gbsdefit#1{\sbox\gbsdebox{#1}\def\gbsdeshow{\usebox\gbsdebox}%
+  \ifx\resizebox\undefined\else\ifdim\wd\gbsdebox>\linewidth
+    \def\gbsdeshow{\resizebox{\linewidth}{!}{\usebox\gbsdebox}}\fi\fi\gbsdeshow}"""
 _LINES_PER_PAGE = 44
+_FLOATS_AT_ONCE = 12  # LaTeX can hold back only a few dozen
 
 
-def latex(table: Table) -> str:
-    lines = [_OPENING]
-    pages = _pages(table.subtables)
-    for index, subtables in enumerate(pages):
-        caption = latex_text(table.caption + " (continued)" * bool(index))
-        lines += [r"\begin{table}[htbp]", r"\centering\footnotesize", rf"\caption{{{caption}}}"]
-        for subtable in subtables:
-            lines += _tabular(subtable, table.stubs)
-        if index == len(pages) - 1:
-            lines += [rf"\par\smallskip {latex_text(note)}" for note in table.notes]
-        lines += [r"\end{table}"] + [r"\clearpage"] * (len(pages) > 1)
+def latex_file(parts: Sequence[str]) -> str:
+    """A file that compiles alone, and by \\input."""
+    lines, waiting = [_OPENING], 0
+    for part in parts:
+        lines.append(part)
+        waiting += part.startswith((r"\begin{table}", r"\begin{figure}"))
+        if waiting == _FLOATS_AT_ONCE:
+            lines.append(r"\clearpage")
+            waiting = 0
     return "\n".join([*lines, r"\gbsdeend", ""])
+
+
+def latex(table: Table, label: str = "") -> str:
+    return latex_file(floats(table, label))
+
+
+def floats(table: Table, label: str) -> list[str]:
+    """One `table` environment for each page. The first has the label."""
+    pages, found = _pages(table.subtables), []
+    for index, subtables in enumerate(pages):
+        caption = latex_text(joined([table.caption, " (continued)" * bool(index)]))
+        lines = [r"\begin{table}[!htbp]", r"\centering", rf"\caption{{{caption}}}"]
+        if label and not index:
+            lines.append(rf"\label{{{label}}}")
+        lines.append(r"\footnotesize")
+        for _, group in groupby(subtables, key=lambda subtable: len(subtable.header)):
+            alike = list(group)  # they share their columns
+            lines.append(rf"\par\medskip\gbsdefit{{{_tabular(alike, table.stubs)}}}")
+            lines += _notes([note for subtable in alike for note in subtable.notes])
+        if index == len(pages) - 1:
+            lines += _notes(table.notes)
+        found.append("\n".join([*lines, r"\end{table}"]))
+    return found
+
+
+def _notes(notes: Sequence[str]) -> list[str]:
+    return [rf"\par\smallskip\parbox{{\linewidth}}{{{latex_text(note)}}}" for note in notes]
 
 
 def _pages(subtables: Sequence[Subtable]) -> list[list[Subtable]]:
@@ -88,58 +121,28 @@ def _pages(subtables: Sequence[Subtable]) -> list[list[Subtable]]:
     return pages
 
 
-def _tabular(subtable: Subtable, stubs: int) -> list[str]:
-    width = len(subtable.header)
-    header, *rows = (
-        "{}" + " & ".join(map(_latex_cell, row)) + r" \\"  # {} keeps a leading [ or * from \\
-        for row in (subtable.header, *subtable.rows)
-    )
-    title = rf"\multicolumn{{{width}}}{{c}}{{{latex_text(subtable.title)}}} \\ \hline"
-    return [
-        rf"\par\medskip\begin{{tabular}}{{{'l' * stubs}|{'r' * (width - stubs)}}} \hline",
-        *[title] * bool(subtable.title),
-        header + r" \hline",
-        *rows,
-        r"\hline \end{tabular}",
-        *(rf"\par\smallskip {latex_text(note)}" for note in subtable.notes),
-    ]
+def bare_tabular(table: Table) -> str:
+    """All subtables in one `tabular`, with no caption and no notes."""
+    return _tabular(table.subtables, table.stubs) + "\n"
+
+
+def _tabular(subtables: Sequence[Subtable], stubs: int) -> str:
+    width = max(len(subtable.header) for subtable in subtables)
+    lines = [rf"\begin{{tabular}}{{{'l' * stubs}|{'r' * (width - stubs)}}} \hline"]
+    for subtable in subtables:
+        header, *rows = (
+            "{}" + " & ".join(map(_latex_cell, row)) + r" \\"  # {} keeps a leading [ or * from \\
+            for row in (subtable.header, *subtable.rows)
+        )
+        if subtable.title:
+            lines.append(rf"\multicolumn{{{width}}}{{c}}{{{latex_text(subtable.title)}}} \\ \hline")
+        lines += [header + r" \hline", *rows, r"\hline"]
+    return "\n".join([*lines, r"\end{tabular}"])
 
 
 def _latex_cell(text: str) -> str:
-    lines = r" \\ {}".join(map(latex_text, text.split("\n")))
-    return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{lines}\end{{tabular}}" if "\n" in text else lines
-
-
-GREEK = (
-    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
-    "varsigma sigma tau upsilon varphi chi psi omega"
-)
-_LATEX = {
-    **{char: f"\\{char}" for char in "#$%&_{}"},
-    **{char: f"${char}$" for char in "<>|"},
-    **{chr(ord("α") + i): f"$\\{name}$" for i, name in enumerate(GREEK.split())},
-    **{char: f"$_{digit}$" for digit, char in enumerate("₀₁₂₃₄₅₆₇₈₉")},
-    **{char: f"$^{digit}$" for digit, char in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
-    **{"\\": r"$\backslash$", "^": r"\^{}", "~": r"\~{}", "ο": "o", "Δ": r"$\Delta$"},
-    **{"−": "$-$", "–": "--", "—": "---", "±": r"$\pm$", "×": r"$\times$", "·": r"$\cdot$"},
-    **{"≤": r"$\le$", "≥": r"$\ge$", "≠": r"$\ne$", "≈": r"$\approx$", "½": "$1/2$"},
-    **{'"': r'\texttt{"}', "`": r"\`{}", "\u200c": "{}", "£": r"\pounds{}"},
-    **{"∂": r"$\partial$", "’": "'", "ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}"},
-}
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
-
-
-def latex_text(text: str) -> str:
-    """ASCII that plain pdfLaTeX prints as `text`, with [U+…] for what its fonts lack."""
-    text = re.sub(r"([-'])(?=\1)", "\\1\u200c", unicodedata.normalize("NFC", text))  # no ligatures
-    return "".join(map(_latex_character, text))
-
-
-def _latex_character(char: str) -> str:
-    decomposed = unicodedata.normalize("NFD", char)
-    letter, mark = decomposed[0], decomposed[1:]
-    if char in _LATEX:
-        return _LATEX[char]
-    if letter.isascii() and letter.isalpha() and mark in _ACCENTS:
-        return f"\\{_ACCENTS[mark]}{{{letter}}}"
-    return char if " " <= char <= "~" else f"[U+{ord(char):04X}]"
+    if "\n" not in text:
+        is_negative = re.fullmatch(r"-\d[\d.]*", text)
+        return f"${text}$" if is_negative else latex_text(text)
+    lines = r" \\ {}".join(map(_latex_cell, text.split("\n")))
+    return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{lines}\end{{tabular}}"

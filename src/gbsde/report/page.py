@@ -9,21 +9,18 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from gbsde.report import findings, tables
+from gbsde.report import contents, findings, tables
 from gbsde.report.comparison import comparisons
-from gbsde.report.contents import figures
 from gbsde.report.labels import counted, span
 from gbsde.report.mathematics import mathml
-from gbsde.report.mathematics.statement import state_claim, state_problem
 from gbsde.report.price_tables import claim_tables
+from gbsde.report.statements import statement_of, stored_attributes
 from gbsde.report.verdict import verdict
-from gbsde.scheme.engines import as_engine
-from gbsde.study import store
-from gbsde.study.cases import field_path, price_path, showcase
+from gbsde.study.cases import showcase
 from gbsde.study.config import ClaimEntry, Study
 from gbsde.study.files import write_text
 from gbsde.study.fingerprints import software
-from gbsde.study.grids import stored_problem
+from gbsde.study.problems import problem_of
 from gbsde.study.rates import SLACK
 from gbsde.study.results import Results
 
@@ -58,7 +55,9 @@ def write_page(results: Results) -> None:
         claims=[_claim(results, claim) for claim in config.claims],
         claim_tables=claim_tables(results).values(),
         other_engines={
-            s.engine: _summary(s.engine) for s in config.studies if not s.is_theta_scheme
+            study.engine_name: stored_attributes(results, study).get("engine_description", "")
+            for study in config.studies
+            if not study.is_theta_scheme
         },
         slack=SLACK,
         code_hash=made_with["code_hash"],
@@ -67,20 +66,15 @@ def write_page(results: Results) -> None:
     write_text(results.folder / "report.html", html + "\n")
 
 
-def _summary(engine: str) -> str:
-    """The first paragraph of its docstring."""
-    return (as_engine(engine).__doc__ or "").partition("\n\n")[0]
-
-
 def _study(results: Results, study: Study) -> dict[str, Any]:
-    stored = store.read_attributes(results.folder / field_path(study, showcase(study)))
+    stored = stored_attributes(results, study)
     problem = json.loads(stored["equation"])
     errors, rates = (results.rows(name, study=study.name) for name in ("errors", "rates"))
-    equation = stored_problem(stored)
+    equation = problem_of(study.problem, showcase(study).variant, stored)
+    own = {t.kind: t for t in contents.tables(results.config).values() if t.study is study}
     table = tables.published_table if study.published else tables.error_table
     return _section(results, study, stored, problem) | {
         "input_hash": stored["problem_hash"],
-        "statement": state_problem(problem, study.sigma2 or ()),
         "jobs": len(errors),
         "is_theta_scheme": study.is_theta_scheme,
         "beyond_theorem": findings.beyond_theorem(rates),
@@ -93,18 +87,21 @@ def _study(results: Results, study: Study) -> dict[str, Any]:
         "unreliable": len(findings.unreliable(rates)),
         "published": comparisons(results, study),
         "errors_table": table(results, study),
-        "rates_table": tables.rate_table(results, study),
+        "tables": {
+            kind: tables.make_table(results, own[kind])
+            for kind in ("rates", "norms", "space", "versus")
+            if kind in own
+        },
     }
 
 
 def _claim(results: Results, claim: ClaimEntry) -> dict[str, Any]:
-    stored = store.read_attributes(results.folder / price_path(claim))
+    stored = stored_attributes(results, claim)
     terms = json.loads(stored["terms"])
     known = {"lower": claim.known_lower, "upper": claim.known_upper}
     known |= {"hedged lower": claim.known_hedged_lower, "hedged upper": claim.known_hedged_upper}
     return _section(results, claim, stored, terms) | {
         "input_hash": stored["claim_hash"],
-        "statement": state_claim(terms),
         "jobs": 1,
         "price": results.rows("prices", claim=claim.name).iloc[0].to_dict(),
         "known_prices": ", ".join(f"{k} {v:.10g}" for k, v in known.items() if v is not None),
@@ -120,6 +117,7 @@ def _section(
         "name": owner.name,
         "anchor": f"{'study' if isinstance(owner, Study) else 'claim'}-{owner.name}",
         "heading": owner.heading,
+        "statement": statement_of(results, owner),
         "findings": findings.of(results, owner),
         "images": list(_images(results, owner)),
         "input": given,
@@ -128,7 +126,7 @@ def _section(
 
 
 def _images(results: Results, owner: Study | ClaimEntry) -> Iterator[Image]:
-    for name, figure in figures(results.config).items():
+    for name, figure in contents.figures(results.config).items():
         if figure.owner is owner:
             png = (results.folder / f"figures/{name}.png").read_bytes()
             width, height = struct.unpack(">II", png[16:24])  # in the header chunk

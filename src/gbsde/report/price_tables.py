@@ -3,14 +3,15 @@
 import pandas as pd
 
 from gbsde.report.digits import UNKNOWN, sure
-from gbsde.report.labels import cell
+from gbsde.report.labels import cell, heading
+from gbsde.report.latex import joined
 from gbsde.report.markup import Subtable, Table
 from gbsde.study.results import Results
 
 
 def claim_tables(results: Results) -> dict[str, Table]:
     claims = results.config.claims
-    headings = {claim.name: claim.heading for claim in claims}
+    headings: dict[str, str] = {claim.name: heading(claim) for claim in claims}
     tables = {}
     if claims:
         tables["prices"] = _prices(results.rows("prices"), results.rows("positions"), headings)
@@ -69,8 +70,8 @@ def _prices(prices: pd.DataFrame, positions: pd.DataFrame, headings: dict[str, s
         "upper, at most": ("upper", ".6g"),
     }
     hedged = {
-        heading: (name.replace(stem, f"hedged_{stem}"), form)
-        for heading, (name, form) in bounds.items()
+        title: (name.replace(stem, f"hedged_{stem}"), form)
+        for title, (name, form) in bounds.items()
         for stem in ("lower", "upper")
         if stem in name
     } | {"error estimate": ("hedged_error", ".1e")}
@@ -102,13 +103,13 @@ def _prices(prices: pd.DataFrame, positions: pd.DataFrame, headings: dict[str, s
     return Table("Prices under uncertain volatility", subtables, notes, stubs=1)
 
 
-def _trades(positions: pd.DataFrame, heading: str) -> Subtable:
+def _trades(positions: pd.DataFrame, claim: str) -> Subtable:
     rows: dict[str, list[str]] = {}
     for trade in positions.sort_values(["maturity", "strike"]).itertuples():
         row = rows.setdefault(trade.label, [trade.label, "0", "0"])
         row[1 if trade.bound == "lower" else 2] = f"{trade.quantity:+.12g}"
     header = ["listed option", "for the lower price", "for the upper price"]
-    return Subtable(f"Positions: {heading}", header, list(rows.values()))
+    return Subtable(joined(["Positions: ", claim]), header, list(rows.values()))
 
 
 def _hedges(hedges: pd.DataFrame, headings: dict[str, str]) -> Table:

@@ -10,7 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from gbsde.report.style import COLOURS, WIDE, colour_bar, heat_map, logarithmic, outline, panels
+from gbsde.report.style import (
+    WIDE,
+    colour_bar,
+    diverging,
+    heat_map,
+    is_grey,
+    line_colour,
+    logarithmic,
+    outline,
+    panels,
+)
 from gbsde.scheme.solution import Solution
 
 _MOST_AXES = 3  # of a field that is drawn
@@ -18,6 +28,7 @@ _FEWEST_TIMES = 8  # that make a picture over time
 _MOST_CELLS = 256  # along an axis of a picture with a logarithmic scale, which is slow to draw
 _VISIBLE = 0.01  # of the points. Fewer ties are only the line along which the scenario switches.
 _TIE = "#E4E4E4"  # lighter in grey than any colour of a scenario
+_SCENARIO_GREYS = 0.3, 0.7
 _OBSTACLES = {-1: ("////", "on the lower obstacle"), 1: (r"\\\\", "on the upper obstacle")}
 
 
@@ -65,9 +76,9 @@ def _draw_y0(solution: Solution, true_value: float | None = None) -> Figure:
         title += f" ± {error:.1e}"
     else:
         error, title = None, f"{title}, with no error estimate"
-    axes.errorbar(solution.y0, 0, xerr=error, fmt="o", capsize=4, color=COLOURS[0])
+    axes.errorbar(solution.y0, 0, xerr=error, fmt="o", capsize=4, color=line_colour(0))
     if true_value is not None:
-        axes.axvline(true_value, color=COLOURS[1], linestyle="--", label="true value")
+        axes.axvline(true_value, color=line_colour(1), linestyle="--", label="true value")
         axes.legend()
     axes.set(title=title, xlabel="Y₀")
     axes.set_yticks([0], [solution.engine])
@@ -87,7 +98,7 @@ def _draw_lines(solution: Solution) -> Figure:
 
 
 def _show_line(axes: Axes, title: str, solution: Solution, values: np.ndarray) -> None:
-    axes.plot(solution.axes[0], values, color=COLOURS[0])
+    axes.plot(solution.axes[0], values, color=line_colour(0))
     axes.set(title=f"{title} at t = 0", xlabel="x")
 
 
@@ -102,6 +113,8 @@ def _show_worst_case(figure: Figure, axes: Axes, solution: Solution) -> list[Any
         is_free = solution.binding[before] == 0
         scenario, ties = np.ma.masked_where(~is_free, scenario), ties & is_free
     colours = matplotlib.colormaps["cividis"].resampled(count)
+    if is_grey():
+        colours = ListedColormap([f"{grey:.3f}" for grey in np.linspace(*_SCENARIO_GREYS, count)])
     options = {"cmap": colours, "vmin": -0.5, "vmax": count - 0.5}
     mesh = _show(axes, "worst case", solution, times, scenario, **options)
     _name_scenarios(figure, mesh, axes, solution.covariances, count)
@@ -134,11 +147,13 @@ def _free_boundary(solution: Solution, lined: list[Axes], hatched: Axes) -> list
     for kind, (hatch, label) in _OBSTACLES.items():
         if (inside := binding == kind).any():
             for axes in lined:
-                outline(axes, x, y, inside, COLOURS[1])
-            outline(hatched, x, y, inside, COLOURS[1], hatch)
-            keys.append(Patch(facecolor="white", edgecolor=COLOURS[1], hatch=hatch, label=label))
+                outline(axes, x, y, inside, line_colour(1))
+            outline(hatched, x, y, inside, line_colour(1), hatch)
+            keys.append(
+                Patch(facecolor="white", edgecolor=line_colour(1), hatch=hatch, label=label)
+            )
     if keys:
-        keys.insert(0, Line2D([], [], color=COLOURS[1], label="free boundary"))
+        keys.insert(0, Line2D([], [], color=line_colour(1), label="free boundary"))
     return keys
 
 
@@ -160,7 +175,9 @@ def draw_error(
     if len(solution.axes) == 1 and len(times) < _FEWEST_TIMES:
         _show_line(axes[1], "error Y − u", solution, values[0])
     else:
-        colour_bar(figure, _show(axes[1], "error Y − u", solution, times, values), axes[1])
+        scale = diverging(_plane(solution, times, values)[2])
+        mesh = _show(axes[1], "error Y − u", solution, times, values, **scale)
+        colour_bar(figure, mesh, axes[1])
     return figure
 
 

@@ -1,11 +1,11 @@
 """The tables of a study: errors in the paper's layout, rates, and the published values."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gbsde.report import findings
+from gbsde.report import contents, findings
 from gbsde.report.comparison import Remark, comparisons, remarks
 from gbsde.report.labels import (
     MISSING,
@@ -15,16 +15,20 @@ from gbsde.report.labels import (
     counted,
     engine_label,
     groups,
+    heading,
     order,
     settings,
+    shared_variant_keys,
 )
-from gbsde.report.markup import Subtable, Table, latex, markdown, markdown_text
+from gbsde.report.latex import joined, symbols
+from gbsde.report.markup import Subtable, Table, bare_tabular, latex, markdown, markdown_text
+from gbsde.report.norm_tables import norm_table, rate_text, space_table
 from gbsde.report.price_tables import claim_tables
 from gbsde.report.verdict import verdict
 from gbsde.study import published
 from gbsde.study.config import ClaimEntry, Study
 from gbsde.study.files import write_text
-from gbsde.study.rates import UNRELIABLE
+from gbsde.study.measures import MEASURES, Measure
 from gbsde.study.results import Results
 
 _COLUMNS = 7  # values of N that fit across a page
@@ -38,17 +42,33 @@ _RULE = (
 )
 
 
+class _Row(NamedTuple):
+    stubs: Sequence[str]
+    series: pd.DataFrame  # with the `text` of each N
+    rate: str
+
+
 def write_tables(results: Results) -> None:
-    tables = claim_tables(results)
-    for study in results.config.studies:
-        tables[study.name] = error_table(results, study)
-        tables[f"{study.name}-rates"] = rate_table(results, study)
-        if study.published:
-            tables[f"{study.name}-vs-print"] = published_table(results, study)
-    for name, table in tables.items():
-        write_text(results.folder / f"tables/{name}.md", markdown(table))
-        write_text(results.folder / f"tables/{name}.tex", latex(table))
+    for name, listed in contents.tables(results.config).items():
+        table, label = make_table(results, listed), f"tab:{results.config.name}:{name}"
+        texts = markdown(table), latex(table, label), bare_tabular(table)
+        for suffix, text in zip(contents.TABLE_SUFFIXES, texts, strict=True):
+            write_text(results.folder / f"tables/{name}.{suffix}", text)
     _write_verdict(results)
+
+
+def make_table(results: Results, listed: contents.Listed) -> Table:
+    if listed.study is None:
+        return claim_tables(results)[listed.kind]
+    makers = {
+        "errors": error_table,
+        "rates": rate_table,
+        "norms": norm_table,
+        "space": space_table,
+        "versus": versus_table,
+        "vs-print": published_table,
+    }
+    return makers[listed.kind](results, listed.study)
 
 
 def _write_verdict(results: Results) -> None:
@@ -63,8 +83,8 @@ def _write_verdict(results: Results) -> None:
             texts += [remark.text for remark in remarks(comparisons(results, owner))]
         sections.append((f"### {markdown_text(owner.heading)}", texts))
     parts = (
-        f"{heading}\n\n" + "".join(f"- {markdown_text(text)}\n" for text in texts)
-        for heading, texts in sections
+        f"{title}\n\n" + "".join(f"- {markdown_text(text)}\n" for text in texts)
+        for title, texts in sections
     )
     write_text(results.folder / "tables/verdict.md", "\n".join(parts))
 
@@ -78,8 +98,31 @@ def error_table(results: Results, study: Study) -> Table:
             f"error is at most about {errors.resolution.max():.1e}."
         )
     notes += _rate_notes(rates, "CR")
-    caption = f"{study.heading}: errors and convergence rates"
-    return Table(caption, _by_steps(errors, rates), notes, len(_stub_header(errors)))
+    caption = joined([heading(study), ": errors and convergence rates"])
+    return Table(caption, _by_steps(errors, rates), _own(notes), len(_stub_header(errors)))
+
+
+def versus_table(results: Results, study: Study) -> Table:
+    """Studies side by side: a subtable per variant and measure, and a row per study and scheme."""
+    studies = contents.rivals(results.config, study)
+    variant_keys = shared_variant_keys(studies)
+    row_keys = [key for key in SETTING if key not in variant_keys]
+    subtables = []
+    for measure in (MEASURES["Y0"], MEASURES["Z0"]):
+        by_variant: dict[str, list[_Row]] = {}
+        for rival in studies:
+            errors, rates = _computed(results, rival, measure)
+            rate = dict(groups(rates, SETTING))
+            for variant, part in groups(errors.dropna(subset=measure.error), variant_keys):
+                for label, series in groups(part, row_keys):
+                    ((setting, _),) = groups(series, SETTING)
+                    row = _Row([heading(rival), label], series, rate[setting].text.iloc[0])
+                    by_variant.setdefault(variant, []).append(row)
+        for variant, rows in by_variant.items():
+            title = joined(filter(None, [symbols(f"error of {measure.heading}"), variant]), ", ")
+            subtables += _across_steps(title, ["study", "settings"], rows)
+    others = joined(map(heading, studies[1:]), " and ")
+    return Table(joined([heading(study), " against ", others]), subtables, _own([_RATE]))
 
 
 def published_table(results: Results, study: Study) -> Table:
@@ -101,14 +144,15 @@ def published_table(results: Results, study: Study) -> Table:
     if study.published_decimals:
         places = counted(study.published_decimals, "decimal")
         notes[0] += f" A published error that ends in 0 may have been rounded to {places}."
-    caption = f"{study.heading}: our errors and rates, and the published ones"
-    return Table(caption, _by_steps(errors, rates, explained), notes, len(_stub_header(errors)))
+    caption = joined([heading(study), ": our errors and rates, and the published ones"])
+    subtables = _by_steps(errors, rates, explained)
+    return Table(caption, subtables, _own(notes), len(_stub_header(errors)))
 
 
 def rate_table(results: Results, study: Study) -> Table:
     errors, rates = _computed(results, study)
     stubs = _stub_header(rates)
-    header = [*stubs, "rate at (0, 0)", "standard error", "rate of the field", "order"]
+    header = [*stubs, symbols("rate at (0, 0)"), "standard error", "rate of the field", "order"]
     subtables = []
     for title, part in groups(rates, SUBTABLE):
         rows = [
@@ -131,22 +175,22 @@ def rate_table(results: Results, study: Study) -> Table:
     elif rates.predicted_order.notna().any():
         note += " The order is the one that Jiang and Hu's theorem proves for this problem."
     notes = [note, *_rate_notes(rates, "The rate at (0, 0)")]
-    return Table(f"{study.heading}: fitted rates", subtables, notes, len(stubs))
+    return Table(joined([heading(study), ": fitted rates"]), subtables, _own(notes), len(stubs))
 
 
-def _computed(results: Results, study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _computed(
+    results: Results, study: Study, measure: Measure = MEASURES["Y0"]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The errors and the rates, each with the `text` of its cell."""
     errors, rates = (results.rows(name, study=study.name) for name in ("errors", "rates"))
     return (
-        errors.assign(text=[format(error, ".2E") for error in errors.error]),
-        rates.assign(text=[_rate_text(row["rate"], row["note"]) for row in _records(rates)]),
+        errors.assign(text=[format(error, ".2E") for error in errors[measure.error]]),
+        rates.assign(text=[rate_text(row, measure, "undefined") for row in _records(rates)]),
     )
 
 
-def _rate_text(rate: float, note: str) -> str:
-    if pd.isna(rate):
-        return "undefined"
-    return f"{rate:.3f} ({UNRELIABLE})" if note.startswith(UNRELIABLE) else f"{rate:.3f}"
+def _own(notes: Sequence[str]) -> list[str]:
+    return [symbols(note) for note in notes]
 
 
 def _rate_notes(rates: pd.DataFrame, name: str) -> list[str]:
@@ -157,19 +201,32 @@ def _by_steps(
     errors: pd.DataFrame, rates: pd.DataFrame, explained: Sequence[Remark] = ()
 ) -> list[Subtable]:
     """`text` in the paper's layout: a subtable per σ² and M, a row per θ, a column per N."""
-    rate = {settings(row): row["text"] for row in _records(rates)}
+    rate: dict[str, str] = {settings(row): row["text"] for row in _records(rates)}
     subtables = []
     for title, part in groups(errors, SUBTABLE):
-        steps = sorted(set(part.N))
-        for start in range(0, len(steps), _COLUMNS):
-            shown, rows = steps[start : start + _COLUMNS], []
-            for label, series in groups(part, SETTING):
-                text = dict(zip(series.N, series.text, strict=True))
-                cells = [text.get(n, MISSING) for n in shown]
-                rows.append([*_stubs(series.iloc[0]), *cells, rate.get(label, MISSING)])
-            header = [*_stub_header(errors), *(f"N = {n}" for n in shown), "CR"]
-            notes = [r.text for r in explained if r.subtable == title and shown[-1] == steps[-1]]
-            subtables.append(Subtable(title, header, rows, notes))
+        rows = [
+            _Row(_stubs(series.iloc[0]), series, rate.get(label, MISSING))
+            for label, series in groups(part, SETTING)
+        ]
+        *first, last = _across_steps(title, _stub_header(errors), rows)
+        subtables += [
+            *first,
+            last._replace(notes=_own([r.text for r in explained if r.subtable == title])),
+        ]
+    return subtables
+
+
+def _across_steps(title: str, stub_header: Sequence[str], rows: Sequence[_Row]) -> list[Subtable]:
+    """A column for each N, in as many subtables as that takes."""
+    steps = sorted({n for row in rows for n in row.series.N})
+    subtables = []
+    for start in range(0, len(steps), _COLUMNS):
+        shown, lines = steps[start : start + _COLUMNS], []
+        for stubs, series, rate in rows:
+            text = dict(zip(series.N, series.text, strict=True))
+            lines.append([*stubs, *(text.get(n, MISSING) for n in shown), rate])
+        header = [*stub_header, *(symbols(f"N = {n}") for n in shown), "CR"]
+        subtables.append(Subtable(title, header, lines))
     return subtables
 
 
@@ -178,7 +235,7 @@ def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _stub_header(frame: pd.DataFrame) -> list[str]:
-    return ["θ₁", "θ₂"] if frame.theta1.notna().all() else ["scheme"]
+    return [symbols("θ₁"), symbols("θ₂")] if frame.theta1.notna().all() else ["scheme"]
 
 
 def _stubs(row: Any) -> list[str]:

@@ -18,6 +18,9 @@ def verdict(results: Results) -> list[Finding]:
         faults = [f for s in results.config.studies for f in findings.wrong_exact(results, s)]
         sentences += [*_published(results), *(faults or _errors(results))]
         sentences += [_convergence(results), *_unreliable(results), *_theorem(results)]
+        sentences += [
+            f for s in results.config.studies for f in findings.order_in_space(results, s)
+        ]
         if warned := int((results.rows("errors").warnings != "").sum()):
             sentences.append(Finding(False, f"There are warnings from {counted(warned, 'solve')}."))
     if results.config.claims:

@@ -3,17 +3,22 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from math import inf, isfinite
 from numbers import Real
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
 from gbsde.errors import AccuracyWarning, ConvergenceError, InputError, ToleranceError
 from gbsde.formulas.formula import is_list
 from gbsde.model.problem import Problem
 from gbsde.scheme.arguments import read_count, read_positive
+from gbsde.scheme.clock import cpu_seconds
 from gbsde.scheme.engine import MAX_SECONDS, Arrays, Engine, Progress, Run
 from gbsde.scheme.engines import DEFAULT_ENGINE, EngineLike, as_engine, check_able, choose
+from gbsde.scheme.lower import MIRRORED_KEYS, MirroredProblem, lower_solution
 from gbsde.scheme.solution import Solution
 from gbsde.scheme.ties import find_ties
 
@@ -34,6 +39,7 @@ def solve(
     max_seconds: float | None = None,
     threads: int = 1,
     progress: Progress | None = None,
+    lower: bool = False,
 ) -> Solution:
     """Solve a G-BSDE, either to a tolerance or with given steps.
 
@@ -52,6 +58,7 @@ def solve(
         max_seconds: with `tol`, stop before a solve that is modelled to take longer (default 30).
         threads: how many threads share a large lattice grid. The result does not depend on it.
         progress: called with the steps done and the steps in all, for each solve.
+        lower: find the lower solution, under the scenarios that make Y least.
 
     Raises:
         InputError: for bad input, or a size beyond the limits.
@@ -67,19 +74,28 @@ def solve(
     settings: dict[str, Any] = {"theta": theta, "substeps": substeps, "dx": dx, "width": width}
     settings |= {"grid": grid, "frames": frames, "window": window}
     run = Run(threads, MAX_SECONDS if max_seconds is None else max_seconds, progress)
+    request: dict[str, Any] = {"tol": tol, "engine": engine, "steps": steps, "lower": lower}
+    again = partial(solve, problem, **request, **settings, threads=threads, max_seconds=max_seconds)
+    solved = MirroredProblem(problem) if lower else problem
     try:
         if steps is None:
             tol = None if tol is None else read_positive(tol, "tol")
-            solution = _to_tolerance(problem, engine, settings, tol, run)
+            solution, tol = _to_tolerance(solved, engine, settings, tol, run)
         elif tol is not None or max_seconds is not None:
             key = "max_seconds" if tol is None else "tol"
             raise InputError("cannot be combined with steps; give one", key)
         else:
             chosen = as_engine(DEFAULT_ENGINE if engine is None else engine, **settings)
-            solution = _with_steps(problem, chosen, steps, run)
+            solution = _with_steps(solved, chosen, steps, run)
     except InputError as error:
+        if lower and error.key and error.key[0] in MIRRORED_KEYS:
+            error.message += " (for the lower solution, all these values are negated)"
         problem.locate(error)
         raise
+    solution = lower_solution(solution) if lower else solution
+    solution = replace(solution, problem=problem, solve_again=again)
+    if not solution.converged:
+        raise _miss(solution, tol)
     for message in solution.warnings:
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return solution
@@ -103,7 +119,10 @@ def _with_steps(problem: Problem, engine: Engine, steps: Any, run: Run) -> Solut
     elif not engine.takes_times:
         message = f"the {engine.name} engine chooses its own times; give their number"
         raise InputError(message, "steps")
-    return _completed(engine.solve(problem, steps, run), problem, engine, steps)
+    start = cpu_seconds()
+    answer = engine.solve(problem, steps, run)
+    seconds = cpu_seconds() - start
+    return replace(_completed(answer, problem, engine, steps), cpu_seconds=seconds)
 
 
 def _to_tolerance(
@@ -112,7 +131,8 @@ def _to_tolerance(
     settings: dict[str, Any],
     tol: float | None,
     run: Run,
-) -> Solution:
+) -> tuple[Solution, float]:
+    """The best solution, which has a `reason` if it misses, and the tolerance that it was for."""
     if given is None:
         engine, tol, offered = choose(problem, tol, run, **settings)
         found = offered()
@@ -122,16 +142,20 @@ def _to_tolerance(
         tol = tol or engine.default_tolerance(problem)
         found = engine.solve_to_tolerance(problem, tol, run)
     best = _completed(found, problem, engine)
-    error = inf if best.error_estimate is None else best.error_estimate
-    if best.converged and error <= tol:
-        return best
-    reason = best.reason or f"the {engine.name} engine gave no error estimate that is so small"
-    raise ToleranceError(
-        f"the tolerance {tol:g} was not reached: {reason}. The best value is "
-        f"{best.y0:.12g}, with the error estimate {error:.2g}",
-        replace(best, reason=reason),
-        reason,
-    )
+    if best.converged and not _estimate(best) <= tol:
+        reason = f"the {engine.name} engine gave no error estimate that is so small"
+        best = replace(best, reason=reason)
+    return best, tol
+
+
+def _estimate(solution: Solution) -> float:
+    return inf if solution.error_estimate is None else solution.error_estimate
+
+
+def _miss(best: Solution, tol: float | None) -> ToleranceError:
+    what = f"the tolerance {tol:g} was not reached" if tol else "the solve did not converge"
+    value = f"The best value is {best.y0:.12g}, with the error estimate {_estimate(best):.2g}"
+    return ToleranceError(f"{what}: {best.reason}. {value}", best, best.reason)
 
 
 def _completed(answer: Any, problem: Problem, engine: Engine, steps: int = 0) -> Solution:
@@ -151,6 +175,9 @@ def _completed(answer: Any, problem: Problem, engine: Engine, steps: int = 0) ->
     )
     if not isfinite(solution.y0):
         raise ConvergenceError(f"the {engine.name} engine returned Y_0 = {solution.y0}")
+    for name, field in (("Y", solution.y), ("Z", solution.z)):
+        if field is not None and not np.isfinite(field).all():
+            raise ConvergenceError(f"the {engine.name} engine returned a {name} that is not finite")
     if solution.z is None or solution.scenario is None or solution.covariances is None:
         return solution
     return replace(solution, tie=find_ties(problem, solution))

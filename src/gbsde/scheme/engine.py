@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import partial
-from typing import ClassVar
+from inspect import cleandoc, isroutine, signature
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -58,6 +59,19 @@ class Engine(ABC):
         """What the file of a study's case starts with. It shows the settings that vary."""
         return self.name
 
+    @property
+    def description(self) -> str:
+        """For the report: the first paragraph of its docstring."""
+        return _first_paragraph(self.__doc__)
+
+    @property
+    def setting_names(self) -> set[str]:
+        return {field.name for field in fields(self)} if is_dataclass(self) else set()
+
+    def with_settings(self, **settings: Any) -> "Engine":
+        """A copy with other values for those."""
+        return replace(self, **settings)  # type: ignore[type-var]
+
     def refusal(self, problem: Problem) -> str:
         """What the problem has that this engine cannot solve, such as "an obstacle"; or nothing."""
         return ""
@@ -91,14 +105,36 @@ class Engine(ABC):
 
 
 class FunctionEngine(Engine):
-    """A function `mine(problem, steps)` that returns Y_0 or a Solution."""
+    """A function `mine(problem, steps)` that returns Y_0 or a Solution.
 
-    def __init__(self, function: Callable[[Problem, int], Solution | float]) -> None:
-        self._function = function
+    Its further parameters are its settings.
+    """
+
+    def __init__(self, function: Callable[..., Solution | float], **settings: Any) -> None:
+        self._function, self._settings = function, settings
 
     @property
     def name(self) -> str:
         return getattr(self._function, "__name__", type(self._function).__name__)
 
+    @property
+    def description(self) -> str:
+        return _first_paragraph(self._function.__doc__ if isroutine(self._function) else None)
+
+    @property
+    def setting_names(self) -> set[str]:
+        return set(list(signature(self._function).parameters)[2:])
+
+    def with_settings(self, **settings: Any) -> Engine:
+        return FunctionEngine(self._function, **self._settings | settings)
+
     def solve(self, problem: Problem, steps: int, run: Run) -> Solution | float:
-        return self._function(problem, steps)
+        try:
+            signature(self._function).bind(problem, steps, **self._settings)
+        except TypeError as error:
+            raise InputError(f"{self.name} must take (problem, steps): {error}", "engine") from None
+        return self._function(problem, steps, **self._settings)
+
+
+def _first_paragraph(docstring: str | None) -> str:
+    return " ".join(cleandoc(docstring or "").partition("\n\n")[0].split())

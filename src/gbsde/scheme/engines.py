@@ -1,11 +1,11 @@
 """The engines that come with gbsde, and the way from what a user writes to an Engine."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import fields, is_dataclass, replace
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from gbsde.errors import InputError
+from gbsde.files.python import is_reference, load_object
 from gbsde.model.problem import Problem
 from gbsde.scheme.engine import Engine, FunctionEngine, Run
 from gbsde.scheme.solution import Solution
@@ -26,9 +26,7 @@ def as_engine(given: EngineLike, **settings: Any) -> Engine:
     found: Any = given
     if isinstance(given, str) and given in ENGINES:
         found = resolve_name(ENGINES[given])
-    elif isinstance(given, str) and ".py" in given:
-        from gbsde.files.python import load_object
-
+    elif isinstance(given, str) and is_reference(given):
         found = load_object(given)
     if isinstance(found, type) and issubclass(found, Engine):
         found = found()
@@ -40,18 +38,13 @@ def as_engine(given: EngineLike, **settings: Any) -> Engine:
     return _with_settings(found, {k: v for k, v in settings.items() if v is not None})
 
 
-def settings_of(engine: Engine) -> set[str]:
-    """Their names."""
-    return {field.name for field in fields(engine)} if is_dataclass(engine) else set()
-
-
-def _with_settings(engine: Any, settings: Mapping[str, Any]) -> Engine:
+def _with_settings(engine: Engine, settings: Mapping[str, Any]) -> Engine:
     for name in settings:
-        if name not in settings_of(engine):
-            owners = " or ".join(e.name for e in _all() if name in settings_of(e))
+        if name not in engine.setting_names:
+            owners = " or ".join(e.name for e in _all() if name in e.setting_names)
             message = f"belongs to the {owners} engine, and the {engine.name} engine has none"
             raise InputError(message, name)
-    return replace(engine, **settings) if settings else engine
+    return engine.with_settings(**settings) if settings else engine
 
 
 def _all() -> Iterator[Engine]:

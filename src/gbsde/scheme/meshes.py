@@ -1,7 +1,7 @@
 """Fields on any rectangular mesh."""
 
 from collections.abc import Sequence
-from itertools import product
+from itertools import combinations_with_replacement, product
 from math import prod
 from typing import NamedTuple
 
@@ -50,6 +50,20 @@ def derivatives(u: np.ndarray, x: np.ndarray, axis: int) -> Derivatives:
     return Derivatives(first.swapaxes(axis, -1), 2 * bend.swapaxes(axis, -1))
 
 
+def wide_derivatives(u: np.ndarray, axes: Sequence[np.ndarray]) -> Derivatives:
+    """The gradient as (d, …) and the Hessian as (d, d, …), of a field whose last axes are `axes`.
+
+    These are central differences, twice. The second then spans two cells, as a lattice needs: a
+    scenario that never stays put decouples its odd points from its even ones.
+    """
+    d = len(axes)
+    gradient = np.array([np.gradient(u, x, axis=i - d, edge_order=2) for i, x in enumerate(axes)])
+    hessian = np.empty((d, d, *u.shape))
+    for i, j in combinations_with_replacement(range(d), 2):
+        hessian[i, j] = hessian[j, i] = np.gradient(gradient[i], axes[j], axis=j - d, edge_order=2)
+    return Derivatives(gradient, hessian)
+
+
 def subdivide(points: np.ndarray, parts: int | np.ndarray) -> np.ndarray:
     """Cut each interval into equal parts: the same number for all, or one number each."""
     if isinstance(parts, int):
@@ -72,14 +86,14 @@ def resample(field: np.ndarray, old: Sequence[np.ndarray], new: Sequence[np.ndar
 def interpolate(
     field: np.ndarray, axes: Sequence[np.ndarray], points: Sequence[np.ndarray]
 ) -> np.ndarray:
-    """Cubic interpolation of a field over `axes` at a list of points."""
+    """Cubic interpolation of a field over (…, *axes) at a list of points."""
     stencils = [
         zip(*lagrange(nodes, x), strict=True) for nodes, x in zip(axes, points, strict=True)
     ]
     total = np.zeros(len(points[0]))
     for corner in product(*stencils):
         indices, weights = zip(*corner, strict=True)
-        total += prod(weights) * field[indices]
+        total = total + prod(weights) * field[..., *indices]
     return total
 
 

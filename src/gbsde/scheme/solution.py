@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,8 @@ from gbsde.scheme.meshes import index_of, interpolate
 
 if TYPE_CHECKING:
     import xarray
+
+    from gbsde.model.problem import Problem
 
 Variable = tuple[tuple[str, ...], np.ndarray, dict[str, str]]  # dimensions, values, attributes
 # None where an engine gives none. The mesh engines give all, so their callers need not test.
@@ -58,6 +60,10 @@ class Solution:
         hessian0, time_derivative0: the second derivatives of u in x at (0, x0), and ∂u/∂t there.
         z0_error, hessian0_error, time_derivative0_error: with a tolerance, their error estimates.
         sensitivities: for a System, the derivative of y0 in the weight of each marginal payment.
+        is_lower: whether it is the lower solution, whose scenario attains a minimum.
+        cpu_seconds: with given steps, the CPU time that the engine took, in all threads.
+        problem, solve_again: from `solve`, what was solved, and that call with other keywords. A
+            pickle or a file keeps neither.
     """
 
     times: Field = None
@@ -88,6 +94,10 @@ class Solution:
     z0: Any = None
     reason: str = ""
     dates: tuple[float, ...] = ()
+    is_lower: bool = False
+    cpu_seconds: float | None = None
+    problem: "Problem | None" = None
+    solve_again: "Callable[..., Solution] | None" = None
 
     def __post_init__(self) -> None:
         if self.y is None:
@@ -109,6 +119,10 @@ class Solution:
             z0 = self.z[origin]
             object.__setattr__(self, "z0", float(z0[0]) if len(z0) == 1 else z0)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A Problem may hold functions that cannot be pickled."""
+        return vars(self) | {"problem": None, "solve_again": None}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An older release pickled no y0 and z0 beside the fields."""
         vars(self).update(state)
@@ -129,6 +143,8 @@ class Solution:
 
     def __repr__(self) -> str:
         parts = [f"y0={self.y0:.10g}"]
+        if self.is_lower:
+            parts.append("is_lower=True")
         if self.error_estimate is not None:
             parts += [f"error_estimate={self.error_estimate:.2g}", f"converged={self.converged}"]
         parts += [f"engine={self.engine!r}", f"steps={self.steps}"]
@@ -154,27 +170,37 @@ class Solution:
         u = np.empty(times.shape)
         for time in np.unique(times).tolist():
             now = times == time
-            u[now] = interpolate(self._frame_at(time), self.axes, [axis[now] for axis in points])
+            u[now] = interpolate(self.frame_at(time), self.axes, [axis[now] for axis in points])
         return u if u.ndim else float(u)
 
-    def _frame_at(self, t: float) -> np.ndarray:
+    def frame_at(self, t: float) -> np.ndarray:
+        """u at that time, on the axes."""
+        return self._at_time(self.y, t, is_usable=np.full(len(self.times), True))
+
+    def z_frame_at(self, t: float) -> np.ndarray:
+        """Likewise Z. On a date it hedges the time after, so it says nothing of the time before."""
+        return self._at_time(self.z, t, is_usable=~np.isin(self.times, self.dates))
+
+    def _at_time(self, field: np.ndarray, t: float, is_usable: np.ndarray) -> np.ndarray:
         """From the two nearest frames that no payment parts from t."""
         if t in self.times:
-            return self.y[self.times.searchsorted(t)]
+            return field[self.times.searchsorted(t)]
         period = np.searchsorted(self.dates, t)
-        (frames,) = np.nonzero(np.searchsorted(self.dates, self.times) == period)
+        (frames,) = np.nonzero(is_usable & (np.searchsorted(self.dates, self.times) == period))
         if len(frames) < 2 or len(self.times) == 2:
             raise InputError(f"too few times near {t:g} were kept; use more steps or frames", "t")
         later = np.clip(self.times[frames].searchsorted(t), 1, len(frames) - 1)
         first, second = frames[later - 1], frames[later]
         share = (t - self.times[first]) / (self.times[second] - self.times[first])
-        return (1 - share) * self.y[first] + share * self.y[second]
+        return (1 - share) * field[first] + share * field[second]
 
     def summary(self) -> dict[str, Any]:
         """The numbers that are not fields, ready for JSON."""
         known: dict[str, Any] = {"error_estimate": self.error_estimate, "order": self.order}
         if self.z0_error is not None:
             known["z0_error"] = np.reshape(self.z0_error, np.shape(self.z0)).tolist()
+        if self.is_lower:
+            known["bound"] = "lower"
         theta1, theta2 = self.theta or (None, None)
         return {
             "y0": self.y0,
@@ -257,6 +283,8 @@ class Solution:
             binding=data.get("binding"),
             z0_error=np.ravel(attributes["z0_error"]) if "z0_error" in attributes else None,
             tie=data["tie"] > 0 if "tie" in data else None,
+            is_lower=attributes.get("bound") == "lower",
+            cpu_seconds=attributes.get("cpu_seconds"),
         )
 
     def to_xarray(self) -> "xarray.Dataset":

@@ -6,14 +6,13 @@ kink, or throughout the paper's examples, in which g cancels the second derivati
 only if its lead is beyond what the computed H can be wrong by.
 """
 
-from itertools import combinations_with_replacement
 from math import ceil, sqrt
 
 import numpy as np
 
 from gbsde.model.pointwise import Pointwise
 from gbsde.model.problem import Problem
-from gbsde.scheme.meshes import open_mesh
+from gbsde.scheme.meshes import open_mesh, wide_derivatives
 from gbsde.scheme.solution import Solution
 
 # Where terms of H cancel, each is taken to be wrong by this over √N of their greatest size: the
@@ -44,9 +43,8 @@ def _ties(problem: Problem, solution: Solution, frames: np.ndarray) -> np.ndarra
     t = solution.times[frames].reshape((-1,) + (1,) * d)
     x = np.broadcast_arrays(*open_mesh(solution.axes))
     terms, z = Pointwise(problem, t, x), np.moveaxis(solution.z[frames], -1, 0)
-    gradient, hessian = _derivatives(y, solution.axes)
-    q, sigma = terms.scenarios, terms.diffusion
-    from_diffusion = np.einsum("ki...,kl...,lj...->ij...", sigma, hessian, sigma)
+    gradient, hessian = wide_derivatives(y, solution.axes)
+    q, from_diffusion = terms.scenarios, terms.curvature(hessian)
     from_others = terms.against_variation(y, z, gradient)
     by_diffusion = np.einsum("sij...,ij...->s...", q, from_diffusion) / 2
     by_others = np.einsum("sij...,ij...->s...", q, from_others)
@@ -65,13 +63,3 @@ def _ties(problem: Problem, solution: Solution, frames: np.ndarray) -> np.ndarra
     # At the edge of the window differences are one-sided, so the points there follow the next.
     inner = (slice(None), *[slice(1, -1)] * d)
     return np.pad(~(lead > doubt)[inner], [(0, 0), *[(1, 1)] * d], mode="edge")
-
-
-def _derivatives(y: np.ndarray, axes: tuple[np.ndarray, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """Central differences, twice. The second then spans two cells, as a lattice needs."""
-    d = len(axes)
-    gradient = np.array([np.gradient(y, x, axis=1 + i, edge_order=2) for i, x in enumerate(axes)])
-    hessian = np.empty((d, d, *y.shape))
-    for i, j in combinations_with_replacement(range(d), 2):
-        hessian[i, j] = hessian[j, i] = np.gradient(gradient[i], axes[j], axis=1 + j, edge_order=2)
-    return gradient, hessian

@@ -12,7 +12,7 @@ from gbsde.study.cases import price_path
 from gbsde.study.config import ClaimEntry, Config
 from gbsde.study.csv_files import read_csv, write_csv
 from gbsde.study.errors import Check, measure
-from gbsde.study.rates import fit_rates
+from gbsde.study.rates import fit_rates, fit_space_rates, series_keys
 
 PRICE_COLUMNS = [
     *("lower", "upper", "error_estimate", "delta_lower", "delta_upper", "gamma_lower"),
@@ -29,8 +29,12 @@ def aggregate(folder: Path, config: Config, check: Check = lambda *_: None) -> N
     """`check` sees each field before it counts."""
     if config.studies:
         errors = pd.DataFrame([row for s in config.studies for row in measure(folder, s, check)])
-        _write(folder, "errors", [errors])
+        # Times differ from run to run, so they have a file of their own.
+        _write(folder, "timings", [errors[[*series_keys(errors), "N", "cpu_seconds"]]])
+        _write(folder, "errors", [errors.drop(columns="cpu_seconds")])
         _write(folder, "rates", [fit_rates(errors)])
+        if errors.dx.notna().any():
+            _write(folder, "space_rates", [fit_space_rates(errors)])
     # Read whole, so that damage shows here, though only the attributes are kept.
     stored = [(claim, store.read(folder / price_path(claim))[1]) for claim in config.claims]
     _write(folder, "prices", [_price_row(claim, attributes) for claim, attributes in stored])

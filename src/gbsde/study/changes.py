@@ -13,7 +13,7 @@ from gbsde.model.coefficient import axis_names
 from gbsde.study import store
 from gbsde.study.aggregation import PRICE_COLUMNS
 from gbsde.study.csv_files import read_csv
-from gbsde.study.rates import SERIES
+from gbsde.study.rates import SERIES, series_keys
 
 
 class _Sheet(NamedTuple):
@@ -27,9 +27,10 @@ _GREEKS = (
     *(f"theta_{bound}" for bound in _BOUNDS),
     *(f"vega_{bound}_{end}" for bound in _BOUNDS for end in ("low", "high")),
 )
+_NORMS = ("l2_error", "z_error", "z_max_error", "z_l2_error")
 _SHEETS = {
-    "errors": _Sheet([*SERIES, "N"], ["y0", "error", "max_error"]),
-    "rates": _Sheet(SERIES, ["rate"]),
+    "errors": _Sheet([*SERIES, "N"], ["y0", "error", "max_error"], _NORMS),
+    "rates": _Sheet(SERIES, ["rate"], ("z_rate",)),
     "prices": _Sheet(["claim"], PRICE_COLUMNS, _GREEKS),
     "hedges": _Sheet(["claim", "volatility", "rebalances"], ["mean", "rms", "shortfall"]),
 }
@@ -105,8 +106,9 @@ def _numbers(
 ) -> dict[tuple[str, str], float]:
     """By row and column."""
     numbers: dict[tuple[str, str], float] = {}
+    keys = [*keys, *(key for key in series_keys(frame) if key not in SERIES)]  # of sweeps
     for row in frame.to_dict("records"):
-        known = {key: row[key] for key in keys if pd.notna(row[key])}
+        known = {key: row[key] for key in keys if pd.notna(row[key]) and row[key] != ""}
         label = " ".join(f"{k}={int(v) if k == 'M' else v}" for k, v in known.items())
         numbers |= {(label, c): float(row[c]) for c in columns if pd.notna(row.get(c))}
     return numbers

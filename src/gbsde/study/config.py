@@ -1,21 +1,39 @@
 """The config: a named list of studies and of claims."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import product
+from math import inf, prod
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
 from gbsde.errors import InputError, under
-from gbsde.files.reader import Expression, Model, Positive, Real, Whole, as_list
+from gbsde.files.python import is_reference, read_reference
+from gbsde.files.reader import (
+    Expressions,
+    Model,
+    Positive,
+    Real,
+    Whole,
+    as_list,
+    read_positive,
+    read_whole,
+)
 from gbsde.formulas.formula import Formula, Scope, is_list
 from gbsde.scheme.arguments import read_theta
-from gbsde.scheme.engines import DEFAULT_ENGINE, ENGINES, as_engine, settings_of
+from gbsde.scheme.engines import DEFAULT_ENGINE, ENGINES, as_engine
+from gbsde.study.fingerprints import OWN_ENGINE
+from gbsde.study.measures import MEASURES, SECONDS
 
 MAX_CASES = 20_000
 NAME = "[A-Za-z0-9][A-Za-z0-9_-]{0,63}"
+PARAMETER = r"[^\W\d]\w{0,31}"
+_WHOLE = 1e-9  # how near to a whole number a formula for M must come
+
+_COLUMNS = (*MEASURES, SECONDS)
 
 T = TypeVar("T")
 
@@ -45,7 +63,10 @@ def _formula(dx: float | str) -> Formula:
     return Formula(str(dx), ("N", "M"), Scope())
 
 
-def _spacing(value: float | str) -> float | str:
+def _spacing(value: Any) -> float | str | list[float]:
+    """A number or a formula; or a list of numbers, which is a sweep."""
+    if isinstance(value, list):
+        return _distinct([read_positive(entry) for entry in value])
     constant = _formula(value).constant
     if constant is not None and constant <= 0:
         raise InputError(f"expected a positive number, not {constant:g}")
@@ -53,8 +74,60 @@ def _spacing(value: float | str) -> float | str:
 
 
 @cache
-def _is_theta_scheme(engine: str) -> bool:
-    return {"theta", "substeps"} <= settings_of(as_engine(engine))
+def _formula_in_steps(substeps: str) -> Formula:
+    return Formula(substeps, ("N",), Scope())
+
+
+def _substeps(value: Any) -> int | str:
+    if isinstance(value, str) and _formula_in_steps(value).uses:
+        return " ".join(value.split())
+    return read_whole(value)
+
+
+@np.errstate(all="ignore")
+def substeps_at(substeps: int | str | None, steps: int) -> int | None:
+    """M for that N."""
+    if not isinstance(substeps, str):
+        return substeps
+    value = float(_formula_in_steps(substeps)(float(steps)))
+    if not 1 - _WHOLE <= value < inf or abs(value - round(value)) > _WHOLE * value:
+        remedy = f"it must be a whole number from 1 up, so try max(ceil({substeps}), 1)"
+        raise InputError(f"{substeps} is {value:g} for N = {steps}; {remedy}", "M")
+    return round(value)
+
+
+def _engine(value: Any) -> str:
+    if is_reference(str(value)):
+        return str(read_reference(value))
+    if str(value).lower() not in ENGINES:
+        known = " or ".join(map(repr, ENGINES))
+        raise InputError(f"expected {known}, or one of your own as file.py:name")
+    return str(value).lower()
+
+
+def _problem(value: str) -> str:
+    return str(read_reference(value)) if is_reference(value) else value
+
+
+def _parameter(name: str) -> str:
+    if not re.fullmatch(PARAMETER, name):
+        raise InputError("expected the name of a parameter, of up to 32 characters")
+    return name
+
+
+def _column(value: Any) -> Any:
+    """In any letter case."""
+    return {name.lower(): name for name in _COLUMNS}.get(str(value).lower(), value)
+
+
+def _any_number(value: Any) -> list[Any]:
+    """One value may stand for a list, and the list may be empty."""
+    return [] if value is None else as_list(value)
+
+
+@cache
+def _setting_names(engine: str) -> set[str]:
+    return as_engine(engine).setting_names
 
 
 class _OneOrMore:
@@ -69,57 +142,92 @@ Name = Annotated[str, BeforeValidator(_name), Field(pattern=f"^{NAME}$")]
 Text = Annotated[str, BeforeValidator(lambda value: " ".join(str(value or "").split()))]
 Several = Annotated[list[T], BeforeValidator(as_list), AfterValidator(_distinct), _OneOrMore()]
 Theta = Annotated[tuple[Real, Real], BeforeValidator(read_theta)]
+Few = Annotated[
+    list[T],
+    BeforeValidator(_any_number),
+    AfterValidator(lambda values: list(dict.fromkeys(values))),
+    _OneOrMore(),
+]
+Substeps = Annotated[int | str, BeforeValidator(_substeps)]
+EngineName = Annotated[
+    str,
+    BeforeValidator(_engine),
+    WithJsonSchema({"anyOf": [{"enum": list(ENGINES)}, {"pattern": r"\.py:\w+$"}]}),
+]
 if TYPE_CHECKING:  # a type checker takes no Literal that is computed
-    _KnownEngine = str
+    _KnownColumn = str
 else:
-    _KnownEngine = Literal[tuple(ENGINES)]
-EngineName = Annotated[_KnownEngine, BeforeValidator(lambda value: str(value).lower())]
-Figure = Literal["by-theta", "by-sigma2", "by-substeps", "work", "field", "worst-case"]
+    _KnownColumn = Literal[_COLUMNS]
+Column = Annotated[_KnownColumn, BeforeValidator(_column)]
+Figure = Literal[
+    "by-theta",
+    "by-sigma2",
+    "by-parameter",
+    "by-norm",
+    "by-substeps",
+    "by-dx",
+    "work",
+    "field",
+    "worst-case",
+    "paths",
+]
 
 
 class GridSettings(Model):
     """The grid in space."""
 
-    dx: Annotated[Expression, AfterValidator(_spacing)] = None
-    """The spacing for cubic splines: a number, or a formula in N and M. The default is the grid
-    that the lattice lands on."""
+    dx: Annotated[Expressions, AfterValidator(_spacing)] = None
+    """The spacing for cubic splines: a number, a formula in N and M, or a list of numbers to sweep.
+    The default is the grid that the lattice lands on."""
     window: Positive | None = None
     """Store the fields within this many standard deviations of x = 0."""
     width: Positive | None = None
     """Solve this many standard deviations beyond the window."""
 
+    @property
+    def formula(self) -> Formula | None:
+        """For dx, unless that is left out or swept."""
+        return None if self.dx is None or isinstance(self.dx, list) else _formula(self.dx)
+
     @np.errstate(all="ignore")
     def at(self, steps: int, substeps: int) -> dict[str, Any]:
         """The arguments of `solve` for one case."""
-        dx = None if self.dx is None else float(_formula(self.dx)(float(steps), float(substeps)))
+        dx = None if self.formula is None else float(self.formula(float(steps), float(substeps)))
         return {"dx": dx, "window": self.window, "width": self.width}
 
 
 class Study(Model):
-    """One problem, solved for every combination of sigma2, theta, M and N."""
+    """One problem, solved for every combination of the values that are listed."""
 
     name: Name
     """Names the study's files."""
-    problem: str
-    """The path of a problem file."""
+    problem: Annotated[str, AfterValidator(_problem)]
+    """The path of a problem file; or file.py:name, for a Problem or a function of the parameters
+    that returns one."""
     N: Several[Whole]
     """Numbers of time steps."""
     title: Text = ""
     """Free text for tables and the report."""
+    latex_title: Text = ""
+    """LaTeX that stands for the title in .tex files."""
     engine: EngineName = DEFAULT_ENGINE
-    """The default is the paper's θ-scheme. The keys theta and M belong to that scheme."""
+    """The default is the paper's θ-scheme. One of your own is file.py:name."""
     sigma2: Several[Real] | None = None
     """Values that replace the lower end of the problem's variance."""
-    theta: Annotated[Several[Theta], BeforeValidator(_pairs)] = [(0.0, 0.0)]
-    """Pairs [θ1, θ2]."""
-    M: Several[Whole] = [1]
-    """Numbers of lattice substeps."""
+    parameters: dict[Annotated[str, AfterValidator(_parameter)], Several[Real]] = {}
+    """For any of the problem's parameters, or T, the values that replace it."""
+    theta: Annotated[Several[Theta], BeforeValidator(_pairs)] | None = None
+    """Pairs [θ1, θ2]. The θ-scheme's default is [0, 0]."""
+    M: Several[Substeps] | None = None
+    """Numbers of lattice substeps, or formulas in N for them. The θ-scheme's default is 1."""
     grid: GridSettings = GridSettings()
     """The grid in space."""
-    figures: Several[Figure] = ["by-theta", "field"]
-    """The figures to draw."""
+    columns: Several[Column] = list(MEASURES)
+    """The columns of the table of errors of Y and Z. One more is `seconds`, the CPU time."""
+    figures: Few[Figure] = ["by-theta", "field"]
+    """The figures to draw, if any."""
     versus: Several[Name] | None = None
-    """Other studies, whose errors the figure `work` draws on the same axes."""
+    """Other studies, which share a table and a figure with this one."""
     order: Positive | None = None
     """The order to expect, where the theorem does not apply or more is known."""
     reference_tol: Positive | None = None
@@ -133,28 +241,79 @@ class Study(Model):
 
     @model_validator(mode="after")
     def _check_engine(self) -> "Study":
-        if not self.is_theta_scheme:
-            remedy = f"remove it, or use engine: {DEFAULT_ENGINE}"
-            for key in ("theta", "M", "published", "independent"):
-                if key in self.model_fields_set and getattr(self, key) is not None:
-                    raise InputError(f"belongs to the θ-scheme; {remedy}", key)
-            if self.grid.dx is not None and "M" in _formula(self.grid.dx).uses:
+        """Whether an engine of the user's has θ and M shows only once its file is run."""
+        remedy = f"remove it, or use engine: {DEFAULT_ENGINE}"
+        keys = ["published", "independent", *([] if self.has_own_engine else ["theta", "M"])]
+        for key in [] if self.is_theta_scheme else keys:
+            if getattr(self, key) is not None:
+                raise InputError(f"belongs to the θ-scheme; {remedy}", key)
+        if self.substeps == [None]:
+            if self.grid.formula and "M" in self.grid.formula.uses:
                 raise InputError(f"M belongs to the θ-scheme; {remedy}", "grid", "dx")
             if "by-substeps" in self.figures:
                 raise InputError(f"by-substeps belongs to the θ-scheme; {remedy}", "figures")
         return self
 
-    @property
-    def is_theta_scheme(self) -> bool:
-        """Whether its cases have a θ and an M."""
-        return _is_theta_scheme(self.engine)
+    @model_validator(mode="after")
+    def _check_sweeps(self) -> "Study":
+        for substeps, steps in product(self.substeps, self.N):
+            substeps_at(substeps, steps)
+        if self.sigma2 and "sigma2" in self.parameters:
+            raise InputError("is swept twice; keep the study's own key", "parameters", "sigma2")
+        if "by-dx" in self.figures and not self.sweeps_dx:
+            raise InputError("by-dx needs a list, as in grid: {dx: [0.2, 0.1, 0.05]}", "figures")
+        if "by-parameter" in self.figures and not self.parameters:
+            raise InputError("by-parameter needs 'parameters', as in {k: [1, 2]}", "figures")
+        has_formula = any(isinstance(substeps, str) for substeps in self.substeps)
+        for key in ("published", "independent"):
+            if getattr(self, key) and (self.parameters or self.sweeps_dx or has_formula):
+                raise InputError("has no column for parameters, dx or a formula for M", key)
+        return self
 
     @property
-    def grid_follows(self) -> set[str]:
-        """Which of N and M the grid depends on."""
-        if not self.is_theta_scheme:
-            return {"N"}
-        return {"N", "M"} if self.grid.dx is None else _formula(self.grid.dx).uses
+    def has_own_engine(self) -> bool:
+        return is_reference(self.engine)
+
+    @property
+    def engine_name(self) -> str:
+        return self.engine.rpartition(":")[2]
+
+    @property
+    def engine_kind(self) -> str:
+        """What decides its rule, and the code that its cases depend on."""
+        return OWN_ENGINE if self.has_own_engine else self.engine
+
+    @property
+    def is_theta_scheme(self) -> bool:
+        """Whether it is the paper's, whose cases always have a θ and an M."""
+        return not self.has_own_engine and {"theta", "substeps"} <= _setting_names(self.engine)
+
+    # The values to go through, where None leaves the setting to the problem or the engine.
+
+    @property
+    def variances(self) -> Sequence[float | None]:
+        return self.sigma2 or (None,)
+
+    @property
+    def thetas(self) -> Sequence[tuple[float, float] | None]:
+        return self.theta or ([(0.0, 0.0)] if self.is_theta_scheme else [None])
+
+    @property
+    def substeps(self) -> Sequence[int | str | None]:
+        return self.M or ([1] if self.is_theta_scheme else [None])
+
+    @property
+    def spacings(self) -> Sequence[float | None]:
+        return self.grid.dx if self.sweeps_dx else [None]
+
+    @property
+    def sweeps_dx(self) -> bool:
+        return isinstance(self.grid.dx, list)
+
+    @property
+    def case_count(self) -> int:
+        lists = self.variances, self.thetas, self.substeps, self.spacings, self.N
+        return prod(map(len, lists)) * prod(map(len, self.parameters.values()))
 
     @property
     def heading(self) -> str:
@@ -170,6 +329,8 @@ class ClaimEntry(Model):
     """The path of a claim file."""
     title: Text = ""
     """Free text for tables and the report."""
+    latex_title: Text = ""
+    """LaTeX that stands for the title in .tex files."""
     tol: Positive | None = None
     """The absolute tolerance on each price."""
     known_lower: Real | None = None
@@ -197,6 +358,10 @@ class Config(Model):
     """Names the folder of results. In a file given by --configfile, the default is its stem."""
     title: Text = ""
     """The heading of the report."""
+    latex_title: Text = ""
+    """LaTeX that stands for the title in section.tex."""
+    style: Few[str] = []
+    """Matplotlib style files, or names of matplotlib's own styles, to apply on top of ours."""
     studies: list[Study] = Field(default_factory=list)
     """Convergence studies."""
     claims: list[ClaimEntry] = Field(default_factory=list)
@@ -211,7 +376,7 @@ class Config(Model):
         for index, study in enumerate(self.studies):
             with under("studies", index, "versus"):
                 _check_versus(study, [s.name for s in self.studies if s is not study])
-        count = sum(len(s.sigma2 or [0]) * len(s.theta) * len(s.M) * len(s.N) for s in self.studies)
+        count = sum(study.case_count for study in self.studies)
         if count > MAX_CASES:
             raise InputError(f"there are {count:,} cases; the limit is {MAX_CASES:,}", "studies")
         return self
@@ -221,16 +386,23 @@ class Config(Model):
         """The CSV files of numbers to compare with."""
         return [path for s in self.studies for path in (s.published, s.independent) if path]
 
+    @property
+    def style_files(self) -> list[str]:
+        return [style for style in self.style if not is_style_name(style)]
+
     def as_json(self) -> str:
         return self.model_dump_json(exclude_defaults=True)
+
+
+def is_style_name(style: object) -> bool:
+    """Whether it stands for one of matplotlib's own styles, and not for a file."""
+    return isinstance(style, str) and "." not in style and "/" not in style
 
 
 def _check_versus(study: Study, others: list[str]) -> None:
     for name in study.versus or ():
         if name not in others:
             raise InputError(f"there is no other study named {name}")
-        if "work" not in study.figures:
-            raise InputError("serves the figure of error against work; add work to 'figures'")
 
 
 def _check_names(key: str, names: Iterable[str]) -> None:

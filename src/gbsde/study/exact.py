@@ -1,6 +1,7 @@
-"""Whether a problem's `exact` is its solution u, at points spread around the start.
+"""A problem's `exact`: the Z that it gives, and whether it is the solution u.
 
-With Z = σᵀ∇u for the diffusion σ, and between the obstacles, u must solve
+That is tried at points spread around the start. With Z = σᵀ∇u for the diffusion σ, and between the
+obstacles, u must solve
 
     u_t + drift·∇u + f + a·Z + max over Q of Σ_ij Q_ij (½ σᵀ D²u σ + h·∇u + g + b·Z)_ij = 0.
 """
@@ -26,6 +27,9 @@ _ROUNDING = 1e-8  # relative to u / T: rounding over the square of the step, wit
 # across a kink do not settle. A few points may settle by chance.
 _SETTLED = 0.1
 _BY_CHANCE = 2
+# In standard deviations. Near the cube root of the rounding unit, a central difference is best: it
+# is off by about 1e-11 of u over a standard deviation, and surely by less than the second number.
+_Z_STEP, _Z_RESOLUTION = 1e-5, 1e-9
 
 
 class _Condition(NamedTuple):
@@ -35,6 +39,29 @@ class _Condition(NamedTuple):
     t: Any
     x: np.ndarray
     values: Any
+
+
+@np.errstate(all="ignore")
+def exact_z(problem: Problem, t: Any, x: Points) -> np.ndarray:
+    """σᵀ∇u as (…, d), by central differences of `exact`. NaN where that is not defined."""
+    assert problem.exact is not None
+    shape = np.broadcast_shapes(np.shape(t), *map(np.shape, x))
+    gradient = np.empty((len(x), *shape))
+    for axis, step in enumerate(_Z_STEP * _deviations(problem)):
+        right, left = x[axis] + step, x[axis] - step
+        ends = [problem.exact.unchecked(t, [*x[:axis], e, *x[axis + 1 :]]) for e in (right, left)]
+        gradient[axis] = (ends[0] - ends[1]) / (right - left)
+    return np.moveaxis(Pointwise(problem, t, x).z(gradient), 0, -1)
+
+
+@np.errstate(all="ignore")
+def z_resolution(problem: Problem) -> float:
+    """A bound on the error of `exact_z` near the start, where Z is about u over B's spread."""
+    t, x, _ = _points(problem)
+    identity = np.eye(problem.noise_dimension)[..., None]
+    variance = _greatest(problem, identity, 0.0, list(np.array(problem.x0)[:, None]))[0] or 1.0
+    size = np.nanmax(np.abs(_values(problem.exact, t, x)))
+    return float(_Z_RESOLUTION * size / np.sqrt(variance * problem.T))
 
 
 @np.errstate(all="ignore")
@@ -66,13 +93,17 @@ def exact_fault(problem: Problem) -> str:
     return f"'exact' does not solve the equation: at {place} the residual is {residual[i]:.3g}"
 
 
-def _points(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Times, points inside the domain as (n, points), and X's standard deviation on each axis."""
-    start = np.array(problem.x0)
-    at_start = list(start[:, None])
+def _deviations(problem: Problem) -> np.ndarray:
+    """X's greatest standard deviation at T on each axis, as its start suggests; or else 1."""
+    at_start = list(np.array(problem.x0)[:, None])
     diffusion = Pointwise(problem, 0.0, at_start).diffusion[..., 0]
     variance = _greatest(problem, np.einsum("ik,il->kli", diffusion, diffusion), 0.0, at_start)
-    deviation = np.where(variance > 0, np.sqrt(variance * problem.T), 1.0)
+    return np.where(variance > 0, np.sqrt(variance * problem.T), 1.0)
+
+
+def _points(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Times, points inside the domain as (n, points), and X's standard deviation on each axis."""
+    start, deviation = np.array(problem.x0), _deviations(problem)
     low, high = start - _REACH * deviation, start + _REACH * deviation
     if problem.domain:
         low, high = np.clip([low, high], *np.transpose(problem.domain))
@@ -115,12 +146,9 @@ def _residual(
     hessian /= np.outer(dx, dx)[:, :, None]
     y, terms = u(), Pointwise(problem, t, list(x))
     by_time = (u(later=dt) - u(later=-dt)) / (2 * dt)
-    z, diffusion = terms.z(gradient), terms.diffusion
+    z = terms.z(gradient)
     against_time = [by_time, terms.against_time(y, z, gradient)]
-    against_variation = [
-        np.einsum("ik...,ij...,jl...->kl...", diffusion, hessian, diffusion, optimize=True) / 2,
-        terms.against_variation(y, z, gradient),
-    ]
+    against_variation = [terms.curvature(hessian) / 2, terms.against_variation(y, z, gradient)]
 
     def greatest(H: np.ndarray) -> np.ndarray:
         return _greatest(problem, H, t, list(x))

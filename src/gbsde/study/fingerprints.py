@@ -9,6 +9,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from gbsde.files.python import is_reference, read_reference
+
+OWN_ENGINE = "own"  # stands for any engine in a user's file
 PACKAGE = Path(__file__).parents[1]
 _SOURCE = (".py", ".html", ".css", ".js", ".mplstyle")  # and not an editor's backups
 
@@ -18,12 +21,12 @@ _EVERY_JOB = (
     "errors.py",
     "formulas/",
     *(f"files/{name}.py" for name in ("__init__", "text", "document", "reader")),
-    *(f"files/{name}.py" for name in ("forms", "signature")),
+    *(f"files/{name}.py" for name in ("forms", "signature", "python", "python_imports")),
     "model/",
     "scheme/*",  # the files, and not the folders
     "scheme/survey/",
     *(f"study/{name}.py" for name in ("__init__", "files", "fingerprints", "grids")),
-    *(f"study/{name}.py" for name in ("store", "hdf5_heaps")),
+    *(f"study/{name}.py" for name in ("store", "hdf5_heaps", "problems")),
     *(f"pipeline/{name}.py" for name in ("__init__", "__main__", "stored", "streams")),
     "pipeline/jobs/__init__.py",
 )
@@ -38,9 +41,10 @@ _SUMMARY = ("study/", "pipeline/manifests.py", *_jobs("summaries"))
 # fingerprints, so that an edit to an engine that the config does not use reruns nothing.
 CODE = {
     "solver": ("scheme/",),  # of `gbsde solve`
+    OWN_ENGINE: ("scheme/", *_jobs("problems", "grid", "solve")),  # which may call any of ours
     "pricing": ("scheme/", "files/", "pricing/", *_jobs("price", "price_fields")),
     "analysis": (*_SUMMARY, *_jobs("aggregate", "compare")),
-    "report": (*_SUMMARY, "report/", *_jobs("tables", "figure", "page")),
+    "report": (*_SUMMARY, "report/", "scheme/derived/", *_jobs("tables", "figure", "page")),
 }
 _NUMERICAL = ("python", "numpy", "scipy", "numba", "llvmlite", "netCDF4")
 _MORE_LIBRARIES = {
@@ -71,6 +75,22 @@ def file_hash(path: Path) -> str:
 def data_hash(paths: Iterable[str | Path]) -> str:
     """Of files that may be large, whatever their line ends."""
     return digest(Path(path).read_bytes().replace(b"\r\n", b"\n") for path in paths)
+
+
+def named_files(source: str) -> list[Path]:
+    """A YAML file, or the file of "file.py:name" with the user's modules that it imports."""
+    if not is_reference(source):
+        return [Path(source)]
+    from gbsde.files.python_imports import own_modules
+
+    return list(own_modules(read_reference(source).file).values())
+
+
+def source_hash(source: str) -> str:
+    """Of a problem or an engine that a config names."""
+    if is_reference(source):
+        return digest([read_reference(source).name, data_hash(named_files(source))])
+    return file_hash(Path(source))
 
 
 def parts(fingerprint: str) -> dict[str, str]:

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,6 +48,20 @@ def read_attributes(path: Path) -> dict[str, Any]:
     """Quick, and blind to damage within the numbers."""
     with _opened(path) as file:
         return dict(file.__dict__)
+
+
+class Header(NamedTuple):
+    attributes: dict[str, Any]
+    dimensions: dict[str, tuple[str, ...]]  # of each variable
+    coordinates: dict[str, np.ndarray]
+
+
+def read_header(path: Path) -> Header:
+    """Likewise quick and blind."""
+    with _opened(path) as file:
+        dimensions = {name: variable.dimensions for name, variable in file.variables.items()}
+        coordinates = {name: file[name][:] for name in dimensions if name in file.dimensions}
+        return Header(dict(file.__dict__), dimensions, coordinates)
 
 
 def read(path: Path) -> tuple[dict[str, np.ndarray], dict[str, Any]]:

@@ -1,11 +1,14 @@
-"""Write report.html, and retire the tables and figures that the config no longer makes."""
+"""Write report.html and the LaTeX beside it, and retire what the config no longer makes."""
 
 import argparse
 
 from gbsde.pipeline.jobs.summaries import declare_summary, summarizing
 from gbsde.pipeline.manifests import listed_files
 from gbsde.report.contents import figures
+from gbsde.report.numbers import numbers_tex
 from gbsde.report.page import write_page
+from gbsde.report.section import section_tex
+from gbsde.study.files import write_text
 from gbsde.study.results import Results
 
 declare = declare_summary
@@ -15,6 +18,8 @@ def run(arguments: argparse.Namespace) -> None:
     with summarizing(arguments, "report") as results:
         _retire_leftovers(results)
         write_page(results)
+        write_text(results.folder / "section.tex", section_tex(results))
+        write_text(results.folder / "numbers.tex", numbers_tex(results))
 
 
 def _retire_leftovers(results: Results) -> None:

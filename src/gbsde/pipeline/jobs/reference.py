@@ -8,6 +8,7 @@ from gbsde.pipeline.stored import store_result
 from gbsde.scheme.api import solve
 from gbsde.scheme.engines import DEFAULT_ENGINE, ENGINES, as_engine
 from gbsde.scheme.mesh_engine import MeshEngine
+from gbsde.study.problems import running_own_code
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +24,8 @@ def run(arguments: argparse.Namespace) -> None:
     if window is None and isinstance(engine, MeshEngine):  # as wide as those of the study's cases
         window = engine.window_for(problem.dimension)
     try:
-        solution = solve(problem, engine=engine, tol=tol, window=window)
+        with running_own_code("", arguments.problem):
+            solution = solve(problem, engine=engine, tol=tol, window=window)
     except ToleranceError as error:
         remedy = "give the study a larger reference_tol, or the problem an exact solution"
         raise ToleranceError(f"{error}; {remedy}") from None

@@ -1,16 +1,23 @@
 """Solve one case on a stored grid, and store its fields."""
 
 import argparse
+import json
 import sys
 import warnings
+import zlib
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from gbsde.errors import AccuracyWarning, GbsdeError
 from gbsde.pipeline.jobs import check_part
 from gbsde.pipeline.stored import recorded_fingerprint, restore_spare, store_result
 from gbsde.scheme.api import solve
-from gbsde.study.fingerprints import code_hash
-from gbsde.study.grids import read_grid, stored_problem
+from gbsde.scheme.solution import Variable, described
+from gbsde.study.fingerprints import code_hash, source_hash
+from gbsde.study.grids import read_grid
+from gbsde.study.problems import Variant, describe, problem_of, running_own_code
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -18,9 +25,11 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("grid", type=Path, help="a grid file, which holds the problem and names the engine")
     add("-o", "--output", type=Path, required=True)
     add("--steps", type=int, required=True, help="N")
-    add("--substeps", type=int, help="M, for the θ-scheme")
-    add("--theta", type=float, nargs=2, help="θ1 and θ2, for the θ-scheme")
+    add("--substeps", type=int, help="M")
+    add("--theta", type=float, nargs=2, help="θ1 and θ2")
     add("--threads", type=int, default=1)
+    add("--engine", default="", help="file.py:name, for an engine of your own")
+    add("--problem", default="", help="file.py:name, for a problem in Python")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -28,29 +37,62 @@ def run(arguments: argparse.Namespace) -> None:
     if restore_spare(output, fingerprint):
         return
     grid, inherited = read_grid(arguments.grid)
-    engine = inherited["engine"]
-    # Looking up the libraries would slow every small solve, and the grid's job has checked them.
-    check_part(fingerprint, "code", code_hash(engine), "the source code")
-    if fingerprint and recorded_fingerprint(inherited) != fingerprint:
-        raise GbsdeError(f"{arguments.grid} is out of date; run the workflow again")
-    settings = {
-        name: getattr(arguments, name) for name in ("steps", "substeps", "theta", "threads")
-    }
+    _check_sources(arguments, inherited)
+    sigma2, parameters = json.loads(inherited.get("variant", "[null, []]"))
+    variant = Variant(sigma2, tuple(map(tuple, parameters)))
+    settings = {"grid": grid} if grid else json.loads(inherited.pop("settings"))
+    settings |= {k: getattr(arguments, k) for k in ("steps", "substeps", "theta", "threads")}
+    engine = arguments.engine or inherited["engine"]
     try:
-        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-            solution = solve(
-                stored_problem(inherited), engine=engine, grid=grid or None, **settings
-            )
+        problem = problem_of(arguments.problem, variant, inherited)
+        with (
+            warnings.catch_warnings(action="ignore", category=AccuracyWarning),
+            running_own_code(engine, arguments.problem),
+        ):
+            solution = solve(problem, engine=engine, **settings)
     except GbsdeError as error:
-        raise GbsdeError(f"study {inherited['study']}, {_case(arguments)}: {error}") from None
+        raise GbsdeError(f"{_case(arguments, inherited, variant)}: {error}") from None
     for warning in solution.warnings:
         print(f"gbsde: warning: {output}: {warning}", file=sys.stderr)
-    spacing = {"dx": grid["dx"]} if "dx" in grid else {}
-    attributes = inherited | solution.summary() | spacing
-    store_result(output, fingerprint, solution.variables(), attributes, spare=True)
+
+    attributes = inherited | solution.summary() | _given_settings(arguments)
+    attributes |= {"dx": grid.get("dx"), "cpu_seconds": solution.cpu_seconds}
+    variables = solution.variables() | _case_dimension(output)
+    store_result(output, fingerprint, variables, attributes, spare=True)
 
 
-def _case(arguments: argparse.Namespace) -> str:
-    theta = arguments.theta and "({:g}, {:g})".format(*arguments.theta)
-    values = {"theta": theta, "M": arguments.substeps, "N": arguments.steps}
-    return ", ".join(f"{name} = {value}" for name, value in values.items() if value is not None)
+def _check_sources(arguments: argparse.Namespace, inherited: dict[str, Any]) -> None:
+    """Looking up the libraries would slow every small solve, and the grid's job has done that."""
+    fingerprint = arguments.fingerprint
+    check_part(fingerprint, "code", code_hash(inherited["engine"]), "the source code")
+    for part in ("engine", "problem"):
+        if source := getattr(arguments, part):
+            check_part(fingerprint, part, source_hash(source), source)
+    if fingerprint and recorded_fingerprint(inherited) != fingerprint:
+        raise GbsdeError(f"{arguments.grid} is out of date; run the workflow again")
+
+
+def _given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    """As attributes. An engine of the user's need not repeat them in its Solution."""
+    theta1, theta2 = arguments.theta or (None, None)
+    values = {"theta1": theta1, "theta2": theta2, "M": arguments.substeps, "N": arguments.steps}
+    values["engine"] = arguments.engine.rpartition(":")[2] or None
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _case_dimension(output: Path) -> dict[str, Variable]:
+    """xarray combines files by their coordinates, and keeps only one of those that agree there."""
+    number = np.array([zlib.crc32(output.name.encode())])
+    return {"case": described(("case",), number, "tells this case from the study's others")}
+
+
+def _case(arguments: argparse.Namespace, inherited: dict[str, Any], variant: Variant) -> str:
+    values = {
+        "theta": arguments.theta and "({:g}, {:g})".format(*arguments.theta),
+        "M": arguments.substeps,
+        "dx": inherited.get("swept_dx"),
+        "N": arguments.steps,
+    }
+    parts = [f"study {inherited['study']}", arguments.engine, describe(variant)]
+    parts += [f"{name} = {value}" for name, value in values.items() if value is not None]
+    return ", ".join(filter(None, parts))

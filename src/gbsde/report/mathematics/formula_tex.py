@@ -17,7 +17,7 @@ from gbsde.formulas.tree import (
     Numeral,
     Signed,
 )
-from gbsde.report.markup import GREEK
+from gbsde.report.latex import GREEK
 
 BREAK = r"\allowbreak "  # where a line may break
 MAX_TOKENS = 250  # longer formulas are not read as mathematics, and their trees are deep
@@ -46,6 +46,10 @@ def formula_tex(formula: str | float, defined: Collection[str] = ()) -> str:
     if len(tokens[:-1]) > MAX_TOKENS:  # the last only marks the end
         raise ValueError("the formula is too long to typeset")
     return _Writer(defined).lines(parse_as_written(tokens, max_depth=MAX_TOKENS))
+
+
+def name_tex(name: str) -> str:
+    return _name(name).text
 
 
 def fenced(text: str, left: str = "(", right: str = ")") -> str:

@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from gbsde.formulas.tokens import tokenize
-from gbsde.report.mathematics.formula_tex import BREAK, fenced, formula_tex
+from gbsde.report.mathematics.formula_tex import BREAK, fenced, formula_tex, name_tex
 
 
 class Line(NamedTuple):
@@ -44,16 +44,28 @@ _SERIES = rf", {BREAK}\; "
 _D = r"\,\text{d}"
 
 
-def state_problem(problem: Mapping[str, Any], sigma2: Sequence[float] = ()) -> list[Line]:
-    """`sigma2` are a study's values for the lower end of the variance."""
+def state_problem(
+    problem: Mapping[str, Any],
+    sigma2: Sequence[float] = (),
+    swept: Mapping[str, Sequence[float]] = {},
+) -> list[Line]:
+    """`sigma2` are a study's values for the lower end of the variance, and `swept` its others."""
     zero = [key for key in ("f", "g", "a", "b", "drift", "h") if str(problem.get(key)) == "0"]
     problem = {key: value for key, value in problem.items() if key not in zero}
-    if sigma2 and "parameters" in problem:
-        problem["parameters"] = {k: v for k, v in problem["parameters"].items() if k != "sigma2"}
+    if "T" in swept:
+        del problem["T"]
+    if "parameters" in problem:
+        replaced = {*swept, *["sigma2"] * bool(sigma2)}
+        problem["parameters"] = {
+            k: v for k, v in problem["parameters"].items() if k not in replaced
+        }
     lines = list(_equations(problem))
     order = ["T", "dimension", "variance", "covariances", *_BANDS, *_SYMBOLS, "law"]
     for key in sorted(problem, key=lambda key: order.index(key) if key in order else len(order)):
         lines += _lines(key, problem, sigma2)
+    for name, values in swept.items():
+        tex = f"{name_tex(name)} = {_SERIES.join(map(formula_tex, values))}"
+        lines.append(Line("for each of", tex))
     return lines
 
 
@@ -113,7 +125,8 @@ def _lines(key: str, file: Mapping[str, Any], sigma2: Sequence[float] = ()) -> l
     try:
         return list(_typeset(key, file, sigma2))
     except ValueError:
-        return [Line(key.replace("_", " "), text=plain(file[key]))]
+        label = _SYMBOLS[key][0] if key in _SYMBOLS else key.replace("_", " ")
+        return [Line(label, text=plain(file[key]))]
 
 
 def _typeset(key: str, file: Mapping[str, Any], sigma2: Sequence[float]) -> Iterator[Line]:

@@ -108,8 +108,14 @@ class Lattice(MeshEngine):
             return "bands of volatility with a correlation"
         return ", ".join(name for name in problem.beyond_paper if name not in _EXTENSIONS)
 
+    def discretise(
+        self, problem: Problem, steps: int | Sequence[float]
+    ) -> tuple[Equation, Scheme, Grid]:
+        equation, scheme = read_equation(problem), self._scheme(problem, steps)
+        return equation, scheme, self._grid(problem, equation, scheme)
+
     def make_grid(self, problem: Problem, steps: int | Sequence[float]) -> dict[str, Variable]:
-        grid = self._grid(problem, read_equation(problem), self._scheme(problem, steps))
+        _, _, grid = self.discretise(problem, steps)
         domain = grid.domain
         axes = grid.axes(grid.half_counts_at(domain.times[-1:])[0])
         meaning = "position {} of the state, on the widest grid, that at T"
@@ -130,13 +136,12 @@ class Lattice(MeshEngine):
         }
 
     def cost(self, problem: Problem, steps: int | Sequence[float]) -> Cost:
-        equation, scheme = read_equation(problem), self._scheme(problem, steps)
-        grid, frames = self._grid(problem, equation, scheme), self.frames_for(problem.dimension)
+        equation, scheme, grid = self.discretise(problem, steps)
+        frames = self.frames_for(problem.dimension)
         return estimate(find_structure(scheme, equation), scheme, grid, frames).cost
 
     def solve(self, problem: Problem, steps: int | Sequence[float], run: Run) -> Solution:
-        equation, scheme = read_equation(problem), self._scheme(problem, steps)
-        grid = self._grid(problem, equation, scheme)
+        equation, scheme, grid = self.discretise(problem, steps)
         solution = march(equation, scheme, grid, self.frames_for(problem.dimension), run)
         missed = _missed_peaks(problem, equation, scheme, grid)
         return replace(solution, warnings=(*solution.warnings, *missed))

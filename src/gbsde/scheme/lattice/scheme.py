@@ -82,7 +82,6 @@ def find_structure(scheme: Scheme, equation: Equation) -> Structure:
     is_one_rule = scheme.substeps == 1 and not is_implicit and _has_three_points(law)
     masks = [mask * np.outer(law.unit, law.unit) for mask in drivers.masks if theta2 < 1]
     forms, factors = _quadratic_forms(masks, dynamics.dimension, every_entry=needs_inverse_weight)
-    squares = np.einsum("ki,cij,kj->kc", law.moves, forms, law.moves)
     return Structure(
         has_driver=not drivers.is_zero,
         uses_z=drivers.use_z,
@@ -95,8 +94,27 @@ def find_structure(scheme: Scheme, equation: Equation) -> Structure:
         has_three_points=is_one_rule or is_diffusion(law, dynamics, drivers),
         forms=forms,
         factors=factors,
-        increments=np.hstack([law.moves, squares]),
+        increments=_increments(law, forms),
     )
+
+
+def structure_for_any_g(scheme: Scheme, equation: Equation) -> Structure:
+    """For an explicit step with any g at both its ends. It has a channel for each entry i ≤ j."""
+    law, d = scheme.law, equation.dynamics.dimension
+    forms, _ = _quadratic_forms([], d, every_entry=True)
+    return find_structure(scheme, equation)._replace(
+        is_linear=False,
+        has_reward=True,
+        needs_inverse_weight=scheme.substeps > 1 and equation.dynamics.has_drift,
+        has_three_points=False,
+        forms=forms,
+        factors=np.diag(np.outer(law.unit, law.unit)[np.triu_indices(d)]),
+        increments=_increments(law, forms),
+    )
+
+
+def _increments(law: Law, forms: np.ndarray) -> np.ndarray:
+    return np.hstack([law.moves, np.einsum("ki,cij,kj->kc", law.moves, forms, law.moves)])
 
 
 def is_diffusion(law: Law, dynamics: Dynamics, drivers: Drivers) -> bool:

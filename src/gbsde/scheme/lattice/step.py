@@ -68,21 +68,21 @@ class ThetaStep:
                 worst[rows].reshape(-1)[:] = best_scenario(block.options)
             return block.swept
 
-        self.work += self._stencil.edges * sum(self._map(solve_block, self._blocks(new.shape)))
+        blocks = row_blocks(self._stencil, new.shape)
+        self.work += self._stencil.edges * sum(self._map(solve_block, blocks))
         return new, worst
 
-    def _blocks(self, shape: tuple[int, ...]) -> list[slice]:
-        """Blocks of nearly equal size. They do not depend on the threads, so nor do the results."""
-        per_point = self._stencil.numbers_per_point
-        numbers = min(
-            max(prod(shape) * per_point // MANY_BLOCKS, BLOCK_NUMBERS), LARGE_BLOCK_NUMBERS
-        )
-        points = min(BLOCK_POINTS, max(numbers // per_point, 1))
-        count = ceil(prod(shape) / points)
-        if count > 1 and count % 2:  # an even number shares out evenly between two threads
-            count += 1
-        count = min(shape[0], count)
-        return [slice(shape[0] * i // count, shape[0] * (i + 1) // count) for i in range(count)]
+
+def row_blocks(stencil: Stencil, shape: tuple[int, ...]) -> list[slice]:
+    """Blocks of nearly equal size. They do not depend on the threads, so nor do the results."""
+    per_point = stencil.numbers_per_point
+    numbers = min(max(prod(shape) * per_point // MANY_BLOCKS, BLOCK_NUMBERS), LARGE_BLOCK_NUMBERS)
+    points = min(BLOCK_POINTS, max(numbers // per_point, 1))
+    count = ceil(prod(shape) / points)
+    if count > 1 and count % 2:  # an even number shares out evenly between two threads
+        count += 1
+    count = min(shape[0], count)
+    return [slice(shape[0] * i // count, shape[0] * (i + 1) // count) for i in range(count)]
 
 
 def best_scenario(options: np.ndarray) -> np.ndarray:

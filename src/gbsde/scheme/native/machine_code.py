@@ -17,6 +17,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gbsde.scheme.clock import not_counted
 from gbsde.scheme.native.sources import imported_files, numba_version_file
 
 _HERE = Path(__file__).parent
@@ -55,7 +56,7 @@ def is_disabled() -> bool:
 def load(source: Source) -> Callable[..., int]:
     """From this process's memory, from the cache, or else from the compiler."""
     if source not in _loaded:
-        with _lock:
+        with _lock, not_counted():
             if source not in _loaded:
                 _loaded[source] = _load(source)
     return _loaded[source][0]
