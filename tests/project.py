@@ -181,8 +181,9 @@ class Project:
         return {rule: int(count) for rule, count in map(str.split, lines) if rule != "all"}
 
     def products(self):
-        """The content of every table and figure, and of the page."""
+        """The content of every table and figure, and of the page. Times differ from run to run."""
         paths = [*self.results.glob("tables/*"), *self.results.glob("figures/*")]
+        paths = [path for path in (*paths, *self.results.glob("*.tex")) if path.stem != "timings"]
         return {path.name: path.read_bytes() for path in [*paths, self.results / "report.html"]}
 
     def fields(self):

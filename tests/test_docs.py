@@ -7,18 +7,23 @@ blocks are doctests.
 """
 
 import doctest
+import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from decimal import Decimal
+from pathlib import Path
 
+import pandas as pd
 import pytest
 from project import ROOT
 
 import gbsde
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
+TUTORIAL = ROOT / "docs/tutorial.md"
 
 
 def blocks(page, kind):
@@ -47,7 +52,7 @@ def same_line(shown, found):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if blocks(page, "(?:console|pycon)")],
+    [page for page in PAGES if blocks(page, "(?:console|pycon)") and page != TUTORIAL],
     ids=lambda page: page.name,
 )
 def test_examples(page, tmp_path, monkeypatch):
@@ -72,8 +77,40 @@ def test_no_example_shows_only_dots(page):
         assert not shown or any(line.strip(". …") for line in shown), command
 
 
-def test_the_packages_own_example():
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex and pdftotext")
+def test_the_tutorial_from_top_to_bottom(tmp_path, monkeypatch):
+    """Its `sh` blocks run, a block that starts with a path is saved, and its tables are true."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    text = TUTORIAL.read_text("utf-8")
+    for kind, block in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        if kind == "sh":
+            for words in map(shlex.split, block.splitlines()):
+                if words[0] == "cd":
+                    monkeypatch.chdir(words[1])
+                else:
+                    subprocess.run(words, check=True, input=b"")
+        elif kind == "pycon":
+            session = doctest.DocTestParser().get_doctest(block, {}, TUTORIAL.name, None, 0)
+            assert doctest.DocTestRunner().run(session).failed == 0
+        else:
+            Path(block.split()[1]).write_text(block, encoding="utf-8")
+
+    shipped = (ROOT / "config/schemes/two_step.py").read_text("utf-8")
+    assert shipped.partition("import gbsde")[2] in Path("config/schemes.py").read_text("utf-8")
+    tables = "".join(path.read_text("utf-8") for path in Path("results/mine/tables").glob("*.md"))
+    rows = [line for line in text.splitlines() if re.match(r"\|.*(E-0|\| CR)", line)]
+    assert len(rows) > 8 and [row for row in rows if row not in tables] == []
+    for pdf in ("results/mine/section.pdf", "paper.pdf"):
+        printed = subprocess.check_output(["pdftotext", "-layout", pdf, "-"], text=True)
+        assert "errors of Y and Z" in printed and "Figure 3" in printed and "??" not in printed
+    rate = pd.read_csv("results/mine/tables/rates.csv").query("study == 'mine'").rate.iloc[0]
+    assert f"at the rate {rate:.3f}" in printed
+
+
+def test_the_packages_own_examples():
     assert tuple(doctest.testmod(gbsde))[:2] == (0, 3)
+    assert tuple(doctest.testmod(sys.modules[gbsde.GNormal.__module__]))[:2] == (0, 2)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from gbsde.pricing.prices import price as price
     from gbsde.report.plot import plot as plot
     from gbsde.scheme.api import solve as solve
+    from gbsde.scheme.costs import Cost as Cost
     from gbsde.scheme.derived.gnormal import GNormal as GNormal
     from gbsde.scheme.derived.paths import paths as paths
     from gbsde.scheme.engine import Engine as Engine
@@ -54,6 +55,7 @@ _MODULES = {
     "pricing.prices": "Price price",
     "report.plot": "plot",
     "scheme.api": "solve",
+    "scheme.costs": "Cost",
     "scheme.derived.gnormal": "GNormal",
     "scheme.derived.paths": "paths",
     "scheme.engine": "Engine Run",

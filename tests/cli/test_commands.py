@@ -133,8 +133,8 @@ def test_price_shows_the_saving_and_the_hedge(run):
 
 def test_compare_names_what_moved(run, built, tmp_path):
     other = shutil.copytree(built.results, tmp_path / "other")
-    # Ten numbers in the tables, and each field's arrays and Z₀.
-    count = 10 + sum(len(store.read(field)[0]) + 1 for field in built.fields())
+    # Seven numbers for each of three cases and two rates, and each field's arrays and Z₀.
+    count = 23 + sum(len(store.read(field)[0]) + 1 for field in built.fields())
     assert run("compare", built.results, other).out.startswith(f"0 of {count} numbers and fields")
     header, first, *rest = (other / "tables/errors.csv").read_text().splitlines()
     cells = first.split(",")
@@ -142,7 +142,7 @@ def test_compare_names_what_moved(run, built, tmp_path):
     (other / "tables/errors.csv").write_text("\n".join([header, ",".join(cells), rest[0]]))
     moved = json.loads(run("compare", built.results, other, "--json", status=1).out)["moved"]
     assert (moved[0]["column"], moved[0]["new"]) == ("y0", 7) and "N=4" in moved[0]["row"]
-    assert [entry["new"] for entry in moved[1:]] == [None] * 3  # the row that is gone
+    assert [entry["new"] for entry in moved[1:]] == [None] * 7  # the row that is gone
 
 
 def test_init_overwrites_nothing(run, tmp_path):

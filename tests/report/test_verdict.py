@@ -6,13 +6,14 @@ import pytest
 
 from gbsde.report import findings
 from gbsde.report.contents import figures
-from gbsde.report.convergence import draw_work
+from gbsde.report.convergence import draw_rivals
 from gbsde.report.figures import write_figure
 from gbsde.report.page import write_page
 from gbsde.report.style import add_title, panels, styled
 from gbsde.report.tables import published_table, write_tables
 from gbsde.report.verdict import verdict
 from gbsde.study.cases import field_path, showcase
+from gbsde.study.config import Study
 
 ALONE = {"tables": [1], "published": None, "independent": None}
 COLLAR = "Collar: $95 put (5% OTM), $105 call"
@@ -81,8 +82,9 @@ def test_slow_convergence_and_warnings_need_attention(make_results, column, valu
 
 
 def test_errors_must_fall_even_where_no_order_is_expected(make_results):
-    results = make_results(lambda e: e.assign(error=1e-3, predicted_order=np.nan), **ALONE)
-    assert [finding.fine for finding in verdict(results)] == [True, True, False]
+    unexpected = {"predicted_order": np.nan, "beyond_paper": "an obstacle"}
+    results = make_results(lambda e: e.assign(error=1e-3, **unexpected), **ALONE)
+    assert [finding.fine for finding in verdict(results)] == [True, True, False, True]
 
 
 def test_a_study_with_no_theta_no_substeps_and_no_expected_order(make_results):
@@ -93,7 +95,8 @@ def test_a_study_with_no_theta_no_substeps_and_no_expected_order(make_results):
 
     results = make_results(implicit, **ALONE, figures=["by-sigma2", "by-substeps", "work"])
     (on_lattice,) = results.config.studies
-    results.config.studies[0] = study = on_lattice.model_copy(update={"engine": "implicit"})
+    settings = {"engine": "implicit", "theta": None, "M": None}
+    results.config.studies[0] = study = on_lattice.model_copy(update=settings)
     old, new = (results.folder / field_path(s, showcase(s)) for s in (on_lattice, study))
     old.rename(new)
     texts = written(results)
@@ -158,7 +161,7 @@ def test_errors_that_level_off_point_to_the_exact_value(make_results):
 
 
 def test_a_title_with_dollars_stays_as_typed(make_results):
-    texts = written(make_results(one_setting, **ALONE, title=COLLAR))
+    texts = written(make_results(one_setting, **ALONE, title=COLLAR, latex_title=None))
     assert f"<h2>{COLLAR}</h2>" in texts["report.html"]
     assert r"Collar: \$95 put (5\% OTM), \$105 call" in texts["table1.tex"]
 
@@ -184,7 +187,10 @@ def test_a_long_title_wraps_within_its_figure():
 
 def test_the_work_figure_of_several_studies_has_a_line_for_each_setting(make_results):
     errors = make_results().rows("errors").query("theta1 == 0 and theta2 == 0 and sigma2 == 0.25")
-    figure = draw_work([("_one", errors[errors.study == "table1"]), ("two", errors.tail(5))])
-    labels = [text.get_text() for text in figure.legends[0].get_texts()]
-    assert labels == [f"{name}: σ² = 0.25, θ = (0, 0), M = 20" for name in ("_one", "two")]
+    one, two = (
+        Study(name="any", title=title, problem="any.yaml", N=8) for title in ("_one", "two")
+    )
+    figure = draw_rivals("work", [(one, errors[errors.study == "table1"]), (two, errors.tail(5))])
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["_one", "two"]
+    assert figure.axes[0].get_title() == "σ² = 0.25, θ = (0, 0), M = 20"
     assert list(figure.axes[0].lines[1].get_xdata()) == list(errors.tail(5).work)

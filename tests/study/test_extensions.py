@@ -75,7 +75,8 @@ def test_the_coarse_cases_converge(study):
     problem, errors = gbsde.load_problem(CONFIG / study.problem), []
     first, second = cases(study)[:2]
     for case in (first, second):
-        solution = gbsde.solve(problem, theta=case.theta, **grid_settings(study, case))
+        settings = grid_settings(study, case)
+        solution = gbsde.solve(problem, engine=study.engine, theta=case.theta, **settings)
         errors.append(abs(solution.y0 - problem.exact_y0))
     assert errors[0] < 0.05
     assert errors[1] < errors[0] * (first.N / second.N) ** (0.7 * (study.order or 1))
@@ -95,10 +96,9 @@ def test_it_plans(tmp_path):
     [
         ({"versus": "other"}, "no other study named other"),
         ({"versus": "one"}, "no other study named one"),
-        ({"figures": "field"}, "add work to 'figures'"),
     ],
 )
-def test_versus_needs_another_study_and_the_work_figure(change, message):
+def test_versus_needs_another_study(change, message):
     plain = {"name": "two", "problem": "any.yaml", "N": 8}
     study = plain | {"name": "one", "versus": "two", "figures": "work"}
     with pytest.raises(ValueError, match=message):

@@ -34,6 +34,28 @@ def test_two_nodes_give_the_local_results_from_few_submissions(tmp_path):
     assert remote.planned() == {}
 
 
+OWN = """\
+name: small
+studies:
+  - name: mine
+    problem: problems/digital.yaml
+    engine: schemes/two_step.py:two_step
+    parameters: {T: 0.5}
+    theta: [1, 0]
+    N: [4, 8]
+"""
+
+
+@pytest.mark.cluster
+def test_an_engine_of_the_users_and_a_sweep_give_the_local_results(tmp_path):
+    local, remote = (Project(tmp_path / name, OWN) for name in ("local", "remote"))
+    local.run(ERRORS)
+    with private_slurm() as (env, finished):
+        remote.run(ERRORS, *FLAGS, cores=None, env=env)
+        assert [job["JobState"] for job in finished()] == ["COMPLETED"] * 2
+    assert remote.errors() == local.errors() and remote.planned(ERRORS) == {}
+
+
 @pytest.mark.cluster
 def test_no_solve_is_repeated_when_its_group_is_cancelled_and_then_fails(tmp_path):
     project = Project(tmp_path / "stiff", ONE_STIFF)

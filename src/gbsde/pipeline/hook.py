@@ -13,12 +13,14 @@ Snakemake has no public way to do these things:
 - tell which flags were given: --sdm, --cache, a storage plugin, and where --directory came from;
 - add files to --archive, which knows only of inputs and of what git tracks;
 - refuse --generate-unit-tests for files outside the current folder, where it ends in a traceback;
+- have those tests pass over a field's CPU time, which differs from run to run;
 - retry a job that SLURM has ended by pre-emption. The plugin waits for it for ever.
 
 `Hook` checks for all that it uses, so that a Snakemake without it gets a clear message.
 """
 
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
@@ -149,15 +151,18 @@ class Hook:
         workflow.execute = guarded_execute
         if self.is_main_process:
             workflow._prepare_dag = guarded_prepare_dag
-            _call_before(workflow, "generate_unit_tests", self._check_for_unit_tests)
+            workflow.generate_unit_tests = partial(self._unit_tests, workflow.generate_unit_tests)
 
-    def _check_for_unit_tests(self) -> None:
-        for path in (self.snakefile, *self.configfiles, Path.cwd()):
-            if not path.absolute().is_relative_to(self.started_in):
+    def _unit_tests(self, generate: Callable[..., None], path: Path) -> None:
+        for used in (self.snakefile, *self.configfiles, Path.cwd()):
+            if not used.absolute().is_relative_to(self.started_in):
                 raise WorkflowError(
-                    f"--generate-unit-tests needs {path} to lie within the current folder; "
+                    f"--generate-unit-tests needs {used} to lie within the current folder; "
                     "use it in a checkout of gbsde, without --directory"
                 )
+        generate(path=path)
+        with Path(path, "common.py").open("a", encoding="utf-8") as common:
+            common.write('cmp_cmds[".nc"] = ["python", "-m", "gbsde.pipeline.same_content"]\n')
 
 
 class _Reason(Reason):

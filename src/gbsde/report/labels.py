@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from gbsde.report.latex import Typeset, joined, plain_math, symbols
 from gbsde.report.mathematics.formula_tex import formula_tex, name_tex
+from gbsde.study.grids import case_settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,8 +37,8 @@ def settings(values: Mapping[str, Any]) -> Typeset:
 
 
 def stored_settings(attributes: Mapping[str, Any]) -> Typeset:
-    """Of a field. Its attribute dx is the grid's, whether or not that was swept."""
-    return settings({**attributes, "dx": attributes.get("swept_dx", nan)})
+    """Of a field."""
+    return settings(case_settings(attributes))
 
 
 def setting_parts(values: Mapping[str, Any]) -> list[str]:

@@ -59,7 +59,7 @@ _OPENING = r"""% Needs no package. Compile this file, or \input it into a docume
 \def\gbsdefit#1{\sbox\gbsdebox{#1}\def\gbsdeshow{\usebox\gbsdebox}%
   \ifx\resizebox\undefined\else\ifdim\wd\gbsdebox>\linewidth
     \def\gbsdeshow{\resizebox{\linewidth}{!}{\usebox\gbsdebox}}\fi\fi\gbsdeshow}"""
-_LINES_PER_PAGE = 44
+_LINES_PER_PAGE = 42
 _FLOATS_AT_ONCE = 12  # LaTeX can hold back only a few dozen
 
 
@@ -87,7 +87,7 @@ def floats(table: Table, label: str) -> list[str]:
         lines = [r"\begin{table}[!htbp]", r"\centering", rf"\caption{{{caption}}}"]
         if label and not index:
             lines.append(rf"\label{{{label}}}")
-        lines.append(r"\footnotesize")
+        lines.append(r"\footnotesize\def\arraystretch{1.15}")
         for _, group in groupby(subtables, key=lambda subtable: len(subtable.header)):
             alike = list(group)  # they share their columns
             lines.append(rf"\par\medskip\gbsdefit{{{_tabular(alike, table.stubs)}}}")

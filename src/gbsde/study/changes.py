@@ -117,7 +117,8 @@ def _numbers(
 def _of_number(
     sheet: str, row: str, column: str, old: float, new: float, tolerance: Tolerance
 ) -> Change:
-    gap, size = 0.0 if old == new else abs(new - old), max(abs(old), abs(new))
+    gap = 0.0 if old == new else abs(new - old)
+    size = float(np.maximum(abs(old), abs(new)))  # NaN if one is absent, unlike `max`
     is_same = gap == 0 or gap <= tolerance.allowed(size) < np.inf
     return Change(sheet, row, column, old, new, gap and gap / size, gap, moved=not is_same)
 

@@ -14,8 +14,8 @@ from xarray.core import indexing  # as xarray's guide to lazy backends has it
 
 from gbsde.errors import InputError, nearest
 from gbsde.study import store
+from gbsde.study.grids import case_settings
 
-_LABELS = ("sigma2", "theta1", "theta2", "M", "swept_dx", "N")  # attributes, with the parameters
 _RESULTS = ("y0", "work", "cpu_seconds")
 # Coordinates that differ by less than this share of their axis are one, such as 1/4 and 3/12.
 _SAME = 1e-11
@@ -41,7 +41,7 @@ def open_study(folder: str | PathLike[str], study: str) -> xarray.Dataset:
         UserWarning: if the files were not all made from the same code and input.
     """
     files = _files(Path(folder).expanduser().absolute(), study)
-    labels = _labels([file.header.attributes for file in files])
+    labels = pd.DataFrame([case_settings(file.header.attributes) for file in files])
     order = labels.sort_values(list(labels.columns), kind="stable").index
     files, labels = [files[i] for i in order], labels.loc[order]
     fields = {
@@ -77,7 +77,9 @@ def _files(folder: Path, study: str) -> list[_File]:
     if not paths:
         raise InputError(f"has no field of {study} yet; run the workflow", source=str(folder))
     files = [_File(path, store.read_header(path)) for path in paths]
-    by_origin = {file.header.attributes.get("stamp"): file.path.name for file in files}
+    # A study's files share their fingerprint, which in format 1 they did not.
+    later = [file for file in files if file.header.attributes["format_version"] > 1]
+    by_origin = {file.header.attributes.get("stamp"): file.path.name for file in later}
     if len(by_origin) > 1:
         one, other, *_ = by_origin.values()
         warnings.warn(
@@ -86,13 +88,6 @@ def _files(folder: Path, study: str) -> list[_File]:
             stacklevel=3,
         )
     return files
-
-
-def _labels(attributes: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
-    """A row for each file, with the settings that any of them has."""
-    frame = pd.DataFrame(attributes)
-    parameters = sorted(name for name in frame if name.startswith("parameter_"))
-    return frame.filter([*parameters, *_LABELS]).rename(columns={"swept_dx": "dx"})
 
 
 def _union(files: Sequence[_File], name: str) -> np.ndarray:

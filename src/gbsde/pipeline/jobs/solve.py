@@ -16,7 +16,7 @@ from gbsde.pipeline.stored import recorded_fingerprint, restore_spare, store_res
 from gbsde.scheme.api import solve
 from gbsde.scheme.solution import Variable, described
 from gbsde.study.fingerprints import code_hash, source_hash
-from gbsde.study.grids import read_grid
+from gbsde.study.grids import case_settings, read_grid
 from gbsde.study.problems import Variant, describe, problem_of, running_own_code
 
 
@@ -57,7 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     attributes = inherited | solution.summary() | _given_settings(arguments)
     attributes |= {"dx": grid.get("dx"), "cpu_seconds": solution.cpu_seconds}
-    variables = solution.variables() | _case_dimension(output)
+    variables = solution.variables() | _case_variables(output, attributes)
     store_result(output, fingerprint, variables, attributes, spare=True)
 
 
@@ -80,10 +80,18 @@ def _given_settings(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _case_dimension(output: Path) -> dict[str, Variable]:
-    """xarray combines files by their coordinates, and keeps only one of those that agree there."""
+def _case_variables(output: Path, attributes: dict[str, Any]) -> dict[str, Variable]:
+    """So that `xarray.open_mfdataset`, which tells files apart by their axes, keeps all or fails.
+
+    The plain names stay those of the attributes, which programs read as `field.N`.
+    """
+    settings = {
+        f"case_{name}": described(("case",), np.array([value]), f"{name} of the case")
+        for name, value in case_settings(attributes).items()
+    }
     number = np.array([zlib.crc32(output.name.encode())])
-    return {"case": described(("case",), number, "tells this case from the study's others")}
+    notes = {"long_name": "a hash of the file's name", "coordinates": " ".join(settings)}
+    return {"case": (("case",), number, notes), **settings}
 
 
 def _case(arguments: argparse.Namespace, inherited: dict[str, Any], variant: Variant) -> str:
