@@ -88,9 +88,9 @@ studies:
 
   # The order in space of the cubic splines.
   - name: spacing
-    title: Example 1 by the spacing
-    problem: problems/example1.yaml
-    M: 4
-    N: 16
-    grid: {dx: [0.4, 0.2, 0.1, 0.05, 0.025], window: 2}
+    title: Example 2 by the spacing
+    problem: problems/example2.yaml
+    M: 20
+    N: 8
+    grid: {dx: [0.8, 0.4, 0.2, 0.1, 0.05], window: 1.6}
     figures: [by-dx]

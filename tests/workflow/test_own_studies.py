@@ -36,9 +36,9 @@ studies:
     N: [4, 8]
     figures: []
   - name: mine-norms
-    problem: problems/example1.yaml
-    N: 2
-    M: 50
+    problem: problems/example2.yaml
+    N: 8
+    M: 20
     grid: {dx: [0.8, 0.4, 0.2]}
     figures: by-dx
 """
@@ -117,7 +117,7 @@ def test_m_follows_n_and_each_parameter_has_its_finer_solve(own):
 
 def test_cubic_splines_have_order_four_in_space(own):
     (row,) = table(own, "space_rates", "mine-norms").itertuples()
-    assert row.difference_rate == pytest.approx(4, abs=0.5)
+    assert row.difference_rate == pytest.approx(4, abs=0.25)
 
 
 def test_studies_that_are_set_against_each_other_share_a_table_and_a_figure(own):

@@ -102,13 +102,16 @@ def test_the_manuals_rule_of_ones_own(project):
     assert deltas.N.tolist() == [16, 64] and deltas.z0.tolist() == pytest.approx(direct)
 
 
-def test_the_manuals_rule_graph_is_the_workflows(awkward):
-    """To draw it again: `snakemake --rulegraph page | dot -Tsvg`, on a config with every rule."""
+def test_the_manuals_rule_graph_is_the_workflows(awkward, tmp_path):
+    """To draw it again: `snakemake page --rulegraph | dot -Tsvg`, on a config with every rule."""
 
     def edges(dot):
         names = dict(re.findall(r'(\d+)\[label = "(\w+)"', dot))
         return {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", dot)}
 
     drawn = (ROOT / "docs/figures/rules.svg").read_text("utf-8")
-    found = {edge for edge in edges(awkward.run("--rulegraph")) if edge[1] != "all"}
+    project = awkward.copy(tmp_path / "every rule")
+    own = "{name: own, problem: problems/cubic.yaml, engine: schemes/two_step.py:two_step, N: 2}"
+    project.edit("config/config.yaml", "claims:", f"  - {own}\nclaims:")
+    found = {edge for edge in edges(project.run("--rulegraph")) if edge[1] != "all"}
     assert found == set(re.findall(r"<title>(\w+)&#45;&gt;(\w+)</title>", drawn)) != set()

@@ -76,6 +76,7 @@ def _study(results: Results, study: Study) -> dict[str, Any]:
     return _section(results, study, stored, problem) | {
         "input_hash": stored["problem_hash"],
         "jobs": len(errors),
+        "refines_only_space": study.refines_only_space,
         "is_theta_scheme": study.is_theta_scheme,
         "beyond_theorem": findings.beyond_theorem(rates),
         "partly_proved": rates.proved_order.notna().any(),

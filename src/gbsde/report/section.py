@@ -111,7 +111,7 @@ def _is_shown(kind: str, study: Study) -> bool:
     """A study that rebuilds a published table shows that, and not its further errors."""
     if study.published:
         return kind in ("errors", "versus")
-    if study.sweeps_dx and len(study.N) == 1:
+    if study.refines_only_space:
         return kind in ("space", "versus")
     if kind == "errors":  # it repeats the errors of Y₀, and adds only that θ can be compared
         return len(study.thetas) > 1 or "Y0" not in study.columns

@@ -311,6 +311,10 @@ class Study(Model):
         return isinstance(self.grid.dx, list)
 
     @property
+    def refines_only_space(self) -> bool:
+        return self.sweeps_dx and len(self.N) == 1
+
+    @property
     def case_count(self) -> int:
         lists = self.variances, self.thetas, self.substeps, self.spacings, self.N
         return prod(map(len, lists)) * prod(map(len, self.parameters.values()))
