@@ -66,4 +66,5 @@ def grids() -> None:
     for study in read_config([ROOT / "config/config.yaml"], {})[0].studies:
         hardest = HARDEST[study.name]
         for case in dict.fromkeys([*hardest, *(case._replace(N=128) for case in hardest)]):
-            row(study.name, case.sigma2 or "", *case[1:], f"{grid_effect(study, case):+.2%}")
+            effect = f"{grid_effect(study, case):+.2%}"
+            row(study.name, case.sigma2 or "", case.theta, case.M, case.N, effect)

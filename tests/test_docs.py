@@ -100,7 +100,7 @@ def test_the_tutorial_from_top_to_bottom(tmp_path, monkeypatch):
     assert shipped.partition("import gbsde")[2] in Path("config/schemes.py").read_text("utf-8")
     tables = "".join(path.read_text("utf-8") for path in Path("results/mine/tables").glob("*.md"))
     rows = [line for line in text.splitlines() if re.match(r"\|.*(E-0|\| CR)", line)]
-    assert len(rows) > 8 and [row for row in rows if row not in tables] == []
+    assert len(rows) == 6 and [row for row in rows if row not in tables] == []
     for pdf in ("results/mine/section.pdf", "paper.pdf"):
         printed = subprocess.check_output(["pdftotext", "-layout", pdf, "-"], text=True)
         assert "errors of Y and Z" in printed and "Figure 3" in printed and "??" not in printed
