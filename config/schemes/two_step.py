@@ -3,11 +3,11 @@
 import gbsde
 
 
-def two_step(problem, steps, theta=(0.5, 0), substeps=1, dx=None):
+def two_step(problem, steps, theta=(0.5, 0), substeps=1, dx=None, window=None):
     """The θ-scheme without its implicit equation: where that has the unknown Y at the start of a
     step, this has a guess, which is extrapolated from the two times after it.
     """
-    E = gbsde.Expectation(problem, steps, substeps, dx)
+    E = gbsde.Expectation(problem, steps, substeps, dx, window)
     theta1, theta2 = theta
     y = later = E.terminal  # Y^{n+1} and Y^{n+2}; the first step has only one of them
     for n in reversed(range(steps)):

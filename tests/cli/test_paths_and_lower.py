@@ -46,3 +46,11 @@ def test_a_matrix_of_variances(capsys):
 def test_bad_flags(capsys, flags, message):
     assert main(["solve", CUBIC, "--steps", "8", *flags]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_a_problem_and_an_engine_in_python_get_numbers_from_the_flags(capsys, write):
+    code = "import gbsde\nsquare = gbsde.Problem(T=1, variance=(0.25, 1), terminal=lambda x: x**2)"
+    problem, engine = f"{write(code, 'own.py')}:square", f"{CONFIG}/schemes/two_step.py:two_step"
+    flags = ["--steps", "16", "--theta", "1/2", "0", "--dx", "1/4", "--paths", "4000", "--json"]
+    assert main(["solve", problem, "--engine", engine, *flags]) == 0
+    assert json.loads(capsys.readouterr().out)["y0"] == pytest.approx(1, abs=1e-6)

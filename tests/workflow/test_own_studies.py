@@ -66,6 +66,15 @@ def tilted(problem, steps):
     "helpers.py": "def error(x, steps):\n    return (1 + x) / steps\n",
     "unused.py": "",
 }
+# Y is off by x, on a window that shrinks with N.
+WIDE = """
+import numpy as np
+import gbsde
+def wide(problem, steps):
+    x = np.linspace(-1, 1, 9) * (1 + 1 / steps)
+    y = [problem.exact(t, [x]) + x for t in (0, 0.5)]
+    return gbsde.Solution(times=np.array([0, 0.5]), axes=(x,), y=np.array(y))
+"""
 FAULTY = """
 import sys
 def faulty(problem, steps):
@@ -96,13 +105,22 @@ def test_the_errors_of_y_and_z_in_each_norm(own):
     assert list(zip(errors.parameter_k, errors.N, strict=True)) == [
         (k, n) for k in (1, -2.5) for n in (2, 4)
     ]
-    for column, size in {"error": 1, "max_error": 2, "l2_error": (4 / 3) ** 0.5}.items():
+    for column, size in {"error": 1, "y_max_error": 2, "l2_error": (4 / 3) ** 0.5}.items():
         assert (errors[column] * errors.N).tolist() == pytest.approx([size] * 4, rel=1e-4)
     for column in ("z_error", "z_max_error", "z_l2_error"):
         assert (errors[column] * errors.N**2).tolist() == pytest.approx([3] * 4, rel=1e-8)
     assert [*rates.rate, *rates.z_rate] == pytest.approx([1, 1, 2, 2])
     assert (table(own, "timings", "mine").cpu_seconds > 0).all()
     assert "| CPU seconds |" in own.products()["mine.norms.md"].decode()
+
+
+def test_norms_cover_the_window_that_all_cases_share(tmp_path):
+    study = "{name: s, problem: problems/cubic.yaml, engine: 'wide.py:wide', N: [2, 4]}"
+    project = Project(tmp_path / "wide", f"name: small\nstudies: [{study}]")
+    project.write("config/wide.py", WIDE)
+    project.run(ERRORS)
+    errors = table(project, "errors", "s")
+    assert [*errors.y_max_error, *errors.max_error] == pytest.approx([1.25, 1.25, 1.5, 1.25])
 
 
 def test_m_follows_n_and_each_parameter_has_its_finer_solve(own):
@@ -243,11 +261,12 @@ def test_the_latex_goes_into_a_manuscript(own, awkward, tmp_path, packages):
     body = (
         r"The rate is \gbsdenumber{mine/tilted_k~-2.5/z_rate}, and "
         r"$e = \gbsdenumber{mine/tilted_N4_k~1/error}$."
+        r"\listoftables\begin{table}\caption{\gbsdenumber{mine/tilted_k~1/rate}}\end{table}"
         r"\input{a/one/tables/paper.tabular.tex}\input{a/one/section}\input{other/section}"
     )
     assert compiled(body).returncode == compiled(body).returncode == 0
     text = subprocess.check_output(["pdftotext", tmp_path / "main.pdf", "-"], text=True)
-    assert "The rate is 2.000, and e = 2.50×10" in text and "??" not in text
+    assert re.search("The rate is 2.000, and e = 2.50 ?× ?10", text) and "??" not in text
     assert "50% & $5" in text and "Known errors in α" in text and "slope 2" in text
     assert "numbers.tex has no mine/typo" in compiled(r"\gbsdenumber{mine/typo}").stdout
     bare = own.products()["paper.tabular.tex"].decode()

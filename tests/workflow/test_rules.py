@@ -103,7 +103,9 @@ def test_the_manuals_rule_of_ones_own(project):
 
 
 def test_the_manuals_rule_graph_is_the_workflows(awkward, tmp_path):
-    """To draw it again: `snakemake page --rulegraph | dot -Tsvg`, on a config with every rule."""
+    """To draw it again: `snakemake page --rulegraph | dot -Tsvg`, on a config with every rule,
+    after putting each rule's name in the place of its number.
+    """
 
     def edges(dot):
         names = dict(re.findall(r'(\d+)\[label = "(\w+)"', dot))

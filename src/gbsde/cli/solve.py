@@ -16,17 +16,15 @@ a problem file:
 """
 
 import argparse
-import json
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from math import inf, sqrt
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gbsde.cli import terminal
-from gbsde.errors import InputError, ToleranceError
-from gbsde.files.python import locating_faults
+from gbsde.errors import InputError, ToleranceError, under
 from gbsde.study.files import check_writable
 
 if TYPE_CHECKING:
@@ -42,7 +40,7 @@ _PATH_FLAGS = {"count": "--paths", "variance": "--variance", "seed": "--seed"}
 
 def declare(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", type=Path, help="a problem in YAML")
+    add("file", type=Path, help="a problem in YAML, or FILE.py:NAME")
     add("--tol", metavar="EPS", help="refine until the error of Y_0 is below this (1e-5 in 1-D)")
     add("--engine", help="an engine's name, or FILE.py:NAME; the default suits the problem")
     add("--window", metavar="W", help="report fields within W standard deviations of x0")
@@ -82,10 +80,10 @@ def declare(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from gbsde.model.problem_file import read_problem
     from gbsde.scheme.api import solve
+    from gbsde.study.problems import Variant, load_variant, running_own_code
 
-    problem, equation = read_problem(arguments.file)
+    problem = load_variant(str(arguments.file), Variant())
     _check_outputs(arguments)
     variance = _read_variance(arguments, problem)
     exact = None if arguments.lower else problem.exact_y0  # it belongs to the upper solution
@@ -94,11 +92,10 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         # What an engine prints must not get into the JSON.
         with (
-            locating_faults(arguments.engine, "engine"),
-            redirect_stdout(sys.stderr),
+            running_own_code(arguments.engine, str(arguments.file)),
             terminal.progress() as progress,
         ):
-            solution = solve(problem, steps=steps, progress=progress, **options)
+            solution = solve(problem, steps=steps, progress=progress, **_as_numbers(options))
     except ToleranceError as error:
         if error.best is not None:
             _report(error.best, exact, arguments.json)
@@ -112,8 +109,17 @@ def run(arguments: argparse.Namespace) -> int:
         raise
     paths = None if arguments.paths is None else _follow(solution, variance, arguments)
     _report(solution, exact, arguments.json, paths)
-    _save(solution, paths, equation, arguments)
+    _save(solution, paths, problem, arguments)
     return 0
+
+
+def _as_numbers(options: dict[str, Any]) -> dict[str, Any]:
+    """A flag may be a formula, such as 1/16. An engine of the user's is given its value."""
+    from gbsde.scheme.arguments import read_positive, read_theta
+
+    numbers = {k: read_positive(options[k], k) for k in ("dx", "width", "window") if options[k]}
+    with under("theta"):
+        return options | numbers | {"theta": options["theta"] and read_theta(options["theta"])}
 
 
 @contextmanager
@@ -150,11 +156,11 @@ def _read_variance(arguments: argparse.Namespace, problem: "Problem") -> Any:
 
 def _follow(solution: "Solution", variance: Any, arguments: argparse.Namespace) -> "xarray.Dataset":
     from gbsde.scheme.derived.paths import paths
+    from gbsde.study.problems import running_own_code
 
     with (
         _naming_path_flags(),
-        locating_faults(arguments.engine, "engine"),  # it may have to solve on a wider window
-        redirect_stdout(sys.stderr),
+        running_own_code(arguments.engine, str(arguments.file)),  # it may have to solve again
         terminal.progress() as progress,
     ):
         return paths(solution, arguments.paths, variance, arguments.seed or 0, progress=progress)
@@ -239,14 +245,15 @@ def _scheme_text(solution: "Solution") -> str:
 def _save(
     solution: "Solution",
     paths: "xarray.Dataset | None",
-    equation: dict[str, Any],
+    problem: "Problem",
     arguments: argparse.Namespace,
 ) -> None:
     if arguments.output:
         from gbsde.study import store
         from gbsde.study.fingerprints import software
+        from gbsde.study.problems import equation_of, problem_name
 
-        origin = {"problem": arguments.file.stem, "equation": json.dumps(equation)}
+        origin = {"problem": problem_name(str(arguments.file)), "equation": equation_of(problem)}
         attributes = origin | software("solver") | solution.summary()
         variables: Any = solution.variables()
         if paths is not None:

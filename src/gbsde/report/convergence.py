@@ -15,6 +15,7 @@ from gbsde.study.config import Study
 from gbsde.study.measures import MEASURES
 
 MAX_PANELS = MAX_LINES = 12
+_TICKS = 0.4  # inches of a panel that its title cannot use, since it is centred on the axes
 _HANDLE = 0.6  # inches that an entry of a legend takes besides its text
 _PUBLISHED = "published"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -132,7 +133,7 @@ def _draw(
     _scale(all_axes[0], layout, pd.concat([line.rows for line in every]))  # they share their axes
     handles = {}
     for axes, (title, lines) in zip(all_axes, parts.items(), strict=False):
-        axes.set_title(wrapped(", ".join([*title, *shared]), panel_width(figure, axes)))
+        axes.set_title(wrapped(", ".join([*title, *shared]), panel_width(figure, axes) - _TICKS))
         for line in lines:
             if (index := labels.index(label_of(line))) < MAX_LINES:
                 rows = _drawable(line.rows, layout).sort_values(layout.x)

@@ -28,10 +28,12 @@ def norm_table(results: Results, study: Study) -> Table:
             [*(cell(row[stub], ".0f") for stub in stubs), *_cells(row, shown)]
             for row in series.to_dict("records")
         ]
-        if len(rows) > 1:
+        if len(rows) > 1 and shown != [SECONDS]:
             rows.append([_RATE, *[""] * has_formula, *_rates(rates[title].iloc[0], shown)])
         subtables.append(Subtable(title, [*map(symbols, stubs), *_headings(shown)], rows))
     notes = _notes(errors, study, shown, "minus the least-squares slope of log error on log N")
+    if shown == [SECONDS]:
+        return Table(joined([heading(study), ": CPU time"]), subtables, [], len(stubs))
     caption = joined([heading(study), symbols(": errors of Y and Z")])
     return Table(caption, subtables, notes, len(stubs))
 

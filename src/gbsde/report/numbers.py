@@ -16,7 +16,9 @@ _OPENING = r"""% \input this file. Then \gbsdenumber{KEY} gives a number, in tex
 % A key is STUDY/CASE/COLUMN, with the name of a field and a column of errors.csv. For a rate the
 % name has no N, and the column is one of rates.csv. An unknown key is an error.
 \def\gbsdedefine#1#2{\expandafter\gdef\csname gbsde@\detokenize{#1}\endcsname{#2}}%
-\protected\def\gbsdenumber#1{\ifcsname gbsde@\detokenize{#1}\endcsname
+% A caption is written to a file and read again, so a ~ in the key is made plain first.
+\def\gbsdenumber#1{\expandafter\gbsdelookup\expandafter{\detokenize{#1}}}%
+\protected\def\gbsdelookup#1{\ifcsname gbsde@\detokenize{#1}\endcsname
   \ensuremath{\csname gbsde@\detokenize{#1}\endcsname}%
   \else\errmessage{numbers.tex has no \detokenize{#1}}\fi}%"""
 _FORMS = {"y0": ".6g"} | {measure.error: ".2e" for measure in MEASURES.values()}

@@ -41,7 +41,8 @@ def plot(
         if isinstance(solution, Solution):
             figure = draw_solution(solution)
         elif isinstance(solution, Mapping) and "K" in solution:
-            figure = draw_paths(solution)
+            is_one = "path" not in solution.dims
+            figure = draw_paths(solution.expand_dims("path") if is_one else solution)
         else:
             figure = _prices(solution)
         if path is not None:

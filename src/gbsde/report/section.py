@@ -26,11 +26,16 @@ _FIGURES = r"""% The figures are looked for in figures/, beside this file.
   \ifx\CurrentFilePath\undefined\else\ifx\CurrentFilePath\empty\else
     \edef\gbsdehere{\CurrentFilePath/figures}\fi\fi
 \else\let\gbsdehere\gbsdefolder\fi
+% A picture is scaled down to the line, and to a height that leaves room for its caption.
 \ifx\includegraphics\undefined % pdfTeX can place a picture without graphicx
-  \def\gbsdefigure#1{\pdfximage{\gbsdehere/#1}\sbox\gbsdebox{\pdfrefximage\pdflastximage}%
-    \ifdim\wd\gbsdebox>\linewidth\pdfximage width\linewidth{\gbsdehere/#1}\fi
-    \mbox{\pdfrefximage\pdflastximage}}
-\else\def\gbsdefigure#1{\gbsdefit{\includegraphics{\gbsdehere/#1}}}\fi"""
+  \def\gbsdepicture#1#2#3{\pdfximage #2 #3{\gbsdehere/#1}%
+    \sbox\gbsdebox{\pdfrefximage\pdflastximage}}
+\else\def\gbsdepicture#1#2#3{\sbox\gbsdebox{\ifx\relax#2\relax\includegraphics{\gbsdehere/#1}%
+  \else\includegraphics[#2=#3]{\gbsdehere/#1}\fi}}\fi
+\def\gbsdefigure#1{\gbsdepicture{#1}{}{}%
+  \ifdim\wd\gbsdebox>\linewidth\gbsdepicture{#1}{width}{\linewidth}\fi
+  \ifdim\ht\gbsdebox>0.8\textheight\gbsdepicture{#1}{height}{0.8\textheight}\fi
+  \usebox\gbsdebox}"""
 
 _NOTATION = r"""Here $B$ is a $G$-Brownian motion, and $\langle B \rangle$ is its quadratic
 variation. In the formulas, $x$ stands for the state, and $y$ and $z$ for the values of $Y$ and $Z$.

@@ -116,13 +116,18 @@ def versus_table(results: Results, study: Study) -> Table:
             for variant, part in groups(errors.dropna(subset=measure.error), variant_keys):
                 for label, series in groups(part, row_keys):
                     ((setting, _),) = groups(series, SETTING)
+                    if not rival.is_theta_scheme and series.theta1.notna().all():
+                        label = joined([engine_label(rival.engine_name), label], ", ")
                     row = _Row([heading(rival), label], series, rate[setting].text.iloc[0])
                     by_variant.setdefault(variant, []).append(row)
         for variant, rows in by_variant.items():
             title = joined(filter(None, [symbols(f"error of {measure.heading}"), variant]), ", ")
             subtables += _across_steps(title, ["study", "settings"], rows)
-    others = joined(map(heading, studies[1:]), " and ")
-    return Table(joined([heading(study), " against ", others]), subtables, _own([_RATE]))
+    notes = [_RATE]
+    if len({rival.problem for rival in studies}) > 1:
+        notes.append("These studies do not all solve the same problem.")
+    caption = joined([joined(map(heading, studies), " / "), ": errors side by side"])
+    return Table(caption, subtables, _own(notes))
 
 
 def published_table(results: Results, study: Study) -> Table:

@@ -68,7 +68,7 @@ def solve(
     Warns:
         AccuracyWarning: if the steps are too long for the coefficients, or skip a narrow pulse.
     """
-    problem = _as_problem(problem)
+    problem = as_problem(problem)
     if engine == "":  # as from an environment variable that is not set
         engine = None
     settings: dict[str, Any] = {"theta": theta, "substeps": substeps, "dx": dx, "width": width}
@@ -101,7 +101,7 @@ def solve(
     return solution
 
 
-def _as_problem(problem: Problem | str | PathLike[str]) -> Problem:
+def as_problem(problem: Problem | str | PathLike[str]) -> Problem:
     if isinstance(problem, Problem):
         return problem
     if not isinstance(problem, str | PathLike):

@@ -27,7 +27,7 @@ _GREEKS = (
     *(f"theta_{bound}" for bound in _BOUNDS),
     *(f"vega_{bound}_{end}" for bound in _BOUNDS for end in ("low", "high")),
 )
-_NORMS = ("l2_error", "z_error", "z_max_error", "z_l2_error")
+_NORMS = ("y_max_error", "l2_error", "z_error", "z_max_error", "z_l2_error")
 _SHEETS = {
     "errors": _Sheet([*SERIES, "N"], ["y0", "error", "max_error"], _NORMS),
     "rates": _Sheet(SERIES, ["rate"], ("z_rate",)),

@@ -1,8 +1,8 @@
 """The errors of stored fields. One field is in memory at a time.
 
-Y and Z are each measured at the start, and in two norms over the stored window and the stored times
-before T. The L² norm is a root mean square, so that it does not grow with the window. Against a
-finer solve only t = 0 counts, the one time that every N is sure to share.
+Y and Z are each measured at the start, and in two norms over the stored times before T and the
+window that all cases share. The L² norm is a root mean square, so that it does not grow with the
+window. Against a finer solve only t = 0 counts, the one time that every N is sure to share.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -20,12 +20,14 @@ from gbsde.study.cases import Case, cases, field_path, reference_path
 from gbsde.study.config import Study
 from gbsde.study.exact import exact_fault, exact_z, z_resolution
 from gbsde.study.problems import problem_of
-from gbsde.study.store import read, read_solution
+from gbsde.study.store import read, read_header, read_solution
 from gbsde.study.theorem import coverage
 
 _SAME_TIME = 1e-12  # of T
 _ROUNDING = 1e-15  # of Y, in one substep
+_DIGITS_OF_PLACE = 9  # within a cell, so that an end that misses a node by rounding lies on it
 
+Window = Sequence[tuple[float, float]]  # the two ends of each axis
 Check = Callable[[Path, dict[str, Any]], None]  # of a file's attributes; it raises to refuse it
 
 
@@ -106,17 +108,43 @@ class Truth:
             error.swapaxes(0, 1 + index)[outside] = np.nan  # no extrapolation
         return FieldError(times[ours], error)
 
-    def norms(self, error: FieldError | None, axes: Sequence[np.ndarray]) -> Norms:
+    def norms(self, error: FieldError | None, axes: Sequence[np.ndarray], window: Window) -> Norms:
         if error is None:
             return Norms()
         counted = slice(None) if self._reference is None else slice(1)
-        size = np.abs(error.values[counted])
+        values, axes = _within(window, error.values[counted], axes)
+        size = np.abs(values)
         is_known = np.isfinite(size)
         if not is_known.any():
             return Norms()
         size = np.where(is_known, size, 0)
         weights = is_known * prod(open_mesh([*map(_trapezoid, (error.times[counted], *axes))]))
         return Norms(float(size.max()), float(np.sqrt((weights * size**2).sum() / weights.sum())))
+
+
+def _shared_window(paths: Sequence[Path]) -> Window:
+    """Each stored window is rounded outward to a node, and errors often grow toward its ends."""
+    window: dict[str, tuple[float, float]] = {}
+    for header in map(read_header, paths):
+        for name in header.dimensions.get("Y", ())[1:]:
+            nodes, (low, high) = header.coordinates[name], window.get(name, (-np.inf, np.inf))
+            window[name] = max(low, nodes[0]), min(high, nodes[-1])
+    return list(window.values())
+
+
+def _within(
+    window: Window, values: np.ndarray, axes: Sequence[np.ndarray]
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """A field over (times, *axes), cut off at the window's ends, where it is interpolated."""
+    cut = []
+    for axis, (nodes, ends) in enumerate(zip(axes, window, strict=True), start=1):
+        cut.append(np.unique(nodes.clip(*ends)))
+        if ends == (nodes[0], nodes[-1]):
+            continue
+        place = np.interp(cut[-1], nodes, range(len(nodes))).round(_DIGITS_OF_PLACE)
+        left, right = (values.take(side(place).astype(int), axis) for side in (np.floor, np.ceil))
+        values = left + (place % 1).reshape(-1, *[1] * (len(axes) - axis)) * (right - left)
+    return values, cut
 
 
 def _trapezoid(nodes: np.ndarray) -> np.ndarray:
@@ -140,6 +168,7 @@ def _measure_one_variant(
     problem = problem_of(study.problem, first.variant, read(folder / field_path(study, first))[1])
     truth = Truth(folder, study, first, problem)
     theorem, fault = coverage(problem), exact_fault(problem)
+    window = _shared_window([folder / field_path(study, case) for case in alike])
     for case in alike:
         path = folder / field_path(study, case)
         data, attributes = read(path)
@@ -149,8 +178,9 @@ def _measure_one_variant(
         rounding = _ROUNDING * case.N * (case.M or 1) * float(size)
         theta1, theta2 = case.theta or (np.nan, np.nan)
         proved_order = theorem.order(case.theta if study.is_theta_scheme else None)
-        of_y = truth.norms(truth.field_error(solution), solution.axes)
-        of_z = truth.norms(truth.z_field_error(solution), solution.axes)
+        y_error, own_window = truth.field_error(solution), [(x[0], x[-1]) for x in solution.axes]
+        of_y = truth.norms(y_error, solution.axes, window)
+        of_z = truth.norms(truth.z_field_error(solution), solution.axes, window)
         yield {
             "study": study.name,
             "problem": attributes["problem"],
@@ -162,7 +192,7 @@ def _measure_one_variant(
             "y0": solution.y0,
             "error": abs(solution.y0 - truth.y0),
             "signed_error": solution.y0 - truth.y0,
-            "max_error": of_y.greatest,
+            "max_error": truth.norms(y_error, solution.axes, own_window).greatest,
             "against": truth.kind,
             "resolution": truth.uncertainty + rounding,
             "predicted_order": study.order or proved_order,
@@ -172,6 +202,7 @@ def _measure_one_variant(
             "beyond_paper": "; ".join(theorem.unmet),
             "proved_order": proved_order,
             "exact_fault": fault,
+            "y_max_error": of_y.greatest,
             "l2_error": of_y.l2,
             "z_error": truth.z0_error(solution),
             "z_max_error": of_z.greatest,

@@ -56,7 +56,9 @@ def load_variant(source: str, variant: Variant) -> Problem:
 
 
 def _from_python(source: str, variant: Variant) -> Problem:
-    """A function is given the parameters, and sigma2 too if it has a parameter of that name."""
+    """A function is given the parameters. sigma2 and T replace those of its result, unless it
+    takes them.
+    """
     found = load_object(source)
     if callable(found):
         # A whole number is passed as one, so that it can count axes or terms.
@@ -66,12 +68,16 @@ def _from_python(source: str, variant: Variant) -> Problem:
         signature, sigma2 = inspect.signature(found), variant.sigma2
         if sigma2 is not None and "sigma2" in signature.parameters:
             given["sigma2"], sigma2 = sigma2, None
+        takes_any = any(p.kind is p.VAR_KEYWORD for p in signature.parameters.values())
+        later: Parameters = ()
+        if "T" in given and "T" not in signature.parameters and not takes_any:
+            later = (("T", given.pop("T")),)
         try:
             signature.bind(**given)
         except TypeError as error:
             message = f"does not fit the study's parameters: {error}"
             raise InputError(message, source=source) from None
-        found, variant = found(**given), Variant(sigma2)
+        found, variant = found(**given), Variant(sigma2, later)
     if not isinstance(found, Problem):
         message = f"must be a Problem, or a function that returns one, not {type(found).__name__}"
         raise InputError(message, source=source)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gbsde.study.measures import MEASURES, Measure
+from gbsde.study.measures import MEASURES, WHOLE_FIELD, Measure
 
 SERIES = ["study", "problem", "sigma2", "theta1", "theta2", "M"]  # what a rate belongs to
 SLACK = 0.1  # a rate meets an order if it is at most this far below it
@@ -81,7 +81,7 @@ def _difference_rate(series: pd.DataFrame) -> float:
 def _fits(series: pd.DataFrame, fineness: pd.Series, over: str) -> dict[str, Any]:
     """The rate of each measure with its standard error, and the note on that of Y_0."""
     fits: dict[str, Any] = {}
-    for measure in MEASURES.values():
+    for measure in (*MEASURES.values(), WHOLE_FIELD):
         is_undefined = measure.error not in series or _why_undefined(series, measure, over)
         fit = (np.nan, np.nan) if is_undefined else fit_rate(fineness, series[measure.error])
         fits[measure.rate], fits[f"{measure.rate}_stderr"] = fit

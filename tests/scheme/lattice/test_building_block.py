@@ -66,3 +66,12 @@ def test_mistakes_are_named():
     for name, message in (("forward", "a forward state"), ("payments", "no payments")):
         with pytest.raises(gbsde.InputError, match=message):
             gbsde.Expectation(example(name), 4)
+
+
+def test_swapped_arguments_are_refused():
+    E = gbsde.Expectation(gbsde.Problem(T=1, variance=1, terminal="x^2"), 4)
+    with pytest.raises(gbsde.InputError, match="in that order"):
+        E(E.terminal, 0.75)
+    for step in (E.terminal, 0.25, 9):
+        with pytest.raises(gbsde.InputError, match="expected a step from 0 to 4"):
+            E.keep(step, 1)

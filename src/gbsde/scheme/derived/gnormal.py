@@ -53,12 +53,17 @@ class GNormal:
 
         Each is within `tol`, which is 1e-5 by default, or else a ToleranceError is raised.
         """
-        problem = Problem(T=1, variance=self.variance, terminal=function)
-        # The implicit engine refines its mesh at a jump, where the lattice needs ever more steps.
-        lower, upper = (
-            solve(problem, engine="implicit", tol=tol, frames=1, lower=is_lower).y0
-            for is_lower in (True, False)
-        )
+        try:
+            problem = Problem(T=1, variance=self.variance, terminal=function)
+            # The implicit engine refines its mesh at a jump, where the lattice needs ever more
+            # steps.
+            upper, lower = (
+                solve(problem, engine="implicit", tol=tol, frames=1, lower=is_lower).y0
+                for is_lower in (False, True)
+            )
+        except InputError as error:
+            error.key = ("function",) if error.key == ("terminal",) else error.key
+            raise
         return Pair(lower, upper)
 
     def cdf(self, x: Any) -> Pair:

@@ -99,7 +99,12 @@ def read_scenario(variance: Any, problem: Problem) -> Scenario:
         return worst_case
     d = problem.noise_dimension
     axes = Axes(problem.dimension, d)
-    entries = read_terms(variance, "variance", "tx", (d, d), axes, problem.scope)
+    try:
+        entries = read_terms(variance, "variance", "tx", (d, d), axes, problem.scope)
+    except InputError as error:
+        if isinstance(variance, str) and variance.isalpha():
+            error.message += "; for the worst case, write worst"
+        raise
     return lambda t, x, worst: Pointwise(problem, t, x, is_checked=True).tensor(entries, (d, d))
 
 

@@ -3,6 +3,7 @@
 It is the sweep of `block`, with the arrays that the θ-scheme makes from f and g left to the caller.
 """
 
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from gbsde.errors import ConvergenceError, InputError
 from gbsde.model.pointwise import Pointwise
 from gbsde.model.problem import Problem
+from gbsde.scheme.api import as_problem
 from gbsde.scheme.arguments import read_count
 from gbsde.scheme.costs import seconds_for
 from gbsde.scheme.engines import check_able
@@ -58,6 +60,7 @@ class Expectation:
         window: float | None = None,
         width: float | None = None,
     ) -> None:
+        problem = as_problem(problem)
         engine = Lattice(substeps=substeps, dx=dx, window=window, width=width)
         check_able(engine, problem)
         if problem.payments:
@@ -86,6 +89,8 @@ class Expectation:
         y is a field, and each g is d×d fields, as `g` gives them. In one dimension a plain field
         will do. W is the paper's weight for the terms a·Z and b·Z, and 1 without them.
         """
+        if not isinstance(t, Real):
+            raise InputError("expected a time; the call is E(t, y), in that order", "t")
         stencil, d = self._stencil, len(self._shape)
         y = self._checked(y, "y", self._shape)
         ahead, here = (
@@ -137,6 +142,9 @@ class Expectation:
 
     def keep(self, n: int, y: np.ndarray) -> None:
         """Hand in the field Y^n for `solution`. Only a window of it is kept, and at most 257 n."""
+        if not (isinstance(n, Integral) and 0 <= n < len(self.times)):
+            last = len(self.times) - 1
+            raise InputError(f"expected a step from 0 to {last}; the call is keep(n, y)", "n")
         y = self._checked(y, "y", self._shape)
         if self._frames.wants(n):
             self._frames.store(n, y, None, None)
