@@ -133,8 +133,8 @@ def test_price_shows_the_saving_and_the_hedge(run):
 
 def test_compare_names_what_moved(run, built, tmp_path):
     other = shutil.copytree(built.results, tmp_path / "other")
-    # Seven numbers for each of three cases and two rates, and each field's arrays and Z₀.
-    count = 23 + sum(len(store.read(field)[0]) + 1 for field in built.fields())
+    # Eight numbers for each of three cases, two rates, and each field's arrays and Z₀.
+    count = 26 + sum(len(store.read(field)[0]) + 1 for field in built.fields())
     assert run("compare", built.results, other).out.startswith(f"0 of {count} numbers and fields")
     header, first, *rest = (other / "tables/errors.csv").read_text().splitlines()
     cells = first.split(",")
