@@ -141,8 +141,9 @@ def _read_variance(arguments: argparse.Namespace, problem: "Problem") -> Any:
         return None
     import yaml
 
-    from gbsde.scheme.derived.paths import read_scenario
+    from gbsde.scheme.derived.paths import check_followed, read_scenario
 
+    check_followed(problem)
     variance = (arguments.variance or "worst").strip()
     with _naming_path_flags():
         if variance.startswith("["):

@@ -103,7 +103,8 @@ def _explain_unreduced(tree: Node, names: Names, length: int) -> str:
 class Scope:
     """Parameters (numbers or vectors) and definitions (formulas, with or without arguments).
 
-    No parameter or definition may take a name in `reserved`.
+    No parameter or definition may take a name in `reserved`. `path` holds the names of any path
+    variables, with their starts.
     """
 
     def __init__(
@@ -114,6 +115,7 @@ class Scope:
     ) -> None:
         self.constants: dict[str, Constant] = {}
         self.definitions: dict[str, Definition] = {}
+        self.path: dict[str, float] = {}
         self._reserved = reserved
         for head, value in (parameters or {}).items():
             with under("parameters", head):
@@ -131,7 +133,7 @@ class Scope:
         if match is None:
             raise InputError("expected a name such as rho, or a function such as G(z)")
         name = match[1]
-        if name in self._reserved or name in self:
+        if not self.is_free(name):
             raise InputError(f"the name {name} is taken; choose another")
         return name, tuple((match[2] or "").replace(",", " ").split())
 
@@ -147,12 +149,20 @@ class Scope:
         _, result = compile_tree(parse(tokenize(value), names), names)
         return result
 
+    def is_free(self, name: str) -> bool:
+        return name not in self._reserved and name not in self
+
     def __contains__(self, name: str) -> bool:
         return name in self.constants or name in self.definitions
 
     def with_constants(self, **constants: float) -> "Scope":
-        scope = Scope()
-        scope.constants, scope.definitions = {**self.constants, **constants}, self.definitions
+        scope = copy(self)
+        scope.constants = {**self.constants, **constants}
+        return scope
+
+    def with_path(self, starts: Mapping[str, float]) -> "Scope":
+        scope = copy(self)
+        scope.path = dict(starts)
         return scope
 
     def number(self, value: Any) -> float:

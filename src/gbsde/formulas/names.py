@@ -23,6 +23,14 @@ class Definition(NamedTuple):
     tokens: list[Token]
 
 
+def path_hint(letter: str, when: str) -> str:
+    """For a formula that asks for an earlier value of the state."""
+    remedy = f"path: {{first: {letter}}}"
+    if when != "today":
+        remedy = f"path: {{first: 0}} and events: [{{at: {when}, set: {{first: {letter}}}}}]"
+    return f"for the value of {letter} {'at ' * (when != 'today')}{when}, keep it with {remedy}"
+
+
 class Names:
     """The k-th of `variables` has slot k. `vectors` name lists of them, as x does x1 and x2."""
 
@@ -45,6 +53,8 @@ class Names:
         allowed = f"this formula may use {self._list_variables()}"
         if name in ("z", "Z", "z1", "z2", "z3"):
             return f"{name} cannot appear: only the drivers f and g may use Z, and {allowed}"
+        if name in ("S0", "S_0") and "S" in self.variables:
+            return f"unknown name {name!r}: {path_hint('S', 'today')}"
         is_beyond_vector = len(self.vectors.get(name.rstrip("0123456789"), ())) > _LISTED_ENTRIES
         if is_beyond_vector or name in ("t", "x", "y", "x1", "x2", "x3", "S", "S1", "S2"):
             return f"{name[:_SHOWN_LETTERS]} has no meaning here: {allowed}"

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from gbsde.errors import InputError
 from gbsde.formulas.functions import COMPARISONS, FUNCTIONS, REDUCTIONS, SYNONYMS
-from gbsde.formulas.names import Names
+from gbsde.formulas.names import Names, path_hint
 from gbsde.formulas.tokens import Token
 from gbsde.formulas.tree import (
     Arithmetic,
@@ -159,6 +159,7 @@ class _CheckingParser(_Parser):
         if name in self._names.definitions:
             return self._expand(token)
         if name in self._names.values:
+            self._check_no_time(token)
             return Name(name, token=token)
         function = SYNONYMS.get(name, name)
         if function not in FUNCTIONS and function not in REDUCTIONS:
@@ -169,6 +170,14 @@ class _CheckingParser(_Parser):
         else:
             _check_count(token, arguments, 1 if function in REDUCTIONS else FUNCTIONS[function][1])
         return Call(name, arguments, token=token)
+
+    def _check_no_time(self, token: Token) -> None:
+        """S(0.5) is no product that lacks its *."""
+        if token.text in ("S", "x") and [t.text for t in self._pending[-3:]][::2] == [")", "("]:
+            when = self._pending[-2]
+            if when.kind == "number":
+                hint = path_hint(token.text, when.text)
+                raise token.error(f"{hint}; or write * for a product")
 
     def _expand(self, token: Token) -> Defined:
         definition = self._names.definitions[token.text]

@@ -29,6 +29,7 @@ BRANCHES: dict[Any, Callable[..., Any]] = {
 }
 _CONTINUOUS = (np.maximum, np.minimum, np.abs, np.clip, np.cbrt)
 _LINEAR = (np.add, np.subtract, np.negative)
+_POWERS: dict[Any, float] = {np.sqrt: 1 / 2, np.square: 2, np.sign: 0}
 _SELECTIONS = (np.maximum, np.minimum, np.abs, np.clip, FUNCTIONS["where"][0])
 
 
@@ -83,6 +84,37 @@ def is_multiple(formula: Formula, of: Collection[int], factor_uses: Collection[i
     known = dict.fromkeys(factor_uses, 0) | dict.fromkeys(of, 1)
     of_variables = [known.get(slot, nan) for slot in range(len(formula.variables))]
     return _propagate(formula, of_variables, rule) == 1
+
+
+def homogeneity(formula: Formula, scaled: Collection[str]) -> float:
+    """The p for which it is multiplied by λ^p when those variables are by any λ > 0; or NaN."""
+    degrees = [float(name in scaled) for name in formula.variables]
+
+    def of(operand: Operand) -> float:
+        return degrees[operand] if isinstance(operand, int) else 0.0
+
+    def common(operands: Sequence[Operand]) -> float:
+        """The constant 0 has every degree."""
+        found = {of(operand) for operand in operands if isinstance(operand, int) or operand != 0}
+        return found.pop() if len(found) == 1 else nan if found else 0.0
+
+    for operation, operands in formula.steps:
+        first, last = of(operands[0]), of(operands[-1])
+        if operation in (np.multiply, np.divide):
+            degrees.append(first + last if operation is np.multiply else first - last)
+        elif operation is np.power and isinstance(operands[1], float):
+            degrees.append(first * operands[1])
+        elif operation in _POWERS:
+            degrees.append(first * _POWERS[operation])
+        elif operation is FUNCTIONS["where"][0]:
+            degrees.append(0 * first + common(operands[1:]))
+        elif operation in _LINEAR or operation in _SELECTIONS:
+            degrees.append(common(operands))
+        elif operation in _INDICATORS:
+            degrees.append(0 * common(operands))
+        else:
+            degrees.append(nan if any(map(of, operands)) else 0.0)
+    return of(formula.result)
 
 
 def _propagate(

@@ -1,7 +1,7 @@
 """One scalar function of a problem, whether it was given as a number, a formula or a callable."""
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from copy import copy
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from gbsde.errors import ConvergenceError, InputError, under
 from gbsde.formulas.formula import Formula, Scope
 from gbsde.formulas.structure import degree, is_multiple, may_jump
+from gbsde.model.line import Line, Path, line_along
 
 Function = float | str | Callable[..., Any]
 Points = Sequence[np.ndarray]  # one array per axis; they broadcast against each other
@@ -29,6 +30,10 @@ class Coefficient:
     `uses` tells which of them it may depend on, and `constant` is its value if none. `formula` is
     None for a callable. z is a list of arrays, as x is. x has `dimension` entries, and z has
     `noise_dimension`, which is by default the same.
+
+    It may also use the scope's path variables, which then follow the entries of x. `reads` has
+    their indices, and `uses` has "path" if there are any. A callable gets those that it has
+    parameters for.
     """
 
     def __init__(
@@ -40,15 +45,17 @@ class Coefficient:
         scope: Scope,
         noise_dimension: int | None = None,
     ) -> None:
-        self.key = key
+        self.key, self.dimension, self._path = key, dimension, scope.path
         self._noise_dimension = dimension if noise_dimension is None else noise_dimension
         self.formula: Formula | None = None
         self._function: Callable[..., Any]
         with under(*key):
             if callable(value):
-                self._arguments = arguments = _arguments_taken(value, arguments)
+                named = _parameters_among(value, scope.path)
+                self._arguments = arguments = _arguments_taken(value, arguments, named)
                 self._function, self.identity = value, repr(id(value))
-                self.uses, self.constant = set(arguments), None
+                self.constant: float | None = None
+                self._note_uses(set(arguments), named)
                 return
             lengths = {"x": dimension, "S": dimension, "z": self._noise_dimension}
             names = {a: _variable_names(a, lengths.get(a, 1), scope) for a in arguments}
@@ -56,9 +63,23 @@ class Coefficient:
             vectors = {a: names[a] for a in arguments if a in lengths and a not in scope}
             text = value if isinstance(value, str) else repr(scope.number(value))
             self._arguments = arguments
-            self._function = self.formula = formula = Formula(text, variables, scope, vectors)
+            formula = Formula(text, [*variables, *scope.path], scope, vectors)
+            self._function = self.formula = formula
             self.identity, self.constant = formula.key, formula.constant
-            self.uses = {name[0] for name in formula.uses}
+            self._note_uses({name[0] for name in formula.uses - scope.path.keys()}, formula.uses)
+
+    def _note_uses(self, letters: set[str], names: Collection[str]) -> None:
+        self.reads = [index for index, name in enumerate(self._path) if name in names]
+        self.uses = letters | {"path"} if self.reads else letters
+
+    def _slots(self, letters: str) -> list[int]:
+        """Of a formula's variables that those letters stand for."""
+        names = self.formula.variables if self.formula else ()
+        return [k for k, name in enumerate(names) if name[0] in letters and name not in self._path]
+
+    @property
+    def uses_time(self) -> bool:
+        return "t" in self.uses
 
     @property
     def is_formula(self) -> bool:
@@ -73,16 +94,14 @@ class Coefficient:
         """Whether a driver is a formula of degree 1 at most in y and z."""
         if self.formula is None:
             return False
-        return degree(self.formula, _slots(self.formula, "yz")) <= 1
+        return degree(self.formula, self._slots("yz")) <= 1
 
     @property
     def is_multiple_of_y(self) -> bool:
         """Whether a driver is a formula of the form c(t)·y, as in discounting."""
         if self.formula is None or self.constant is not None:
             return self.is_zero
-        return is_multiple(
-            self.formula, of=_slots(self.formula, "y"), factor_uses=_slots(self.formula, "t")
-        )
+        return is_multiple(self.formula, of=self._slots("y"), factor_uses=self._slots("t"))
 
     @property
     def is_piecewise_linear(self) -> bool:
@@ -100,16 +119,15 @@ class Coefficient:
         """-c(t, x, -y, -z)."""
         mirror = copy(self)
         if self.formula is not None:
-            mirror._function = mirror.formula = formula = self.formula.mirrored(
-                _slots(self.formula, "yz")
-            )
+            mirror._function = mirror.formula = formula = self.formula.mirrored(self._slots("yz"))
             mirror.identity, mirror.constant = formula.key, formula.constant
             return mirror
 
-        def function(*values: Any, **z: Any) -> Any:
+        def function(*values: Any, **named: Any) -> Any:
             pairs = zip(self._arguments, values, strict=False)  # z comes last, and by name
             given = [-value if name == "y" else value for name, value in pairs]
-            return -1.0 * np.asarray(self._function(*given, **{k: -v for k, v in z.items()}))
+            named = {name: -value if name == "z" else value for name, value in named.items()}
+            return -1.0 * np.asarray(self._function(*given, **named))
 
         mirror._function, mirror.identity = function, f"-{self.identity}"
         return mirror
@@ -117,8 +135,18 @@ class Coefficient:
     def variables(self, t: Any, x: Points, y: Any = None, z: Points | None = None) -> list[Any]:
         """In the order that `formula` takes them."""
         gradient = (None,) * self._noise_dimension if z is None else z
-        spread = {"t": (t,), "x": x, "S": x, "y": (y,), "z": gradient}
-        return [value for a in self._arguments for value in spread[a]]
+        state = x[: self.dimension]
+        spread = {"t": (t,), "x": state, "S": state, "y": (y,), "z": gradient}
+        return [*(value for a in self._arguments for value in spread[a]), *self._path_in(x)]
+
+    def _path_in(self, x: Points) -> Sequence[Any]:
+        """A point without path variables has them at their starts, which serves for a survey."""
+        if not self._path:
+            return ()
+        return x[self.dimension :] if len(x) > self.dimension else list(self._path.values())
+
+    def along(self, path: Path) -> Line:
+        return line_along(self, path)
 
     def on(self, x: Points) -> Callable[..., Any]:
         """The function of t, y and z at fixed points. Terms in x alone are computed once."""
@@ -143,7 +171,8 @@ class Coefficient:
         gradient: Sequence[Any] = ()
         if "z" in self.uses:
             gradient = [0.0] * self._noise_dimension if z is None else z
-        *arrays, _ = np.broadcast_arrays(*x, 0.0 if y is None else y, *gradient, t)
+        point = [*x[: self.dimension], *self._path_in(x)]
+        *arrays, _ = np.broadcast_arrays(*point, 0.0 if y is None else y, *gradient, t)
         try:
             if np.ndim(t):  # a callable is promised one time at a call
                 values = np.empty(arrays[0].shape)
@@ -163,13 +192,15 @@ class Coefficient:
             raise InputError(message, *self.key) from error
 
     def _call(self, t: Any, arrays: Sequence[np.ndarray]) -> np.ndarray:
-        """`arrays` are the entries of x, then y, then the entries of z if the callable takes it."""
-        d = len(arrays) - 1 - (self._noise_dimension if "z" in self.uses else 0)
+        """`arrays` are the entries of x, the path variables, y, and z if the callable takes it."""
         copies = [array.copy() for array in arrays]  # it may change them in place, as in x -= 1
-        x, y, z = copies[:d], copies[d], copies[d + 1 :]
+        d, count = self.dimension, self.dimension + len(self._path)
+        x, path, y, z = copies[:d], copies[d:count], copies[count], copies[count + 1 :]
         point = x[0] if d == 1 else np.stack(x)
         given = {"t": t, "x": point, "S": point, "y": y}
-        named = {"z": z[0] if len(z) == 1 else np.stack(z)} if len(z) else {}
+        named = {name: path[k] for k, name in enumerate(self._path) if k in self.reads}
+        if z:
+            named["z"] = z[0] if len(z) == 1 else np.stack(z)
         values = self._function(*[given[a] for a in self._arguments if a != "z"], **named)
         return np.asarray(values).astype(float, casting="same_kind")
 
@@ -183,21 +214,28 @@ class Coefficient:
 
     def __call__(self, t: Any, x: Points, y: Any = None, z: Points | None = None) -> Any:
         """The values, all finite, or an error that names a point where they are not."""
+        if self.reads and len(x) == self.dimension:
+            raise InputError("uses path variables, and the engine gives it none", *self.key)
         values = self.unchecked(t, x, y, z)
         if np.isfinite(values).all():
             return values
-        names = axis_names(len(x), "S" if "S" in self._arguments else "x")
-        point = {"t": t, **dict(zip(names, x, strict=True)), "y": 0.0 if y is None else y}
+        names = axis_names(self.dimension, "S" if "S" in self._arguments else "x")
+        point = {"t": t, **dict(zip(names, x, strict=False)), "y": 0.0 if y is None else y}
         if z is not None:
             point |= zip(axis_names(len(z), "z"), z, strict=True)
+        used = [name for name in point if name[0] in self.uses]
+        unknown = [name for name in used if name[0] in "yz"]
+        path = list(zip(self._path, self._path_in(x), strict=True))
+        point |= dict(path)
+        used += [path[index][0] for index in self.reads]
         values, *spread = np.broadcast_arrays(values, *point.values())
         # Of the points at fault, name the nearest to the origin.
-        distance = np.minimum(sum(a**2 for a in x), _FARTHEST)
+        distance = np.minimum(sum(a**2 for a in x[: self.dimension]), _FARTHEST)
         distance = np.where(np.isfinite(values), np.inf, distance)
         index = np.unravel_index(distance.argmin(), distance.shape)
         at = {name: value[index] for name, value in zip(point, spread, strict=True)}
-        place = ", ".join(f"{n} = {value:.4g}" for n, value in at.items() if n[0] in self.uses)
-        unknowns = [abs(value) for n, value in at.items() if n[0] in self.uses & {"y", "z"}]
+        place = ", ".join(f"{name} = {at[name]:.4g}" for name in used)
+        unknowns = [abs(at[name]) for name in unknown]
         if np.isinf(values[index]) and max(unknowns, default=0) > _EXP_OVERFLOWS:
             raise ConvergenceError(f"the solution blows up near t = {at['t']:.4g} ({place})")
         raise InputError(
@@ -211,23 +249,28 @@ def _variable_names(letter: str, length: int, scope: Scope) -> list[str]:
     return [f"{name}'" if name in scope.constants else name for name in axis_names(length, letter)]
 
 
-def _slots(formula: Formula, letters: str) -> list[int]:
-    return [slot for slot, name in enumerate(formula.variables) if name[0] in letters]
+def _parameters_among(function: Callable[..., Any], names: Collection[str]) -> list[str]:
+    """Those of the names that it takes by keyword."""
+    with suppress(ValueError):  # some built-in functions have no signature
+        parameters = inspect.signature(function).parameters if names else {}
+        takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
+        return [name for name in names if takes_any or name in parameters]
+    return []
 
 
-def _arguments_taken(function: Callable[..., Any], offered: str) -> str:
+def _arguments_taken(function: Callable[..., Any], offered: str, named: Sequence[str]) -> str:
     """All that are offered, but z only if the callable needs a parameter of that name."""
-    plain = offered.replace("z", "")
+    plain, path = offered.replace("z", ""), dict.fromkeys(named)
     try:
         signature = inspect.signature(function)
     except ValueError:
         return plain  # some built-in functions have no signature to check
     with suppress(TypeError):
-        signature.bind(*plain)
+        signature.bind(*plain, **path)
         return plain
     with suppress(TypeError):
-        signature.bind(*plain, z=None)
+        signature.bind(*plain, z=None, **path)
         if "z" in offered:
             return offered
     forms = " or ".join(f"({', '.join(form)})" for form in dict.fromkeys([plain, offered]))
-    raise InputError(f"a callable here takes {forms}")
+    raise InputError(f"a callable here takes {forms}{', and then path variables' * bool(named)}")

@@ -5,14 +5,33 @@ so through the few operations of `Values`, so it knows no mesh, and no engine kn
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from gbsde.model.coefficient import Points
+from gbsde.model.line import Line, Path
+
 P = TypeVar("P")  # a payoff: a function of t and x
 P_in = TypeVar("P_in", contravariant=True)
+
+
+class StateFunction(Protocol):
+    """A function of t and a point, whose entries are the axes of X and then the path variables."""
+
+    @property
+    def reads(self) -> Collection[int]:
+        """The indices of the path variables that it may depend on."""
+
+    @property
+    def uses_time(self) -> bool: ...
+
+    def __call__(self, t: Any, x: Points) -> Any: ...
+
+    def along(self, path: Path) -> Line:
+        """Its values on a curve, finite or not, and the formulas that it is made of."""
 
 
 class Payable(Protocol[P_in]):
@@ -35,6 +54,16 @@ class Values(Payable[P_in], Protocol[P_in]):
         """u(x) ← u(after(x))."""
 
 
+class PathValues(Values[P_in], Protocol[P_in]):
+    """And this much for those of a path."""
+
+    def fix(self, sets: Mapping[int, StateFunction]) -> None:
+        """u(x, A) ← u(x, A with those variables set)."""
+
+    def end(self, condition: StateFunction) -> None:
+        """u ← 0 where the condition is not 0."""
+
+
 class Event(ABC, Generic[P]):
     """One that `comes_first` happens a moment before its date, so u on the date is after it."""
 
@@ -42,8 +71,8 @@ class Event(ABC, Generic[P]):
     comes_first: ClassVar[bool] = False
 
     @abstractmethod
-    def apply(self, u: Values[P]) -> None:
-        """From u after the event to u before it."""
+    def apply(self, u: Any) -> None:
+        """From u after the event to u before it. Each kind names the operations that it needs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +121,36 @@ class Jump(Event[P]):
 
     def apply(self, u: Values[P]) -> None:
         u.compose(self.after)
+
+
+class Coupon(Payment[P]):
+    """A payment among the events of a path, so that it sees the variables before a later fixing."""
+
+    comes_first = True
+
+
+@dataclass(frozen=True, eq=False)
+class Fixing(Event[Any]):
+    """Path variables take new values, by their index. All are computed from the old ones."""
+
+    time: float
+    sets: Mapping[int, StateFunction]
+    comes_first = True
+
+    def apply(self, u: PathValues[Any]) -> None:
+        u.fix(self.sets)
+
+
+@dataclass(frozen=True, eq=False)
+class Ending(Event[Any]):
+    """Where `condition` is not 0, the equation ends with Y = 0."""
+
+    time: float
+    condition: StateFunction
+    comes_first = True
+
+    def apply(self, u: PathValues[Any]) -> None:
+        u.end(self.condition)
 
 
 class Date(NamedTuple, Generic[P]):

@@ -1,14 +1,16 @@
 """A function of (t, x) along a curve, as a function of the curve's parameter."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from gbsde.formulas.formula import Formula
-from gbsde.model.coefficient import Coefficient, Points
 
-Path = Callable[[np.ndarray], tuple[Any, Points]]  # from the parameter s to (t, x)
+if TYPE_CHECKING:
+    from gbsde.model.coefficient import Coefficient
+
+Path = Callable[[np.ndarray], tuple[Any, Sequence[np.ndarray]]]  # from the parameter s to (t, x)
 
 
 class Line(NamedTuple):
@@ -35,7 +37,7 @@ class Line(NamedTuple):
 
 
 def line_along(
-    function: Coefficient, path: Path, y: float = 0.0, z: Sequence[float] | None = None
+    function: "Coefficient", path: Path, y: float = 0.0, z: Sequence[float] | None = None
 ) -> Line:
     """A driver is taken at the given y and z."""
 

@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from pkgutil import resolve_name
 from typing import Any, TypedDict
 
@@ -11,9 +11,18 @@ import numpy as np
 from gbsde.errors import InputError, Key, LimitError, under
 from gbsde.files.forms import Array
 from gbsde.formulas.formula import Number, Scope
-from gbsde.model.coefficient import Coefficient, Function, axis_names
-from gbsde.model.events import Payment
-from gbsde.model.forward import read_domain, read_forward, read_start
+from gbsde.model.coefficient import Coefficient, Function, Points, axis_names
+from gbsde.model.events import Event, Payment
+from gbsde.model.forward import read_forward, read_region, read_start
+from gbsde.model.path import PathModel, Reading
+from gbsde.model.path_terms import (
+    PathTerms,
+    PlainClock,
+    Setting,
+    StatedEvent,
+    path_names,
+    read_path,
+)
 from gbsde.model.pointwise import Pointwise, drift_of_z_terms
 from gbsde.model.terms import Axes, read_terms
 from gbsde.model.uncertainty import (
@@ -25,6 +34,8 @@ from gbsde.model.uncertainty import (
 )
 
 MAX_DIMENSION = 1000  # a matrix of correlations then has a million entries
+
+WITH_PATH = "path variables or events"
 
 _VARIABLES = ("t", "T", "x", "y", "x1", "x2", "x3")
 _BRIEF = reprlib.Repr()
@@ -55,7 +66,7 @@ class Problem:
 
     Each function is a number, a formula, or a callable on NumPy arrays: `terminal(x)`,
     `f(t, x, y)` or `f(t, x, y, z)`, `g` as `f`, and all others `(t, x)`. A callable gets Z only if
-    it has a parameter named z with no default.
+    it has a parameter named z with no default, and each path variable that it has a parameter for.
 
     The noise B has d axes, and the state X has n, which is d unless `dimension` says more. With
     several axes a formula names them x1, x2, … and z1, z2, …, or takes x whole, as in sum(x). A
@@ -87,9 +98,16 @@ class Problem:
         lower_obstacle: a function of t and x that Y stays above.
         upper_obstacle: a function of t and x that Y stays below.
         domain: [low, high], with None (null in a file) for an open end; n such pairs for n ≥ 2.
-            X stops on leaving it.
-        boundary: the value of Y once X leaves the domain, in t and x.
+            X stops on leaving it, unless `boundary` reflects it.
+        boundary: the value of Y once X leaves the domain, in t and x. For n = 1 it may also be
+            {"derivative": …}, the value of u_x at a reflecting end, in t, x and y; or a list with a
+            value or a derivative for each end.
         payments: {time: function of x}, each added to Y at its time, strictly inside (0, T).
+        path: {name: start}, for variables that remember the path, and that any function may use. A
+            start is a number or a formula in x. In its place may stand {"start": …} with one of
+            "per_time" and "per_variation", or both, by which it grows against dt and d<B>; or with
+            "highest" or "lowest", whose running extreme it is.
+        events: what happens on dates: mappings with "at" and any of "set", "pay" and "end_if".
         exact: the solution u(t, x), if known. Studies measure against it.
         exact_y0: Y_0, if only that is known.
         parameters: named constants for formulas, each a number or a list of numbers. `T` is always
@@ -122,8 +140,10 @@ class Problem:
         lower_obstacle: Function | None = None,
         upper_obstacle: Function | None = None,
         domain: Sequence[Any] | None = None,
-        boundary: Function | None = None,
+        boundary: Function | Mapping[str, Function] | Sequence[Any] | None = None,
         payments: Mapping[Any, Function] | None = None,
+        path: Mapping[str, Any] | None = None,
+        events: Sequence[StatedEvent | Mapping[str, Any]] | None = None,
         exact: Function | None = None,
         exact_y0: Number | None = None,
         parameters: Mapping[str, Array] | None = None,
@@ -138,26 +158,41 @@ class Problem:
                 raise InputError(f"the horizon must be positive, within 1e±100, not {self.T:g}")
         scope.constants["T"] = self.T
         stated = None if dimension is None else _read_dimension(dimension, scope)
-        self.uncertainty = _read_uncertainty(
-            variance, covariances, volatility, correlation, stated, scope
+        read_uncertainty = partial(
+            _read_uncertainty, variance, covariances, volatility, correlation, stated
         )
+        # A band may use the path, whose starts depend on x0, whose length depends on the band.
+        self.uncertainty = read_uncertainty(scope.with_path(dict.fromkeys(path_names(path), 0.0)))
         self.stated_law = law
         self.noise_dimension = d = self.uncertainty.dimension
         self.dimension = n = stated or d
         axes = _checked_axes(n, d, scope)
         self.x0 = read_start(x0, n, scope)
-        self.uncertainty.check(0.0, self._start)
+        self.path: PathTerms | None = None
         if variance is not None and not any(end.uses for end in self.uncertainty.functions[:1]):
-            scope.constants.setdefault("sigma2", float(self.covariances.min()))
+            band = self.uncertainty.functions
+            low = band[0].constant if band else self.covariances.min()
+            scope.constants.setdefault("sigma2", float(low or 0))
+        due = _read_payment_times(payments or {}, self.T, scope)
+        setting = Setting((), "x", self.x0, self.T, "the horizon T", PlainClock(scope), due)
+        self.path = read_path(path, events, scope, setting)
+        if self.path:
+            self.scope = scope = self.path.scope
+            self.uncertainty = read_uncertainty(scope)
+            _check_one_noise(self.path, d)
+        self.uncertainty.check(0.0, self._start)
 
         self.terminal = Coefficient(terminal, ("terminal",), "x", n, scope.with_constants(t=self.T))
         self.f = Coefficient(f, ("f",), "txyz", n, scope, noise_dimension=d)
         self.g = read_terms(g, "g", "txyz", (d, d), axes, scope)
         self.a = read_terms(a, "a", "tx", (d,), axes, scope)
         self.b = read_terms(b, "b", "tx", (d, d, d), axes, scope)
-        self.payments = _read_payments(payments or {}, self.T, n, scope)
+        self.payments = {
+            time: Coefficient(function, key, "x", n, scope.with_constants(t=time))
+            for time, (key, function) in due.items()
+        }
         self.forward = read_forward(drift, h, diffusion, axes, scope)
-        self.domain, self.boundary = read_domain(domain, boundary, self.x0, scope)
+        self.domain, self.stops, self.reflections = read_region(domain, boundary, self.x0, scope)
         optional = {
             "lower_obstacle": lower_obstacle,
             "upper_obstacle": upper_obstacle,
@@ -200,7 +235,11 @@ class Problem:
 
     @property
     def _start(self) -> list[np.ndarray]:
-        return [np.array([position]) for position in self.x0]
+        return self.at_start([np.array([position]) for position in self.x0])
+
+    def at_start(self, x: Points) -> list[np.ndarray]:
+        """The point x, followed by the path variables with which the state would start there."""
+        return PathModel(self.path.variables, ()).starting_at(x) if self.path else list(x)
 
     @cached_property
     def covariances(self) -> np.ndarray:
@@ -213,10 +252,27 @@ class Problem:
         return deviations(self.covariances)
 
     @property
-    def events(self) -> list[Payment[Coefficient]]:
-        """All that happens on a date, the terminal value last."""
+    def events(self) -> list[Event[Coefficient]]:
+        """All that happens on a date. On one date the payments come last, and are listed first."""
         due = {**self.payments, self.T: self.terminal}
-        return [Payment(time, payoff) for time, payoff in due.items()]
+        of_path = [*self.path.model_events()] if self.path else []
+        return [*(Payment(time, payoff) for time, payoff in due.items()), *reversed(of_path)]
+
+    @property
+    def path_model(self) -> PathModel | None:
+        if not self.path:
+            return None
+        due = {**self.payments, self.T: self.terminal}
+        readings = [Reading(payoff, time) for time, payoff in due.items()]
+        throughout = (*self.coefficients, *self.limits)
+        readings += [Reading(f, self.T, is_on_date=False) for f in throughout if f.reads]
+        return PathModel(self.path.variables, [*self.path.model_events()], readings)
+
+    @property
+    def limits(self) -> list[Coefficient]:
+        """The obstacles, and the values at the boundary."""
+        obstacles = [f for f in (self.lower_obstacle, self.upper_obstacle) if f is not None]
+        return [*obstacles, *(stop.value for stop in self.stops)]
 
     @property
     def beyond_paper(self) -> list[str]:
@@ -227,6 +283,7 @@ class Problem:
             "Z in a driver": any("z" in driver.uses for driver in self.drivers),
             "an obstacle": self.lower_obstacle or self.upper_obstacle,
             "a boundary": self.domain,
+            WITH_PATH: self.path,
             "a variance band that depends on t or x": varies,
             "no variance at all": not varies and self.dimension == 1 and not self.covariances.any(),
         }
@@ -234,9 +291,10 @@ class Problem:
 
     @property
     def coefficients(self) -> list[Coefficient]:
-        """All functions that act between dates, obstacles and boundary aside."""
+        """All functions that act between dates, but for the `limits`."""
         terms = self.a + self.b + self.forward.terms
-        return [*self.drivers, *(term.coefficient for term in terms), *self.uncertainty.functions]
+        others = [*self.uncertainty.functions, *(end.derivative for end in self.reflections)]
+        return [*self.drivers, *(term.coefficient for term in terms), *others]
 
     @property
     def drivers(self) -> tuple[Coefficient, ...]:
@@ -269,7 +327,12 @@ class Problem:
         """`drift` at fixed points, as a function of t."""
         return drift_of_z_terms(self, x)
 
-    # Earlier releases had the next three. Nothing in gbsde uses them.
+    # Earlier releases had the next four. Nothing in gbsde uses them.
+
+    @property
+    def boundary(self) -> Coefficient | None:
+        """The value of Y beyond the domain, if one function gives it."""
+        return self.stops[0].value if len(self.stops) == 1 else None
 
     @property
     def band(self) -> list[Coefficient] | None:
@@ -330,15 +393,21 @@ def _checked_axes(state: int, noise: int, scope: Scope) -> Axes:
     return Axes(state, noise)
 
 
-def _read_payments(
-    payments: Mapping[Any, Function], horizon: float, d: int, scope: Scope
-) -> dict[float, Coefficient]:
-    read = {}
+def _read_payment_times(
+    payments: Mapping[Any, Function], horizon: float, scope: Scope
+) -> dict[float, tuple[Key, Function]]:
+    read: dict[float, tuple[Key, Function]] = {}
     for given, function in payments.items():
         key = ("payments", str(given))
         with under(*key):
             time = scope.number(given)
             if not 0 < time < horizon or time in read:
                 raise InputError("payments need distinct times strictly between 0 and T")
-        read[time] = Coefficient(function, key, "x", d, scope.with_constants(t=time))
+        read[time] = key, function
     return dict(sorted(read.items()))
+
+
+def _check_one_noise(path: PathTerms, d: int) -> None:
+    for variable in path.variables:
+        if variable.per_variation and d > 1:
+            raise InputError(f"needs one noise, and B has {d} axes", *variable.key, "per_variation")

@@ -20,12 +20,24 @@ import numpy as np
 from gbsde.model.coefficient import Points
 from gbsde.model.events import Date, Decision, Event, Jump, MarginalPayment, Payment
 from gbsde.model.line import Line, Path
+from gbsde.model.path import PathModel
 from gbsde.model.uncertainty import Uncertainty
 
 # Who decides on a switch. The maximiser's right is a lower obstacle, and the minimiser's an upper.
 LOWER, UPPER, FORCED = -1, 1, 2
 STOP = -1  # the target of a switch that ends the equation, with nothing but its payoff
 NEVER = -1.0  # the horizon of a regime that is of no concern at all
+
+
+class Slope(NamedTuple):
+    """u_x = constant + factor·u at a reflecting end of the line: the left (-1) or the right (1).
+
+    Both are given for all points, and count at those that lie on the end.
+    """
+
+    side: int
+    constant: np.ndarray
+    factor: np.ndarray
 
 
 class Operator(NamedTuple):
@@ -35,6 +47,7 @@ class Operator(NamedTuple):
     drift: Any  # b: (controls, d, points)
     rate: Any  # c: (controls, points)
     source: Any  # d: (controls, points)
+    reflections: Sequence[Slope] = ()
 
 
 class Kink(NamedTuple):
@@ -112,6 +125,13 @@ class Generator(Protocol):
         """In one dimension, where the coefficients are not smooth at any time."""
 
 
+class PathGenerator(Generator, Protocol):
+    """That of a System with a path. Its points may have path variables."""
+
+    def variances(self, t: float, x: Points) -> np.ndarray:
+        """The rate of the quadratic variation under each control, as (controls, points)."""
+
+
 class PriceGenerator(Generator, Protocol):
     """That of positive prices, whose returns have an uncertain covariance.
 
@@ -178,7 +198,8 @@ class OpenSwitches(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """On a date the state jumps first. Then switches are made, and then payments.
+    """On a date the state jumps first, and the events of a path follow. Then switches are made, and
+    then payments. Of the `events` on one date, a later one is listed first.
 
     Attributes:
         horizons: for each regime, the time after which it is of no concern. There u starts from 0.
@@ -191,6 +212,8 @@ class System:
         tail: the standard deviations beyond which the payoffs add nothing, if that is known.
         strip: in two dimensions, where the payoffs vary, if that is narrow.
         peaks: for each axis, those of any function.
+        path: the path variables, if there are any or if `events` has those of a path. Points then
+            have further entries.
     """
 
     T: float
@@ -207,6 +230,7 @@ class System:
     tail: float | None = None
     strip: Strip | None = None
     peaks: Sequence[Sequence[Peak]] = ()
+    path: PathModel | None = None
 
     @property
     def dimension(self) -> int:

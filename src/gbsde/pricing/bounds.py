@@ -108,10 +108,17 @@ def best_bounds(claim: Claim, tol: float, run: Run, window: float | None = None)
     notes = [*claim.notes, *legs.notes(claim)]
     is_split = len(parts) > 1 and not claim.has_one_price
     if is_split:
-        notes.append(
+        limits = (
             f"At most {split.MAX_EXERCISABLE} legs with early exercise are priced together, and a "
-            f"limited number of barriers, so the book was split into {len(parts)} groups. Its "
-            "bounds are safe, but may be wider than the true ones."
+            "limited number of barriers"
+        )
+        if any(leg.path for leg in claim.legs):
+            limits = (
+                "A mesh holds two continuous path variables, and with them few legs that end early"
+            )
+        notes.append(
+            f"{limits}, so the book was split into {len(parts)} groups. Its bounds are safe, but "
+            "may be wider than the true ones."
         )
     lower, upper = (_Side.total([_side(claim, part, sign) for part in parts]) for sign in SIGNS)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from gbsde.errors import InputError, under
 from gbsde.files.forms import Array, Bands, Form, TableSource
 from gbsde.formulas.formula import Number, Scope, is_list
+from gbsde.model.path import PathModel
 from gbsde.model.uncertainty import Box, common_correlations
 from gbsde.pricing.terms import band, market
 from gbsde.pricing.terms.legs import CASH, CheckedLeg, read_leg
@@ -24,8 +26,8 @@ MAX_LEGS = 1000
 class Claim:
     """Legs on one or two assets whose volatilities are known only within intervals.
 
-    A time is in years, a tenor ("30d", "2w", "3m", "1y") or a date. Barriers, cash dividends,
-    tables and bands that depend on time or on the price are for one asset.
+    A time is in years, a tenor ("30d", "2w", "3m", "1y") or a date. Barriers, paths, cash
+    dividends, tables and bands that depend on time or on the price are for one asset.
 
     Args:
         spot: today's price, or a list of two.
@@ -114,7 +116,7 @@ class Claim:
         if n == 2 and (positions is not None or quotes is not None):
             key = "quotes" if positions is None else "positions"
             raise InputError("a table can be priced for one asset, but not for two", key)
-        held = _read_legs(legs, positions is not None, n, calendar)
+        held = _read_legs(legs, positions is not None, self.spot.tolist(), calendar)
         defaults = {"default_exercise": default_exercise, "default_multiplier": default_multiplier}
         tables = read_tables(positions, quotes, underlying, defaults, calendar)
         self.quotes, self.files = tables.quotes, tables.files
@@ -235,7 +237,29 @@ class Claim:
             for date in {leg.maturity for leg in self.legs}
         }
         for leg in self.legs:
-            leg.payoff(leg.maturity, reach[leg.maturity])
+            if not leg.path:
+                leg.payoff(leg.maturity, reach[leg.maturity])
+        if any(leg.path for leg in self.legs):
+            self._check_paths()
+
+    def _check_paths(self) -> None:
+        """Follow random paths now, so that a formula that fails on them is named with its line."""
+        from gbsde.scheme.path_mesh.pilot import Dynamics, last_point  # needless without a path
+
+        ends: dict[object, list[np.ndarray]] = {}
+        for leg in self.legs:
+            if path := leg.path:
+                T, (high,) = leg.maturity, self.typical_volatilities(leg.maturity)
+                if (path.identity, T) not in ends:
+                    dynamics = Dynamics(
+                        T,
+                        float(self.spot[0]),
+                        partial(_lognormal, self.spot[0], high * np.sqrt(T)),
+                        partial(_constant, high**2),
+                    )
+                    model = PathModel(path.variables, [*path.model_events()])
+                    ends[path.identity, T] = last_point(model, dynamics)
+                leg.payoff(T, ends[path.identity, T])
 
     def _check_two_assets(self) -> None:
         """A dividend or a barrier would have to say which asset it is on."""
@@ -246,12 +270,25 @@ class Claim:
             if leg.knock_out or leg.knock_in:
                 key = "knock_out" if leg.knock_out else "knock_in"
                 raise InputError(f"a barrier {message}", "legs", index, key)
+            if leg.path:
+                key = "path" if leg.path.variables else "events"
+                raise InputError(f"a path or an event {message}", "legs", index, key)
 
 
-def _read_legs(legs: Any, optional: bool, assets: int, calendar: Calendar) -> list[CheckedLeg]:
+def _lognormal(spot: float, deviation: float, w: np.ndarray) -> np.ndarray:
+    return spot * np.exp(deviation * w)
+
+
+def _constant(variance: float, t: float, x: Sequence[np.ndarray]) -> np.ndarray:
+    return np.full((1, 1), variance)
+
+
+def _read_legs(
+    legs: Any, optional: bool, spot: list[float], calendar: Calendar
+) -> list[CheckedLeg]:
     if legs is None and not optional:
         raise InputError("is missing; add it, or a table of 'positions'", "legs")
     legs = [] if legs is None else legs
     if not is_list(legs) or not (0 if optional else 1) <= len(legs) <= MAX_LEGS:
         raise InputError(f"expected a list of 1 to {MAX_LEGS} legs", "legs")
-    return [read_leg(leg, index, assets, calendar) for index, leg in enumerate(legs)]
+    return [read_leg(leg, index, spot, calendar) for index, leg in enumerate(legs)]

@@ -26,7 +26,7 @@ def leg_by_leg(claim: Claim, tol: float, run: Run) -> Prices:
     alike: dict[object, list[CheckedLeg]] = defaultdict(list)
     for leg in claim.legs:
         barrier = leg.knock_out or leg.knock_in
-        alike[leg.maturity, leg.exercise_from, leg.exercise_dates, barrier].append(leg)
+        alike[leg.maturity, leg.exercise_from, leg.exercise_dates, barrier, leg.path].append(leg)
     batches = [g[k : k + _TOGETHER] for g in alike.values() for k in range(0, len(g), _TOGETHER)]
     lower = upper = error = 0.0
     for index, batch in enumerate(batches):

@@ -10,9 +10,10 @@ from gbsde.model.system import LOWER, UPPER
 from gbsde.pricing.bounds import Bounds
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.equation.market import Market
-from gbsde.pricing.replication.ledger import Ledger
+from gbsde.pricing.replication.ledger import Move
 from gbsde.pricing.replication.schedule import make_schedule
-from gbsde.pricing.replication.strategy import Strategy, groups_after_today
+from gbsde.pricing.replication.seller import ledgers_of
+from gbsde.pricing.replication.strategy import groups_after_today
 from gbsde.scheme.engine import Run
 from gbsde.scheme.meshes import resample
 from gbsde.scheme.solution import Solution, Variable, described
@@ -115,13 +116,18 @@ def _barriers(claim: Claim) -> dict[str, Variable]:
 def _maps(
     claim: Claim, bound: str, mesh: Market, today: np.ndarray, window: float
 ) -> dict[str, Variable]:
-    """Of the book in which no leg has ended before its maturity. The spots move with `mesh`."""
+    """Of the book in which no leg has ended before its maturity. The spots move with `mesh`.
+
+    A path is that of a price which has stayed at today's spot, at the middle of today's band.
+    """
     sign, schedule = _BOUNDS[bound], make_schedule(claim, _TIMES)
     t = schedule.times[:-1]
     spot = today * mesh.growth(t[:, None]) + np.zeros((len(t), 1))
     gamma, exercise = np.zeros(spot.shape), np.zeros(spot.shape, dtype=np.int8)
+    middle = claim.volatility.mean(axis=1) ** 2
     for legs in groups_after_today(claim):
-        ledger = Ledger(Strategy(claim, legs, sign, _TIMES, window + 1, Run()), schedule, _SPOTS)
+        ledger = ledgers_of(claim, legs, sign, _TIMES, window + 1, Run())(schedule, _SPOTS)
+        ledger.hold_steady(claim.spot[0])
         for n, prices in enumerate(spot[:, None]):
             ledger.expire(t[n], prices)
             gamma[n] += ledger.exposure(n, prices, slice(None)).gamma[0, 0]
@@ -131,6 +137,8 @@ def _maps(
                 short, long = (own, other) if sign > 0 else (other, own)
                 exercise[n, long >= 0] |= _LONG
                 exercise[n, short >= 0] |= _SHORT
+            variance = middle[None] * (schedule.times[n + 1] - t[n])
+            ledger.follow(n, Move(prices, prices, variance, extremes=list))
     worst = claim.uncertainty.worst
     volatility = [
         np.sqrt(worst(gamma[None, None, n], t[n], [spot[n]])[0, 0]) for n in range(len(t))

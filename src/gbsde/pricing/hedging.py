@@ -16,6 +16,7 @@ from gbsde.pricing.claim import Claim
 from gbsde.pricing.replication.schedule import VOLATILITIES as VOLATILITIES
 from gbsde.pricing.replication.schedule import make_schedule
 from gbsde.pricing.replication.seller import simulate
+from gbsde.pricing.terms.legs import CheckedLeg
 from gbsde.scheme.arguments import read_count
 from gbsde.scheme.engine import MAX_SECONDS, Progress, Run
 
@@ -110,5 +111,9 @@ def _terms(claim: Claim) -> list[Any]:
         [claim.correlation, *claim.cash_dividends],
         [getattr(function, "identity", function) for function in functions],
         [(list(curve.knots), list(curve.forwards)) for curve in curves],
-        [(leg.payoff.identity, leg.maturity, leg.quantity, vars(leg)) for leg in claim.legs],
+        [(leg.payoff.identity, leg.maturity, leg.quantity, _further(leg)) for leg in claim.legs],
     ]
+
+
+def _further(leg: CheckedLeg) -> dict[str, Any]:
+    return vars(leg) | {"path": leg.path and leg.path.identity}

@@ -10,6 +10,7 @@ import numpy as np
 from gbsde.model.system import Kink
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.equation.book import Legs, make_book, to_system
+from gbsde.pricing.equation.split import european_system, groups_of, size_of_path
 from gbsde.pricing.solving import market_for
 from gbsde.pricing.terms.band import touches_zero
 from gbsde.pricing.terms.legs import CheckedLeg
@@ -29,6 +30,8 @@ class _Shares(NamedTuple):
 # By the number of assets: the shares, and the standard deviations of each log S at which the size
 # is sampled.
 _SHARES = {1: _Shares(1e-5, 2e-4), 2: _Shares(3e-4, 1e-2, ridge=2e-2)}
+# By the number of continuous path variables
+_SHARES_WITH_PATH = {0: _SHARES[1], 1: _Shares(1e-4, 2e-3), 2: _Shares(3e-2, 5e-2)}
 _SAMPLED = {1: np.linspace(-8, 8, 641), 2: np.linspace(-8, 8, 81)}
 _SEARCHED = np.linspace(-8, 8, 41)  # for kinks
 _PULSE_PARTS = 8  # further samples between two nodes of a narrow pulse
@@ -44,6 +47,7 @@ _EARLIER = (
 # factor e⁵ they count by the second, which is also the least size of all.
 _NEAR_SHARE, _NEAR_DEVIATIONS = 1e-2, (0.01, 3)
 _FAR_SHARE, _FAR_LOG = 1e-9, 5
+_FAR_SHARE_OF_PATH = 1e-4  # of the most that is paid on paths that go six deviations far
 
 
 @np.errstate(all="ignore")
@@ -51,6 +55,8 @@ def default_tol(claim: Claim, legs: Legs | None = None) -> float:
     """For some of its legs, or all."""
     legs = claim.legs if legs is None else legs
     legs = [leg for leg in legs if leg.maturity] or legs  # what is paid today needs no solve
+    if any(leg.path for leg in legs):
+        return _with_paths(claim, legs)
     horizon = max(leg.maturity for leg in legs)
     prices = _Lognormal(claim, claim.typical_volatilities(horizon))
     shares, z = _SHARES[claim.assets], _SAMPLED[claim.assets]
@@ -67,6 +73,33 @@ def default_tol(claim: Claim, legs: Legs | None = None) -> float:
         is_irregular, has_ridge = shape.has_jump, shape.has_sharp_ridge
     share = shares.irregular if is_irregular else shares.ridge if has_ridge else shares.regular
     return share * _size(prices, legs, z)
+
+
+def _with_paths(claim: Claim, legs: Legs) -> float:
+    """The sum over the groups that are priced together."""
+    from gbsde.scheme.systems.paths import sampled_payments  # needless without a path
+
+    total = 0.0
+    for group in groups_of(claim.with_legs(legs)):
+        if not any(leg.path for leg in group):
+            total += default_tol(claim, group)
+            continue
+        horizon = max(leg.maturity for leg in group)
+        later = [leg for leg in group if leg.maturity]
+        ordinary, far = map(np.abs, sampled_payments(european_system(claim, later)))
+        size = max(ordinary.mean(), _NEAR_SHARE * ordinary.max(), _FAR_SHARE_OF_PATH * far.max())
+        shares = _SHARES_WITH_PATH[size_of_path(claim, later)[0]]
+        is_irregular = _may_stand_still(claim, horizon) or any(map(_may_jump, group))
+        least = _FAR_SHARE_OF_PATH * min(1, claim.spot.min())
+        total += (shares.irregular if is_irregular else shares.regular) * max(size, least)
+    return float(total)
+
+
+def _may_jump(leg: CheckedLeg) -> bool:
+    """Of a callable that is not known."""
+    events = leg.path.events if leg.path else ()
+    functions = [leg.payoff, *(function for event in events for function in event.functions)]
+    return any(function.may_jump or not function.is_formula for function in functions)
 
 
 class _Lognormal(NamedTuple):

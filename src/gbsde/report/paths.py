@@ -11,7 +11,7 @@ from gbsde.errors import InputError
 from gbsde.model.pointwise import Pointwise
 from gbsde.model.problem import Problem
 from gbsde.report.style import line_style, panels
-from gbsde.scheme.derived.paths import default_steps
+from gbsde.scheme.derived.paths import check_followed, default_steps
 from gbsde.scheme.derived.walk import Scenario, path_times, walk, worst_case
 from gbsde.scheme.solution import Solution
 
@@ -37,6 +37,7 @@ def draw_paths(paths: Lines) -> Figure:
 
 def draw_scenarios(problem: Problem, solution: Solution) -> Figure:
     """Paths under the worst case, and under the first and the last scenario."""
+    check_followed(problem)
     if solution.y is None:
         raise InputError(f"paths need fields, and the {solution.engine} engine gives none")
     last = len(problem.covariances) - 1

@@ -53,6 +53,12 @@ SECONDS = {
     "entry of an operator": 5e-8,
     # For each matrix entry applied on a level in two dimensions, the time of the next level
     "entry on the level before": 2.2e-8,
+    # With path variables
+    "date of a path": 1e-3,
+    "step on lines": 2e-4,
+    "node on a date": 7e-8,
+    "node on one of many lines": 7e-9,
+    "interpolation": 4e-8,
     # One trial in the search for a static hedge
     "trial of a hedge": 2e-3,
     "quote in a linear programme": 2e-4,
@@ -213,6 +219,49 @@ class ImplicitSize(NamedTuple):
         per_regime = 4 + 2 * self.tangents if self.dimension == 1 else 50 + 19 * self.controls
         operator = 16 * self.dimension * self.controls
         return self.regimes * per_regime + operator + (4 + 2 * self.dimension) * self.stored
+
+
+# With two continuous variables a stencil has 64 nodes, and coarse cells are averaged more often.
+_TWO_VARIABLES = 6
+
+
+class PathSize(NamedTuple):
+    """A solve by the implicit engine with path variables. Nodes are those of all lines."""
+
+    dates: int
+    steps: int
+    nodes_on_dates: float  # summed over the dates
+    nodes_in_steps: float  # and over the steps
+    most_nodes: float
+    regimes: int
+    live: float
+    controls: int
+    tangents: int
+    continuous: int  # path variables that need many nodes
+    ways: int  # along which the variables may grow in a step
+    has_obstacles: bool
+    is_linear: bool
+    has_operator_by_line: bool
+
+    def cost(self) -> Cost:
+        solves = self.nodes_in_steps * (self.live if self.is_linear else _NEWTON_ITERATIONS)
+        operators = float(self.has_operator_by_line) if self.is_linear else 2 * _NEWTON_ITERATIONS
+        channels = self.regimes * (1 + self.tangents)
+        on_date = _TWO_VARIABLES if self.continuous > 1 else 1
+        operations = {
+            "date of a path": self.dates,
+            "step on lines": self.steps if self.ways or self.has_obstacles else 0,
+            "node on a date": self.nodes_on_dates * (1 + channels) / 2 * on_date,
+            "interpolation": self.nodes_in_steps * 2 * self.ways * (1 + channels) / 2,
+            "node on one of many lines": solves * (1 + self.controls) / 3,
+            "obstacle on a line": solves if self.has_obstacles else 0,
+            "tangent on a line": solves * self.tangents,
+            "entry of an operator": self.nodes_in_steps * operators,
+        }
+        # The stepper's arrays and three tables; each way adds two, and an operator by line its own.
+        numbers = channels * (9 + 4 * self.ways) + 6
+        numbers += 24 * self.controls if operators or self.ways else 0
+        return Cost.of(operations, self.most_nodes * numbers)
 
 
 def hedge_trial(quotes: int, work: int) -> Operations:

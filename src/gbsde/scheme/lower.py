@@ -27,7 +27,11 @@ class MirroredProblem(Problem):
         self.terminal, self.f = problem.terminal.mirrored(), problem.f.mirrored()
         self.g = [term._replace(coefficient=term.coefficient.mirrored()) for term in problem.g]
         self.payments = {time: paid.mirrored() for time, paid in problem.payments.items()}
-        self.boundary = _mirrored(problem.boundary)
+        self.stops = [stop._replace(value=stop.value.mirrored()) for stop in problem.stops]
+        self.reflections = [
+            end._replace(derivative=end.derivative.mirrored()) for end in problem.reflections
+        ]
+        self.path = problem.path and problem.path.with_pay(_mirrored)
         self.lower_obstacle = _mirrored(problem.upper_obstacle)
         self.upper_obstacle = _mirrored(problem.lower_obstacle)
         self.exact = self.exact_y0 = None

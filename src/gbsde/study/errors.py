@@ -71,7 +71,11 @@ class Truth:
     @np.errstate(all="ignore")
     def field_error(self, solution: Solution) -> FieldError | None:
         """Y - u at the times before T at which u is known; or None with no field."""
-        return self._difference(solution, "y", self.problem.exact)
+        problem, exact = self.problem, self.problem.exact
+        # With a path there is one frame, at t = 0.
+        return self._difference(
+            solution, "y", exact and (lambda t, x: exact(t, problem.at_start(x)))
+        )
 
     @np.errstate(all="ignore")
     def z_field_error(self, solution: Solution) -> FieldError | None:

@@ -49,7 +49,8 @@ def exact_z(problem: Problem, t: Any, x: Points) -> np.ndarray:
     gradient = np.empty((len(x), *shape))
     for axis, step in enumerate(_Z_STEP * _deviations(problem)):
         right, left = x[axis] + step, x[axis] - step
-        ends = [problem.exact.unchecked(t, [*x[:axis], e, *x[axis + 1 :]]) for e in (right, left)]
+        moved = (problem.at_start([*x[:axis], end, *x[axis + 1 :]]) for end in (right, left))
+        ends = [problem.exact.unchecked(t, point) for point in moved]
         gradient[axis] = (ends[0] - ends[1]) / (right - left)
     return np.moveaxis(Pointwise(problem, t, x).z(gradient), 0, -1)
 
@@ -67,7 +68,7 @@ def z_resolution(problem: Problem) -> float:
 @np.errstate(all="ignore")
 def exact_fault(problem: Problem) -> str:
     """How `exact` fails, as the start of a sentence; or nothing. Points with a NaN do not count."""
-    if (exact := problem.exact) is None or problem.dimension > _MOST_AXES:
+    if (exact := problem.exact) is None or problem.dimension > _MOST_AXES or problem.path:
         return ""
     t, x, deviation = _points(problem)
     size = np.nanmax(np.abs(_values(exact, t, x)))
@@ -121,12 +122,13 @@ def _conditions(
     for time, payment in problem.payments.items():
         due = _values(exact, time + instant, x) + _values(payment, time, x)
         yield _Condition("'payments'", time - instant, x, _between_obstacles(problem, time, x, due))
-    for axis, ends in enumerate(problem.domain or ()):
-        for end in filter(np.isfinite, ends):
-            edge = x.copy()
-            edge[axis] = end
-            due = _between_obstacles(problem, t, edge, _values(problem.boundary, t, edge))
-            yield _Condition("'boundary'", t, edge, due)
+    for stop in problem.stops:
+        for axis, ends in enumerate(stop.ends):
+            for end in filter(np.isfinite, ends):
+                edge = x.copy()
+                edge[axis] = end
+                due = _between_obstacles(problem, t, edge, _values(stop.value, t, edge))
+                yield _Condition("'boundary'", t, edge, due)
     yield _Condition("'exact_y0'", 0.0, np.array(problem.x0)[:, None], problem.exact_y0)
 
 

@@ -103,7 +103,7 @@ def _code_of(stage: str) -> tuple[str, ...]:
     if stage in CODE:
         return CODE[stage]
     engine = stage.removeprefix("refined ")
-    shared = ("scheme/native/", f"scheme/{engine}/")
+    shared = ("scheme/native/", "scheme/path_mesh/", f"scheme/{engine}/")
     if engine == stage:
         return (*shared, *_jobs("problems", "grid", "solve"))
     return (*shared, "scheme/refinement/", *_jobs("problems", "reference"))

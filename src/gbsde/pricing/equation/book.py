@@ -7,13 +7,15 @@ and the end of a leg is a switch to the set without it.
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from math import inf
 from typing import Literal, NamedTuple
 
 from gbsde.errors import LimitError
-from gbsde.model.events import Event, Payment
+from gbsde.model.events import Coupon, Event, Payment
 from gbsde.model.system import FORCED, LOWER, UPPER, Payoff, Switch, System
 from gbsde.pricing.equation.market import Market
+from gbsde.pricing.equation.path import BookPath
 from gbsde.pricing.equation.payoffs import Exercise, LegsPayoff, Rebate
 from gbsde.pricing.terms.legs import CheckedLeg
 
@@ -50,6 +52,16 @@ class Book(NamedTuple):
     terminable: list[Legs]
     sets: list[frozenset[int]]
     endings: dict[Ending, Transitions]
+
+    @property
+    def legs(self) -> list[CheckedLeg]:
+        return [leg for legs in (*self.plain.values(), *self.terminable) for leg in legs]
+
+    def sets_of_legs(self) -> Iterator[Sequence[int]]:
+        """For each of `legs`, the indices of the sets in which it is alive."""
+        yield from (range(len(self.sets)) for legs in self.plain.values() for _ in legs)
+        for entry, legs in enumerate(self.terminable):
+            yield from [[k for k, alive in enumerate(self.sets) if entry in alive]] * len(legs)
 
 
 def make_book(legs: Legs) -> Book:
@@ -108,10 +120,14 @@ def to_system(market: Market, books: Sequence[tuple[Book, Sequence[float]]]) -> 
     horizons: list[float] = []
     outputs, switches = [], []
     events: list[Event[Payoff]] = []
+    every = [leg for book, _ in books for leg in book.legs]
+    path = BookPath(market, every) if any(leg.path for leg in every) else None
+    paying: list[list[tuple[float, Sequence[int]]]] = []  # by leg: weights, and where it is alive
     for book, weights in books:
-        plain = {time: LegsPayoff(market, legs) for time, legs in book.plain.items()}
+        paying += [[] for _ in book.legs]
+        plain = {time: LegsPayoff(market, legs, path) for time, legs in book.plain.items()}
         exercises = [
-            Exercise(LegsPayoff(market, legs), market.is_one_touch(legs[0]))
+            Exercise(LegsPayoff(market, legs, path), market.is_one_touch(legs[0]))
             for legs in book.terminable
         ]
         # A set is left by the first of its maturities at the latest.
@@ -122,13 +138,23 @@ def to_system(market: Market, books: Sequence[tuple[Book, Sequence[float]]]) -> 
             horizons += lives
             outputs.append(regimes[-1])
             events += [Payment(time, payoff, weight, regimes) for time, payoff in plain.items()]
+            for own, sets in (
+                zip(paying[len(paying) - len(book.legs) :], book.sets_of_legs(), strict=True)
+                if path
+                else ()
+            ):
+                own.append((weight, [regimes[k] for k in sets]))
             for ending, transitions in book.endings.items():
                 sources, targets = ([regimes[k] for k in sets] for sets in transitions)
                 for kind, start, end, payoff in _switches(exercises[ending.entry], ending, weight):
                     switches.append(Switch(kind, start, end, payoff, weight, sources, targets))
 
-    groups = [legs for book, _ in books for legs in (*book.plain.values(), *book.terminable)]
-    grows_linearly = all(leg.payoff.is_piecewise_linear for legs in groups for leg in legs)
+    for event in reversed(path.model.events) if path else ():
+        if isinstance(event, Coupon):
+            events += [replace(event, weight=w, regimes=r) for w, r in paying[event.payoff.number]]
+        else:
+            events.append(event)
+    grows_linearly = all(leg.payoff.is_piecewise_linear and not leg.path for leg in every)
     return System(
         T=market.T,
         x0=tuple(market.claim.spot.tolist()),
@@ -140,6 +166,7 @@ def to_system(market: Market, books: Sequence[tuple[Book, Sequence[float]]]) -> 
         switches=switches,
         dates=market.dates,
         peaks=[market.peaks],
+        path=path.model if path else None,
         tail=market.tail if grows_linearly and not market.claim.band else None,
     )
 
@@ -160,4 +187,4 @@ def _switches(
             yield kind, leg.exercise_from, leg.maturity, exercise
     else:
         level, side = getattr(leg.knock_out, ending.how), 1 if ending.how == "above" else -1
-        yield FORCED, 0.0, leg.maturity, Rebate(paid.market, paid.legs, level, side)
+        yield FORCED, 0.0, leg.maturity, Rebate(paid, level, side)

@@ -30,16 +30,20 @@ def _is_hit(claim: Claim, barrier: Barrier) -> bool:
 
 def _parts(claim: Claim, leg: CheckedLeg) -> Iterator[CheckedLeg]:
     payoff, maturity, quantity = leg
+    plain = CheckedLeg(payoff, maturity, quantity, path=leg.path)
     if leg.knock_out and _is_hit(claim, leg.knock_out):
         yield CheckedLeg(CASH, 0.0, quantity * leg.knock_out.rebate)
     elif leg.knock_in and not _is_hit(claim, leg.knock_in):
         # The plain leg less the knock-out, and a rebate at maturity if the barrier was never hit.
         barrier = leg.knock_in._replace(rebate=0.0)
-        yield CheckedLeg(payoff, maturity, quantity)
-        yield CheckedLeg(payoff, maturity, -quantity, knock_out=barrier)
-        yield CheckedLeg(CASH, maturity, quantity * leg.knock_in.rebate, knock_out=barrier)
+        yield plain
+        yield plain._replace(quantity=-quantity, knock_out=barrier)
+        path = leg.path and leg.path.with_pay(lambda _: None)  # so that it ends with the leg
+        yield CheckedLeg(
+            CASH, maturity, quantity * leg.knock_in.rebate, knock_out=barrier, path=path
+        )
     elif leg.knock_in or not quantity or (leg.has_early_exercise and _never_exercised(claim, leg)):
-        yield CheckedLeg(payoff, maturity, quantity)
+        yield plain
     else:
         yield leg
 
@@ -48,7 +52,14 @@ def _never_exercised(claim: Claim, leg: CheckedLeg) -> bool:
     """A call, if waiting earns interest and forgoes no dividend; a put, if it is the other way."""
     formula = leg.payoff.formula
     kinks = plain_kinks(formula) if formula and leg.payoff.is_piecewise_linear else None
-    if not kinks or len(kinks) > 1 or kinks[0] <= 0 or leg.knock_out or claim.borrow_curve:
+    if (
+        not kinks
+        or len(kinks) > 1
+        or kinks[0] <= 0
+        or leg.knock_out
+        or leg.path
+        or claim.borrow_curve
+    ):
         return False
     # The payoff at these multiples of the strike, over its greatest, tells a call from a put.
     values = leg.payoff.unchecked(0.0, [kinks[0] * np.array([0, 0.5, 1, 1.5, 2])])

@@ -78,7 +78,8 @@ class Market:
     def _keeps_levels_fixed(self, band_uses_price: bool) -> bool:
         american = [leg for leg in self._legs if leg.exercise_from is not None]
         has_barrier = any(leg.knock_out for leg in self._legs)
-        if has_barrier or self.peaks or any(map(self.is_one_touch, american)):
+        has_path = any(leg.path for leg in self._legs)
+        if has_barrier or has_path or self.peaks or any(map(self.is_one_touch, american)):
             return True  # those must stay on their nodes
         (low, high), drift = self.claim.volatility[0], abs(self._carry[0]) / sqrt(self.T)
         suits_band = band_uses_price and drift < _BAND_DRIFT * low
@@ -116,7 +117,8 @@ class Market:
         return np.exp(-self.claim.curve.integral(t))
 
     def __call__(self, t: float, x: Points, y: Any, gradient: Any) -> Operator:
-        claim, points = self.claim, np.array(x)
+        claim, x = self.claim, x[: self.claim.assets]  # path variables may follow
+        points = np.array(x)
         q = self.uncertainty.scenarios(t, self.prices(t, x))
         diffusion = q / 2 * (points[:, None] * points)
         rate, drift = claim.curve.forward(t), np.zeros((1, len(x), 1))
@@ -127,6 +129,11 @@ class Market:
         spread = np.repeat([0, claim.borrow_curve.forward(t) - rate], len(q))[:, None]
         drift = drift + spread[:, None] * points
         return Operator(np.concatenate([diffusion, diffusion]), drift, rate=-spread, source=0.0)
+
+    def variances(self, t: float, x: Points) -> np.ndarray:
+        """As a PathGenerator's: those of the returns."""
+        variances = self.uncertainty.scenarios(t, self.prices(t, x[:1]))[:, 0, 0]
+        return np.concatenate([variances] * 2) if self.claim.borrow_curve else variances
 
     def z(self, times: np.ndarray, axes: Points, gradient: np.ndarray) -> np.ndarray:
         """The gradient in log(x) / scales."""

@@ -1,6 +1,6 @@
 """What legs and barriers pay, in today's money, as functions of the market's state."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from gbsde.model.coefficient import Points
 from gbsde.model.line import Line, Path, line_along
 from gbsde.model.system import Kink
 from gbsde.pricing.equation.market import TINY_PRICE, Market
+from gbsde.pricing.equation.path import BookPath, WhileAlive
 from gbsde.pricing.terms.legs import CheckedLeg
 from gbsde.scheme.survey.kinks import find_kinks
 
@@ -18,10 +19,17 @@ _JUST_INSIDE = 1e-14  # relative: the last price before a barrier
 
 
 class LegsPayoff:
-    """The sum of the legs' payoffs, each times its quantity."""
+    """The sum of the legs' payoffs, each times its quantity. `path` is that of the book."""
 
-    def __init__(self, market: Market, legs: Sequence[CheckedLeg]) -> None:
+    def __init__(
+        self, market: Market, legs: Sequence[CheckedLeg], path: BookPath | None = None
+    ) -> None:
         self.market, self.legs = market, legs
+        self._plain = [leg for leg in legs if not leg.path]
+        self._of_path = [
+            (leg, WhileAlive(leg.payoff, path.place(leg))) for leg in legs if leg.path and path
+        ]
+        self.reads = {index for _, payoff in self._of_path for index in payoff.reads}
         # In a fixed market the values do not depend on t, and every step asks at the same nodes.
         self._nodes: np.ndarray | None = None
         self._values: Any = None
@@ -34,19 +42,28 @@ class LegsPayoff:
             return self._total(self._prices(t, x))
         if x[0] is not self._nodes:
             self._values, self._nodes = self._total(self._prices(t, x)), x[0]
-        return self._values
+        of_path = (leg.quantity * payoff(leg.maturity, x) for leg, payoff in self._of_path)
+        return sum(of_path, self._values)
+
+    def alive(self, x: Points) -> list[tuple[CheckedLeg, Any]]:
+        """Each leg, with 0 where an event has ended it, and else 1."""
+        of_path = [(leg, payoff.place.alive(x)) for leg, payoff in self._of_path]
+        return [*((leg, 1.0) for leg in self._plain), *of_path]
 
     def _total(self, prices: Points) -> Any:
         total: Any = 0.0
-        for payoff, maturity, quantity in self.legs:
+        for payoff, maturity, quantity in self._plain:
             total = total + quantity * payoff.unchecked(maturity, prices)
         if not np.isfinite(total).all():
-            for payoff, maturity, _ in self.legs:
+            for payoff, maturity, _ in self._plain:
                 payoff(maturity, prices)  # raises an error that names the leg and the price
         return total
 
     def _prices(self, t: Any, x: Points) -> list[np.ndarray]:
-        return [np.maximum(price, TINY_PRICE) for price in self.market.prices(t, x)]
+        return [
+            np.maximum(price, TINY_PRICE)
+            for price in self.market.prices(t, x[: self.market.claim.assets])
+        ]
 
     def along(self, path: Path) -> Line:
         """The path keeps to one time."""
@@ -73,10 +90,16 @@ class Exercise:
     paid: LegsPayoff
     jumps: bool
 
+    @property
+    def reads(self) -> Collection[int]:
+        return self.paid.reads
+
     def __call__(self, t: Any, x: Points) -> Any:
         values, quantity = self.paid.undiscounted(t, x), self.paid.legs[0].quantity
         if self.jumps:
-            sides = (self.paid.undiscounted(t, [x[0] * (1 + side * _BESIDE)]) for side in (-1, 1))
+            sides = (
+                self.paid.undiscounted(t, [x[0] * (1 + side * _BESIDE), *x[1:]]) for side in (-1, 1)
+            )
             values = (np.maximum if quantity > 0 else np.minimum)(*sides)
         for_holder = np.asarray(values * quantity)
         is_an_option = for_holder.min() >= 0  # or else it may pay to give it up for nothing
@@ -95,24 +118,34 @@ class Exercise:
 class Rebate:
     """What knock-out legs pay at and beyond `level`, on its `side`: -1 below, or 1 above."""
 
-    market: Market
-    legs: Sequence[CheckedLeg]
+    knocked: LegsPayoff
     level: float
     side: int
 
+    @property
+    def reads(self) -> Collection[int]:
+        return self.knocked.reads
+
     def __call__(self, t: Any, x: Points) -> Any:
-        rebate = sum(leg.quantity * leg.knock_out.rebate for leg in self.legs if leg.knock_out)
+        legs, leg = self.knocked.legs, self.knocked.legs[0]
+        owed = self.knocked.alive(x) if any(map(_rebate, legs)) else []
+        rebate = sum(_rebate(leg) * is_alive for leg, is_alive in owed)
         paid = np.where(self.side * (x[0] - self.level) >= 0, rebate, np.nan)
-        leg = self.legs[0]
         if leg.exercise_from is not None:  # its holder can exercise a moment before the hit
             inside = np.array([self.level * (1 - self.side * _JUST_INSIDE)])
-            instead = leg.quantity * leg.payoff(leg.maturity, [inside])
-            if leg.quantity * (instead - rebate) > 0:
-                paid = np.where((x[0] == self.level) & (t >= leg.exercise_from), instead, paid)
-        return self.market.discount(t) * paid
+            instead = self.knocked.undiscounted(t, [inside, *x[1:]])
+            is_better = leg.quantity * (instead - rebate) > 0
+            paid = np.where(
+                is_better & (x[0] == self.level) & (t >= leg.exercise_from), instead, paid
+            )
+        return self.knocked.market.discount(t) * paid
 
     def along(self, path: Path) -> Line:
         return Line(lambda s: self(*path(s)))
 
     def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
         return [Kink(self.level)] if sample[0] < self.level < sample[-1] else []
+
+
+def _rebate(leg: CheckedLeg) -> float:
+    return leg.quantity * leg.knock_out.rebate if leg.knock_out else 0.0

@@ -1,24 +1,111 @@
-"""Cut a book that has too many sets of live legs into groups.
+"""Cut a book that has too many sets of live legs, or too many path variables, into groups.
 
 The upper price is subadditive, so the sum of the groups' prices is a safe outer bound.
 """
 
+from contextlib import suppress
 from math import ceil
+from typing import NamedTuple
 
 from gbsde.errors import LimitError
 from gbsde.formulas.structure import plain_kinks
+from gbsde.model.system import System
 from gbsde.pricing.claim import Claim
-from gbsde.pricing.equation.book import make_book
+from gbsde.pricing.equation.book import Legs, make_book, to_system
 from gbsde.pricing.equation.legs import reduced
+from gbsde.pricing.equation.market import Market
+from gbsde.pricing.equation.path import by_path
 from gbsde.pricing.terms.legs import CheckedLeg
 
 MAX_EXERCISABLE = 8  # legs with early exercise that are priced together
 _BUDGET = 768  # sets in all groups together, unless each has but one such leg
+# By the number of continuous path variables: the most sets of live legs, times the combinations of
+# all counts, with which a tolerance is still within reach.
+_LINES_OF_SETS = {0: 256, 1: 16, 2: 2}
 
 
 def groups_of(claim: Claim) -> list[list[CheckedLeg]]:
     """Its reduced legs. Neighbours in maturity and strike offset most, so they stay together."""
     legs = reduced(claim, claim.legs)
+    if not any(leg.path for leg in legs):
+        return _without_paths(legs)
+    groups, others = _with_paths(claim, legs)
+    return groups + (_without_paths(others) if others else [])
+
+
+def _with_paths(
+    claim: Claim, legs: list[CheckedLeg]
+) -> tuple[list[list[CheckedLeg]], list[CheckedLeg]]:
+    """Each set of legs that share a path joins the first group that a mesh can hold with it, and
+    so does each other leg. Returns the groups, and those other legs that found none.
+    """
+    groups: list[_Group] = []
+    for shared in by_path(legs):
+        size = size_of_path(claim, shared, is_alone=False)
+        for part in _parts_that_fit(_Group(shared, *size)):
+            new = _Group(part, *size)
+            if claim.has_one_price or not _join(groups, new):  # one price is a sum anyway
+                groups.append(new)
+    plain = [leg for leg in legs if not leg.path]
+    if claim.has_one_price:
+        return [group.legs for group in groups], plain
+    others = [leg for leg in plain if not _join(groups, _Group([leg], 0, 1))]
+    return [group.legs for group in groups], others
+
+
+class _Group(NamedTuple):
+    legs: list[CheckedLeg]
+    continuous: int  # path variables
+    counts: int  # combinations of those that count
+
+    @property
+    def fits(self) -> bool:
+        most = _LINES_OF_SETS.get(self.continuous, 0)
+        terminable = [leg for leg in self.legs if leg.has_early_exercise or leg.knock_out]
+        if 2 ** sum(leg.has_early_exercise for leg in terminable) > most:
+            return False
+        with suppress(LimitError):
+            return self.counts * len(make_book(terminable).sets) <= most
+        return False
+
+
+def _parts_that_fit(shared: _Group) -> list[list[CheckedLeg]]:
+    """Legs with one path add no size to each other, unless they can end early."""
+    if shared.fits:
+        return [shared.legs]
+    early = [leg for leg in shared.legs if leg.has_early_exercise or leg.knock_out]
+    plain = [leg for leg in shared.legs if not (leg.has_early_exercise or leg.knock_out)]
+    return [part for part in (plain, *([leg] for leg in early)) if part]
+
+
+def _join(groups: list[_Group], new: _Group) -> bool:
+    for index, old in enumerate(groups):
+        both = _Group(old.legs + new.legs, old.continuous + new.continuous, old.counts * new.counts)
+        if both.fits:
+            groups[index] = both
+            return True
+    return False
+
+
+def size_of_path(claim: Claim, legs: Legs, is_alone: bool = True) -> tuple[int, int]:
+    """As PathSize. Among other legs, a variable cannot be scaled away."""
+    from gbsde.scheme.systems.paths import path_size  # needless without a path
+
+    system = european_system(claim, legs)
+    assert system.path
+    size = path_size(system)  # which refuses a leg that is too large
+    is_spared = system.path.scaling is not None
+    return size.continuous + (is_spared and not is_alone), size.counts
+
+
+def european_system(claim: Claim, legs: Legs) -> System:
+    """Of one unit of the legs, without their early exercise and their barriers."""
+    european = [CheckedLeg(*leg, path=leg.path) for leg in legs]
+    market = Market(claim, european, max(leg.maturity for leg in legs))
+    return to_system(market, [(make_book(european), [1])])
+
+
+def _without_paths(legs: list[CheckedLeg]) -> list[list[CheckedLeg]]:
     count = sum(leg.has_early_exercise for leg in legs)
     if count <= MAX_EXERCISABLE:
         return _within_limit(legs)

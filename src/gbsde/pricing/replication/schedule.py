@@ -46,6 +46,7 @@ def dates_of(claim: Claim) -> list[float]:
         dates |= {t for t in claim.band_survey.dates if t < claim.maturity}
     for leg in claim.legs:
         dates |= {leg.maturity, leg.exercise_from or 0.0, *leg.exercise_dates}
+        dates |= set(leg.path.dates if leg.path else ())
     return sorted(dates)
 
 

@@ -9,16 +9,20 @@ so the log returns are normal, and
 Prices are (assets, paths) throughout.
 """
 
+from collections.abc import Callable
+from functools import cache, partial
 from math import expm1, sqrt
 from typing import Any
 
 import numpy as np
 
 from gbsde.pricing.claim import Claim
+from gbsde.pricing.equation.book import Legs
 from gbsde.pricing.equation.legs import reduced
 from gbsde.pricing.equation.market import TINY_PRICE, Market
 from gbsde.pricing.equation.payoffs import LegsPayoff
-from gbsde.pricing.replication.ledger import Exposure, Ledger
+from gbsde.pricing.replication.ledger import Exposure, Ledger, Move
+from gbsde.pricing.replication.price_ledger import PriceLedger
 from gbsde.pricing.replication.schedule import VOLATILITIES, Schedule, switching
 from gbsde.pricing.replication.strategy import MOMENT, Strategy, groups_after_today
 from gbsde.scheme.engine import Run
@@ -42,14 +46,12 @@ def simulate(
     market, count = Market(claim, [], claim.maturity or 1.0), len(schedule.times) - 1
     steps = max(_FEWEST_STEPS, round(_STEPS_PER_ROOT * sqrt(count)))
     window = _WINDOW + float(market.scales.max()) * sqrt(market.T) / 2  # with the drift of log S
-    strategies = [
-        Strategy(claim, legs, 1, steps, window, run) for legs in groups_after_today(claim)
-    ]
+    makers = [ledgers_of(claim, legs, 1, steps, window, run) for legs in groups_after_today(claim)]
     today = [leg for leg in reduced(claim, claim.legs) if not leg.maturity]
     capital -= float(np.sum(LegsPayoff(market, today)(0.0, list(claim.spot[:, None]))))
     surplus: list[np.ndarray] = []
     for kind in VOLATILITIES:
-        ledgers = [Ledger(one, schedule, paths, kind == "worst-case") for one in strategies]
+        ledgers = [make(schedule, paths, kind == "worst-case") for make in makers]
         seller = _Seller(claim, ledgers, schedule, kind, rng, paths, capital)
         for n in range(count):
             seller.step(n)
@@ -57,6 +59,17 @@ def simulate(
                 run.progress(len(surplus) * count + n + 1, len(VOLATILITIES) * count)
         surplus.append(seller.wealth)
     return np.array(surplus)
+
+
+def ledgers_of(
+    claim: Claim, legs: Legs, weight: int, steps: int, window: float, run: Run
+) -> Callable[..., Ledger]:
+    """Solve for the strategy once. The result takes the further arguments of a Ledger."""
+    if not any(leg.path for leg in legs):
+        return partial(PriceLedger, Strategy(claim, legs, weight, steps, window, run))
+    from gbsde.pricing.replication.path_ledger import PathLedger, PathStrategy
+
+    return partial(PathLedger, PathStrategy(claim, legs, weight, run))
 
 
 class _Seller:
@@ -109,7 +122,12 @@ class _Seller:
         change = self.position * np.expm1(gain)
         self.wealth += change.sum(axis=1)
         self.position += change
-        self._prices = self._prices * np.exp(log_returns)
+        before, self._prices = self._prices, self._prices * np.exp(log_returns)
+        extremes = cache(
+            lambda: [self._extreme(side, before, log_returns, variance) for side in (-1, 1)]
+        )
+        for ledger in self._ledgers:
+            ledger.follow(n, Move(before, self._prices, variance, extremes))
         self._ended = self._settle(n + 1)
 
     def _exposure(self, n: int, prices: np.ndarray, paths: Any) -> Exposure:
@@ -135,17 +153,13 @@ class _Seller:
     ) -> np.ndarray:
         """Stop at each barrier and exercise boundary that a path reaches, and rebalance there.
 
-        Only a book on one asset has such levels. Given the log return, the extremes of the price
-        are those of a Brownian bridge; see Glasserman, Monte Carlo Methods in Financial
-        Engineering, section 6.4. Returns the log gain of a position up to the last stop.
+        Only a book on one asset has such levels. Returns the log gain of a position up to the last
+        stop.
         """
         (start, end), price = self._schedule.times[n : n + 2], self._prices[0]
         gained = np.zeros(len(price))
         for side in self._sides:
-            reach = np.sqrt(
-                log_return**2 + 2 * variance * self._rng.standard_exponential(len(price))
-            )
-            extreme = price * np.exp((log_return + side * reach) / 2)
+            extreme = self._extreme(side, price, log_return, variance)
             moving, when, where = self._paths, np.empty(len(price)), price.copy()
             while True:
                 ahead = [
@@ -168,6 +182,17 @@ class _Seller:
                     ledger.exercise(n, when, where[None], moving)
                 self.position[..., moving] = self._exposure(n, where[None, moving], moving).delta
         return gained
+
+    def _extreme(
+        self, side: int, price: np.ndarray, log_return: np.ndarray, variance: np.ndarray
+    ) -> np.ndarray:
+        """The lowest (-1) or the highest (1) price within a step.
+
+        It is drawn as that of a Brownian bridge; see Glasserman, Monte Carlo Methods in Financial
+        Engineering, section 6.4.
+        """
+        reach = np.sqrt(log_return**2 + 2 * variance * self._rng.standard_exponential(price.shape))
+        return price * np.exp((log_return + side * reach) / 2)
 
     def _passage_time(self, way: np.ndarray, end: np.ndarray, variance: np.ndarray) -> np.ndarray:
         """The share τ of the step until a Brownian bridge from 0 to `end` first gets to `way`.

@@ -24,6 +24,7 @@ from gbsde.scheme.systems.api import solve_on_fixed_mesh, solve_to_tolerance
 # The steps of a search's solves, which it makes hundreds of: fewer if many sets of legs can be
 # alive.
 _STEPS, _FEW_STEPS, _MANY_SETS, _STEPS_PER_MATURITY = 96, 48, 16, 4
+_STEPS_WITH_PATH = 32  # each further variable takes as many nodes as the price
 _FINER = 6  # how much finer the mesh is that measures their bias
 # The shares of that bias, and of the spot, that may be wrong.
 _UNSURE_BIAS, _LEAST_MARGIN = (
@@ -90,16 +91,20 @@ class HedgedBook:
         book = make_book(legs)
         book.plain.setdefault(self.market.T, [])  # a quote may outlive the legs
         self._system = to_system(self.market, [(book, [sign])])
+        if quotes and (path := self._system.path):  # a strike does not scale with the price
+            self._system = replace(self._system, path=replace(path, scaling=None))
         self._marginal = [
             MarginalPayment[Payoff](quote.maturity, _Listed(self.market, quote), index)
             for index, quote in enumerate(quotes)
         ]
         steps = _STEPS if len(book.sets) <= _MANY_SETS else _FEW_STEPS
+        if self._system.path:
+            steps = _STEPS_WITH_PATH
         self.steps = max(steps, _STEPS_PER_MATURITY * len(maturities))
 
     def on_mesh(self, positions: np.ndarray, finer: int = 1) -> OnMesh:
         system = self._with(positions)
-        system = replace(system, events=[*system.events, *self._marginal])
+        system = replace(system, events=[*self._marginal, *system.events])
         (solution,) = solve_on_fixed_mesh(system, self.steps * finer)
         return OnMesh(solution.y0, np.asarray(solution.sensitivities), solution.work)
 

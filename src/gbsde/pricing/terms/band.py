@@ -33,6 +33,7 @@ class ByPeriod(Coefficient):
     def __init__(self, dates: Sequence[float], pieces: Sequence[Coefficient]) -> None:
         self.dates, self.pieces = list(dates), list(pieces)
         self.key, self.formula, self.constant, self._arguments = ("volatility",), None, None, "tS"
+        self.dimension, self.reads, self._path = 1, [], {}
         self.uses = set().union(*(piece.uses for piece in pieces))
         self.identity = repr((self.dates, [piece.identity for piece in pieces]))
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 from gbsde.errors import InputError, nearest, under
 from gbsde.formulas.formula import Number, Scope, is_list
 from gbsde.model.coefficient import Coefficient, Function
+from gbsde.model.path_terms import PathTerms, Setting, StatedEvent, read_path
 from gbsde.pricing.terms.market import refuse_percentage
 from gbsde.pricing.terms.times import MAX_DATES, Calendar, Time
 
@@ -109,12 +110,19 @@ class Leg(_WithTerms, _Given):
             when the price reaches a level, and the rebate is paid at once.
         knock_in: given as `knock_out` is. The leg pays only if the price has reached a level,
             and otherwise the rebate, at maturity.
+        path: {name: start}, for variables that remember the path of the price, and that the payoff
+            and the events may use. A start is a number or a formula in S. In its place may stand
+            {"start": …} with "per_time" or "per_variation", by which it grows against dt and σ² dt;
+            or with "highest" or "lowest", whose running extreme it is.
+        events: what happens on dates: mappings with "at" and any of "set", "pay" and "end_if".
     """
 
     exercise: str | Sequence[Time] | None = None
     exercise_from: Time | None = None
     knock_out: Barrier | Mapping[str, Number] | None = None
     knock_in: Barrier | Mapping[str, Number] | None = None
+    path: Mapping[str, Any] | None = None
+    events: Sequence[StatedEvent | Mapping[str, Any]] | None = None
 
 
 class _Checked(NamedTuple):
@@ -134,14 +142,15 @@ class CheckedLeg(_WithTerms, _Checked):
     exercise_dates: tuple[float, ...] = ()
     knock_out: Barrier | None = None
     knock_in: Barrier | None = None
+    path: PathTerms | None = None
 
     @property
     def has_early_exercise(self) -> bool:
         return self.exercise_from is not None or bool(self.exercise_dates)
 
 
-def read_leg(given: Any, index: int, assets: int, calendar: Calendar) -> CheckedLeg:
-    scope = calendar.scope
+def read_leg(given: Any, index: int, spot: Sequence[float], calendar: Calendar) -> CheckedLeg:
+    scope, assets = calendar.scope, len(spot)
     with under("legs", index):
         leg = _as_leg(given)
         with under("maturity"):
@@ -153,6 +162,11 @@ def read_leg(given: Any, index: int, assets: int, calendar: Calendar) -> Checked
             if (barrier := getattr(leg, name)) is not None:
                 with under(name):
                     terms[name] = _read_barrier(barrier, scope)
+        if not maturity and (leg.path or leg.events):
+            raise InputError("must be after today, for a leg with a path or events", "maturity")
+    setting = Setting(("legs", index), "S", spot, maturity, "the leg's maturity", calendar)
+    if path := read_path(leg.path, leg.events, scope, setting):
+        scope, terms["path"] = path.scope, path
     payoff = Coefficient(leg.payoff, ("legs", index, "payoff"), "S", assets, scope)
     checked = CheckedLeg(payoff, maturity, quantity, **terms)
     if checked.knock_in and (checked.has_early_exercise or checked.knock_out):

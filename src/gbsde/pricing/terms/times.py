@@ -41,10 +41,15 @@ class Calendar:
 
     def time(self, value: Any, order: Order | None = None) -> float:
         """Negative for a date in the past. Rounded, so that 0.3 and 3 * 0.1 are one time."""
-        years = self._years(value, order)
+        years = self.years(value, order)
         if years > MAX_YEARS:
             raise InputError(f"expected a time in years, up to {MAX_YEARS}, not {years:g}")
         return float(f"{years:.14g}") + 0.0  # the sum turns -0.0 into 0.0
+
+    def skip_past(self) -> None:
+        self.notes.append(
+            "Events before today are left out; the starts under 'path' must hold what they did."
+        )
 
     def maturity(self, value: Any, order: Order | None = None) -> float:
         """A time that is not past."""
@@ -69,7 +74,8 @@ class Calendar:
             found[time] = str(key), value
         return dict(sorted(found.items()))
 
-    def _years(self, value: Any, order: Order | None) -> float:
+    def years(self, value: Any, order: Order | None = None) -> float:
+        """As `time`, but not rounded."""
         if isinstance(value, datetime.timedelta):
             return value / datetime.timedelta(days=365)
         text = value.strip().lower() if isinstance(value, str) else ""

@@ -7,7 +7,7 @@ import numpy as np
 
 from gbsde.errors import AccuracyWarning, ConvergenceError, InputError, LimitError
 from gbsde.model.pointwise import Pointwise
-from gbsde.model.problem import Problem
+from gbsde.model.problem import WITH_PATH, Problem
 from gbsde.model.terms import Axes, read_terms
 from gbsde.scheme.arguments import read_count
 from gbsde.scheme.derived.walk import Paths, Scenario, path_times, walk, worst_case
@@ -72,6 +72,7 @@ def paths(
         raise InputError("expected a Solution with fields; this has none", "solution")
     if (problem := problem or solution.problem) is None:
         raise InputError("is needed, since this solution does not come from solve", "problem")
+    check_followed(problem)
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"expected a whole number from 0 up, not {seed!r:.60}", "seed")
     count = read_count(count, "count")
@@ -86,6 +87,12 @@ def paths(
         if not lost:
             return xarray.Dataset(_variables(found), attrs={"seed": int(seed)})
         solution = _widened(solution, next(windows, None), f"{lost:,} of the {count:,} paths")
+
+
+def check_followed(problem: Problem) -> None:
+    if problem.path or problem.reflections:
+        feature = WITH_PATH if problem.path else "a reflecting end"
+        raise InputError(f"random paths of Y and K cannot be followed for a problem with {feature}")
 
 
 def default_steps(solution: Solution) -> int:

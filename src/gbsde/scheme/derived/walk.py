@@ -130,12 +130,11 @@ def _end_paths(
 ) -> None:
     """A path stops on the boundary of the domain, and is lost beyond the fields."""
     x = paths.X[k]
-    if problem.domain and problem.boundary:
-        low, high = np.transpose(problem.domain)[..., None]
-        stops = running & ((x <= low) | (x >= high)).any(axis=0)
+    for stop in problem.stops:
+        stops = running & stop.applies(list(x))
         if stops.any():
-            x[:, stops] = x[:, stops].clip(low, high)
-            paths.Y[k, stops] = problem.boundary(paths.t[k], list(x[:, stops]))
+            x[:, stops] = x[:, stops].clip(*np.transpose(stop.ends)[..., None])
+            paths.Y[k, stops] = stop.value(paths.t[k], list(x[:, stops]))
             running &= ~stops
     low, high = np.transpose([axis[[0, -1]] for axis in solution.axes])[..., None]
     lost = running & ~((low <= x) & (x <= high)).all(axis=0)

@@ -3,6 +3,7 @@
 The way of a solve: `normal_form` writes the Problem as a System, with `reach` for how far its state
 gets. `mesh` and `placement` lay out the coarsest mesh. `march` goes from T back to 0, by the steps
 of `step`, which are solved in `line` or `plane`. For a tolerance, `levels` refines the mesh.
+A System with path variables takes the same steps on many lines; it starts from `path_levels`.
 """
 
 from dataclasses import dataclass, replace
@@ -12,13 +13,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gbsde.model.coefficient import axis_names
-from gbsde.model.problem import Problem
+from gbsde.model.problem import WITH_PATH, Problem
 from gbsde.model.system import System
 from gbsde.scheme.costs import Cost
 from gbsde.scheme.engine import Arrays, Run
 from gbsde.scheme.implicit.march import March, Report, cost_of
-from gbsde.scheme.implicit.mesh import Mesh, choose_width, make_mesh, split, window_of
+from gbsde.scheme.implicit.mesh import Mesh, choose_width, make_mesh, shared_steps, split, window_of
 from gbsde.scheme.implicit.normal_form import to_system
+from gbsde.scheme.implicit.reach import LIKELY
 from gbsde.scheme.mesh_engine import TRUNCATION_SHARE, MeshEngine, arrays_of
 from gbsde.scheme.meshes import subdivide
 from gbsde.scheme.solution import Solution, Variable, described
@@ -26,11 +28,13 @@ from gbsde.scheme.survey.obstacles import check_obstacles
 
 if TYPE_CHECKING:
     from gbsde.scheme.implicit.levels import ImplicitLevels
+    from gbsde.scheme.implicit.path_levels import PathLevels
 
 # By dimension: N steps cut each coarsest cell into N over this many parts. The errors in time and
 # in space are then about equal on a line. On a plane, nodes are dearer.
 STEPS_PER_PART = {1: 4, 2: 8}
 
+_TOLERANCE_WITH_PATH = 1e-4  # a continuous variable multiplies the nodes by about a hundred
 _MARGIN = 4.5  # standard deviations between the window and the end of the mesh: a chance of 3e-6
 _TRUNCATION = 1e-10  # with given steps: below the error of any mesh that fits in memory
 _OBSTACLE_PARTS = {1: 16, 2: 2}  # by dimension: of a coarsest cell, where obstacles are checked
@@ -59,22 +63,40 @@ class Implicit(MeshEngine):
     def refusal(self, problem: Problem) -> str:
         if problem.dimension > 2:
             return f"a problem in {problem.dimension} dimensions, as its limit is 2"
+        if problem.path and problem.dimension > 1:
+            return f"{WITH_PATH} with more than one axis"
         return "" if problem.uncertainty.is_finite else "bands of volatility with a correlation"
+
+    def default_tolerance(self, problem: Problem) -> float:
+        return _TOLERANCE_WITH_PATH if problem.path else super().default_tolerance(problem)
 
     @np.errstate(all="ignore")
     def make_grid(self, problem: Problem, steps: int) -> dict[str, Variable]:
+        if problem.path:  # its nodes change from date to date, so none are stored
+            return {}
         return self._checked_grid(problem, _with_fewer_dates(to_system(problem)), steps)
 
     @np.errstate(all="ignore")
     def cost(self, problem: Problem, steps: int) -> Cost:
         system = _with_fewer_dates(to_system(problem))
+        if system.path:
+            return self.path_meshes(system, Run()).cost_of_steps(steps)
         return self._cost(system, steps, self.grid or arrays_of(self.system_grid(system, steps)))
 
     @np.errstate(all="ignore")
     def solve(self, problem: Problem, steps: int, run: Run) -> Solution:
         system = _with_fewer_dates(to_system(problem))
+        if system.path:
+            meshes = self.path_meshes(system, run)
+            _check_obstacles(problem, meshes.mesh)
+            return meshes.solve_with_steps(steps)[0]
         grid = self.grid or arrays_of(self._checked_grid(problem, system, steps))
         return replace(self, grid=grid).solve_system(system, steps, run)[0]
+
+    @np.errstate(all="ignore")
+    def path_meshes(self, system: System, run: Run) -> "PathLevels":
+        """Those of a System with a path, for given steps."""
+        return _path_levels(system, self.window_for(1), self.width or _MARGIN, run)
 
     @np.errstate(all="ignore")
     def levels(self, problem: Problem, tol: float, run: Run) -> "ImplicitLevels":
@@ -85,6 +107,8 @@ class Implicit(MeshEngine):
     @np.errstate(all="ignore")
     def solve_system(self, system: System, steps: int, run: Run) -> list[Solution]:
         """One Solution for each output."""
+        if system.path:
+            return self.path_meshes(system, run).solve_with_steps(steps)
         if self.grid:
             grid, coarsest = self.grid, make_mesh(system, float(self.grid["width"][0]))
         else:
@@ -92,9 +116,7 @@ class Implicit(MeshEngine):
             grid = arrays_of(variables)
         self._cost(system, steps, grid)  # refuses what is too large
 
-        # The steps are shared out as on the coarsest mesh, with at least one between two dates.
-        ends = np.round(np.cumsum([0, *coarsest.steps]) * steps / sum(coarsest.steps))
-        counts = np.maximum(np.diff(ends), 1).astype(int).tolist()
+        counts = shared_steps(coarsest, steps)
         axes = tuple(grid[name] for name in axis_names(system.dimension))
         frames = min(sum(counts), self.frames_for(system.dimension))
         windows = zip(axes, grid["window"], strict=True)
@@ -110,6 +132,8 @@ class Implicit(MeshEngine):
         from gbsde.scheme.implicit.levels import ImplicitLevels  # needless for a solve with steps
 
         window = self.window_for_levels(system.dimension)
+        if system.path:
+            return _path_levels(system, window, _MARGIN, run)
         width = _width(system, window, TRUNCATION_SHARE * tol)
         return ImplicitLevels(system, width, window, keeps_frames=self.frames != 1, run=run)
 
@@ -142,6 +166,12 @@ class Implicit(MeshEngine):
     def _cost(self, system: System, steps: int, grid: Arrays) -> Cost:
         nodes = prod(len(grid[name]) for name in axis_names(system.dimension))
         return cost_of(system, nodes, steps, min(steps, self.frames_for(system.dimension)))
+
+
+def _path_levels(system: System, window: float, margin: float, run: Run) -> "PathLevels":
+    from gbsde.scheme.implicit.path_levels import PathLevels  # needless without a path
+
+    return PathLevels(system, max(system.tail or LIKELY, window + margin), window, False, run)
 
 
 def _with_fewer_dates(system: System) -> System:

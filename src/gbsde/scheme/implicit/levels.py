@@ -57,7 +57,7 @@ class ImplicitLevels(Levels):
 
     def __post_init__(self) -> None:
         system, covariances = self.system, self.system.generator.covariances
-        self.mesh = make_mesh(system, self.width)
+        self.mesh = self.coarsest_mesh()
         self.convergence = _convergence(system, self.mesh)
         self.trusted = _FIRST_TRUSTED
         for axis, peaks in enumerate(system.peaks):
@@ -67,6 +67,12 @@ class ImplicitLevels(Levels):
         self._window = window_of(system, self.mesh.axes, self.window)
         self._reported: dict[int, tuple[np.ndarray, ...]] = {}  # by level
         self._work: dict[int, int] = {}  # by level
+
+    def coarsest_mesh(self) -> Mesh:
+        return make_mesh(self.system, self.width)
+
+    def wider_width(self) -> float:
+        return min(self.width * _WIDER, max(MAX_WIDTH, self.width + 1))
 
     def with_system(self, system: System) -> "ImplicitLevels":
         """Another system on the same meshes. It may have no further payoffs or dates."""
@@ -125,7 +131,7 @@ class ImplicitLevels(Levels):
     def widened(self) -> Levels | None:
         if self.system.tail:
             return None
-        wider = replace(self, width=min(self.width * _WIDER, max(MAX_WIDTH, self.width + 1)))
+        wider = replace(self, width=self.wider_width())
         is_same = all(map(np.array_equal, wider.mesh.axes, self.mesh.axes))  # within a domain
         return None if is_same else wider
 

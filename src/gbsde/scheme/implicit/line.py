@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gbsde.errors import ConvergenceError
-from gbsde.model.system import Kink, Operator, Payoff, System
+from gbsde.model.system import STOP, Kink, Operator, Payoff, System
 from gbsde.scheme.implicit.step import Stepper
 from gbsde.scheme.native.kernel import Kernel, floats, integers
 
@@ -59,7 +59,7 @@ class LineStepper(Stepper):
         self._rows = np.empty((self.controls, 4, self.nodes))
         self._runs = np.empty(self.nodes + 1, dtype=np.int64)
         self._workspace = np.zeros((7, self.nodes + 2))
-        self._shared = _links(system)._asdict() | {
+        self._shared = links_of(system)._asdict() | {
             "u": self.u,
             "tangents": self.tangents,
             "binding": self.binding,
@@ -95,12 +95,7 @@ class LineStepper(Stepper):
         return values
 
     def set_operator(self, operator: Operator) -> None:
-        diffusion, drift, rate, source = self._operator
-        diffusion[:], drift[:] = operator.diffusion[:, 0, 0], operator.drift[:, 0]
-        rate[:], source[:] = operator.rate, operator.source
-        if self._is_upwind:  # which is a central difference, and this much more diffusion
-            cells, b = np.diff(self._x), drift[:, 1:-1]
-            diffusion[:, 1:-1] += np.maximum(b * cells[1:], -b * cells[:-1]) / 2
+        write_operator(operator, self._x, self._is_upwind, self._operator[None])
 
     def advance(
         self,
@@ -144,7 +139,34 @@ class LineStepper(Stepper):
         )
 
 
-class _Links(NamedTuple):
+def write_operator(operator: Operator, x: np.ndarray, is_upwind: bool, out: np.ndarray) -> None:
+    """As the kernel takes it. `out` is (lines, 4, controls, nodes); points go line by line."""
+
+    def by_line(values: Any) -> np.ndarray:
+        values = np.atleast_2d(values)
+        lines = len(out) if values.shape[1] > len(x) else 1
+        return values.reshape(len(values), lines, -1).swapaxes(0, 1)
+
+    diffusion, drift, rate, source = out.swapaxes(0, 1)
+    diffusion[:], drift[:] = by_line(operator.diffusion[:, 0, 0]), by_line(operator.drift[:, 0])
+    rate[:], source[:] = by_line(operator.rate), by_line(operator.source)
+    if is_upwind:  # which is a central difference, and this much more diffusion
+        cells, b = np.diff(x), drift[..., 1:-1]
+        diffusion[..., 1:-1] += np.maximum(b * cells[1:], -b * cells[:-1]) / 2
+    for side, *line in operator.reflections:
+        # With u_x = s, Taylor's formula gives u_xx = 2 (u_inner - u_end) / h² + 2 side·s / h. The
+        # first term is what the kernel makes of an inward drift 2A/h at an open end.
+        end, inner = (0, 1) if side < 0 else (-1, -2)
+        constant, factor = (by_line(values)[..., end] for values in line)
+        if not np.isnan(constant).any():
+            inward = 2 * diffusion[..., end] / abs(x[end] - x[inner])
+            of_slope = drift[..., end] + side * inward
+            source[..., end] += of_slope * constant
+            rate[..., end] += of_slope * factor
+            drift[..., end] = -side * inward
+
+
+class Links(NamedTuple):
     """The rows first_link[r] … first_link[r + 1] of `links` lead out of the regime r."""
 
     first_link: np.ndarray
@@ -153,15 +175,15 @@ class _Links(NamedTuple):
 
 
 @lru_cache(maxsize=4)  # a large book has thousands, which all levels share, in each moved System
-def _links(system: System) -> _Links:
+def links_of(system: System) -> Links:
     regimes = len(system.horizons)
     listed = [
-        (source, index, switch.kind, target % (regimes + 1))  # STOP is the last row of u
+        (source, index, switch.kind, regimes if target == STOP else target)  # the next row of u
         for index, switch in enumerate(system.switches)
         for source, target in zip(switch.sources, switch.targets, strict=True)
     ]
     rows = np.array(sorted(listed), dtype=np.int64).reshape(-1, 4)
-    return _Links(
+    return Links(
         first_link=rows[:, 0].searchsorted(np.arange(regimes + 1)),
         links=rows[:, 1:].copy(),
         weights=np.array([switch.weight for switch in system.switches], dtype=float),

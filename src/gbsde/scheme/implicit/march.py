@@ -24,7 +24,7 @@ from gbsde.scheme.meshes import derivatives, index_of, lagrange, limited
 from gbsde.scheme.solution import Solution
 
 _BATCH = 2**20  # values at nodes in one call of the stepper. It bounds the memory and the silence.
-_HUGE = 1e290  # below this a step's sums cannot overflow
+HUGE = 1e290  # below this a step's sums cannot overflow
 _COMPLEX_STEP = 1e-50  # its square vanishes beside any value
 
 
@@ -98,7 +98,7 @@ class March:
         """The steps between two dates, in batches that end at each frame."""
         stepper, generator = self._stepper, self._system.generator
         times, coefficients = time_steps(start, end, count)
-        live, switches = _live(self._system, end), self._system.open_switches(start, end)
+        live, switches = live_at(self._system, end), self._system.open_switches(start, end)
         is_constant = generator.is_linear and not generator.uses_time
         longest = 1  # a step on a plane is long enough by itself
         if is_constant and self._system.dimension == 1:
@@ -124,7 +124,7 @@ class March:
             if self._done == next_frame:
                 self._frames.store(start if last == count else times.item(last - 1))
             first = last
-        if not np.abs(stepper.u).max() < _HUGE:
+        if not np.abs(stepper.u).max() < HUGE:
             raise ConvergenceError(f"the solution blows up: it overflows before t = {start:.4g}")
 
     def _count(self, steps: int) -> None:
@@ -144,7 +144,7 @@ def _stepper_for(system: System, mesh: Mesh) -> Stepper:
     return PlaneStepper(system, mesh.axes)
 
 
-def _live(system: System, t: float) -> np.ndarray:
+def live_at(system: System, t: float) -> np.ndarray:
     """1 for each regime that is of concern at t, and else 0."""
     return (t <= np.array(system.horizons)).astype(np.int64)
 
@@ -154,7 +154,7 @@ class _OnDate:
 
     def __init__(self, stepper: Stepper, t: float, averaged: Kinks) -> None:
         self._stepper, self._t, self._averaged = stepper, t, averaged
-        self._live = _live(stepper.system, t)
+        self._live = live_at(stepper.system, t)
         self._sampled: dict[Payoff, Any] = {}
 
     def _sample(self, payoff: Payoff) -> Any:

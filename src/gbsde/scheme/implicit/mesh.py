@@ -100,8 +100,12 @@ class Scales(NamedTuple):
         return self.drift > _FAR * self.deviation
 
 
-def make_mesh(system: System, width: float) -> Mesh:
-    """It covers `width` standard deviations on each side of x0."""
+def make_mesh(
+    system: System, width: float, coarser: int = 1, fewest_steps: int = _FEWEST_STEPS
+) -> Mesh:
+    """It covers `width` standard deviations on each side of x0, in cells and steps that are
+    `coarser` times as long as usual. `fewest_steps` lie between any two dates.
+    """
     d, coarsest, scales = system.dimension, _COARSEST[system.dimension], _scales_at_start(system)
     layer = _boundary_layer(system, scales)
     # The first payoff has the least time to spread, and two of its deviations should fill the core.
@@ -128,7 +132,7 @@ def make_mesh(system: System, width: float) -> Mesh:
     if system.strip:
         more_steps = max(more_steps, _STEPS_IN_STRIP * sqrt(core / system.strip.width))
 
-    axes = [_make_axis(system, axis, width, core, spacing) for axis in range(d)]
+    axes = [_make_axis(system, axis, width, core, coarser * spacing) for axis in range(d)]
     placed = (place_on_line if d == 1 else place_on_plane)(system, axes, _dates(system))
     # A kink spreads like the square root of time, so that is a period's share of the steps.
     total = coarsest.steps * max(1, more_steps)
@@ -142,7 +146,7 @@ def make_mesh(system: System, width: float) -> Mesh:
     return Mesh(
         axes=placed.axes,
         dates=placed.dates,
-        steps=[max(_FEWEST_STEPS, ceil(total * share - 1e-9)) for share in shares],
+        steps=[max(fewest_steps, ceil(total * share / coarser - 1e-9)) for share in shares],
         kinks=placed.kinks,
         averaged=placed.averaged,
         scales=scales,
@@ -150,6 +154,12 @@ def make_mesh(system: System, width: float) -> Mesh:
         is_upwind=is_upwind,
         layer=layer,
     )
+
+
+def shared_steps(coarsest: Mesh, steps: int) -> list[int]:
+    """So many in all, shared out as on that mesh, with at least one between two dates."""
+    ends = np.round(np.cumsum([0, *coarsest.steps]) * steps / sum(coarsest.steps))
+    return np.maximum(np.diff(ends), 1).astype(int).tolist()
 
 
 def _dates(system: System) -> list[float]:

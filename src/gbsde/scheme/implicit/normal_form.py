@@ -8,18 +8,30 @@ With σ the diffusion of the state, and F = f + Q:g the driver, the Operator has
 On the right stand the Problem's keys. For a nonlinear F this is Newton's linearisation at (y, z).
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from gbsde.model.coefficient import Coefficient, Points
-from gbsde.model.events import Payment
+from gbsde.model.events import Event, Payment
+from gbsde.model.forward import Reflection, Stop
 from gbsde.model.line import Line, Path, line_along
 from gbsde.model.pointwise import Pointwise
 from gbsde.model.problem import Problem
-from gbsde.model.system import FORCED, LOWER, STOP, UPPER, Kink, Operator, Payoff, Switch, System
+from gbsde.model.system import (
+    FORCED,
+    LOWER,
+    STOP,
+    UPPER,
+    Kink,
+    Operator,
+    Payoff,
+    Slope,
+    Switch,
+    System,
+)
 from gbsde.scheme.implicit.reach import LIKELY, MAX_WIDTH, Motion, trace_reach, walls
 from gbsde.scheme.meshes import flat_points
 from gbsde.scheme.survey.kinks import find_kinks
@@ -39,9 +51,8 @@ _LINEAR_NUDGE = 2.0**20  # for a linear driver any is exact, and a large one out
 
 def to_system(problem: Problem) -> System:
     obstacles = {LOWER: problem.lower_obstacle, UPPER: problem.upper_obstacle}
-    stops = {kind: _Payoff(function) for kind, function in obstacles.items() if function}
-    if problem.boundary and problem.domain:
-        stops[FORCED] = _Payoff(problem.boundary, outside=problem.domain)
+    stops = [(kind, _Payoff(function)) for kind, function in obstacles.items() if function]
+    stops += [(FORCED, _Payoff(stop.value, stop)) for stop in problem.stops]
     motion, reach, survey = _explore(problem)
     return System(
         T=problem.T,
@@ -49,16 +60,19 @@ def to_system(problem: Problem) -> System:
         generator=_Generator(problem, walls(motion), survey),
         horizons=[problem.T],
         outputs=[0],
-        events=[Payment[Payoff](event.time, _Payoff(event.payoff)) for event in problem.events],
-        switches=[
-            Switch(kind, 0, problem.T, paid, 1.0, [0], [STOP]) for kind, paid in stops.items()
-        ],
+        events=list(map(_with_kinks, problem.events)),
+        switches=[Switch(kind, 0, problem.T, paid, 1.0, [0], [STOP]) for kind, paid in stops],
+        path=problem.path_model,
         dates=survey.dates,
         continuous_dates=survey.continuous_dates,
         domain=problem.domain,
         reach=reach,
         peaks=[survey.peaks(axis) for axis in range(problem.dimension)],
     )
+
+
+def _with_kinks(event: Event[Any]) -> Event[Payoff]:
+    return replace(event, payoff=_Payoff(event.payoff)) if isinstance(event, Payment) else event
 
 
 def _explore(problem: Problem) -> tuple[Motion, Callable[[np.ndarray], list[np.ndarray]], Survey]:
@@ -87,16 +101,19 @@ def _explore(problem: Problem) -> tuple[Motion, Callable[[np.ndarray], list[np.n
 
 @dataclass(frozen=True, eq=False)
 class _Payoff:
-    """With `outside`, it is paid only at and beyond those ends."""
+    """With a `stop`, it is paid only where that applies."""
 
     function: Coefficient
-    outside: Sequence[tuple[float, float]] = ()
+    stop: Stop | None = None
+
+    @property
+    def reads(self) -> Collection[int]:
+        return self.function.reads
 
     def __call__(self, t: Any, x: Points) -> Any:
-        if not self.outside:
+        if not self.stop:
             return self.function(t, x)
-        ends = zip(x, self.outside, strict=True)
-        beyond = np.any([(axis <= low) | (axis >= high) for axis, (low, high) in ends], axis=0)
+        beyond = self.stop.applies(x)
         values = np.full(np.broadcast_shapes(np.shape(t), beyond.shape), np.nan)
         values[..., beyond] = self.function(t, [axis[beyond] for axis in x])
         return values
@@ -105,32 +122,48 @@ class _Payoff:
         return line_along(self.function, path)
 
     def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
-        return [] if self.outside else find_kinks(self.function, t, sample)
+        return [] if self.stop else find_kinks(self.function, t, sample)
 
 
 class _Generator:
     def __init__(self, problem: Problem, walls: list[list[float]], survey: Survey) -> None:
         self._problem, self._walls, self._survey = problem, walls, survey
         self.covariances = problem.covariances
-        self.is_linear = all(driver.is_affine_in_unknowns for driver in problem.drivers)
+        in_unknowns = [*problem.drivers, *(end.derivative for end in problem.reflections)]
+        self.is_linear = all(function.is_affine_in_unknowns for function in in_unknowns)
         self.uses_time = any("t" in function.uses for function in problem.coefficients)
 
     def __call__(self, t: float, x: Points, y: Any, gradient: Any) -> Operator:
         problem, x = self._problem, self._inside(x)
         terms = Pointwise(problem, t, x, is_checked=True)
         if self.is_linear:
-            y, gradient = 0.0, np.zeros((len(x), 1))
+            y, gradient = 0.0, np.zeros((problem.dimension, 1))
         z = terms.z(gradient)
         plane = self._tangent_plane(problem.f, t, x, y, z)[None]
         for function, mask in problem.g:
             plane = plane + terms.share(mask)[:, None] * self._tangent_plane(function, t, x, y, z)
         source, slope_in_y, slope_in_z = plane[:, 0], plane[:, 1], plane[:, 2:]
-        return Operator(terms.covariance / 2, terms.drift(slope_in_z), slope_in_y, source)
+        reflections = [self._slope(end, t, x, y) for end in problem.reflections]
+        diffusion, drift = terms.covariance / 2, terms.drift(slope_in_z)
+        return Operator(diffusion, drift, slope_in_y, source, reflections)
+
+    def _slope(self, end: Reflection, t: float, x: Points, y: Any) -> Slope:
+        """It is NaN but on the end, which a mesh need not reach."""
+        is_on_end, line = x[0] == end.position, np.full((2, len(x[0])), np.nan)
+        if is_on_end.any():
+            there, y = [axis[is_on_end] for axis in x], (y + np.zeros(len(x[0])))[is_on_end]
+            line[:, is_on_end] = self._tangent_plane(end.derivative, t, there, y, np.zeros((1, 1)))[
+                :2
+            ]
+        return Slope(end.side, *line)
+
+    def variances(self, t: float, x: Points) -> np.ndarray:
+        return self._problem.uncertainty.scenarios(t, self._inside(x))[:, 0, 0]
 
     def z(self, times: np.ndarray, axes: Points, gradient: np.ndarray) -> np.ndarray:
         x = self._inside(flat_points(axes))
         before = np.minimum(times, self._problem.T * (1 - 1e-12))  # σ needs no value at T
-        by_time = gradient.reshape(len(x), len(times), -1).swapaxes(0, 1)
+        by_time = gradient.reshape(len(axes), len(times), -1).swapaxes(0, 1)
         z = [
             Pointwise(self._problem, t, x, is_checked=True).z(slopes)
             for t, slopes in zip(before.tolist(), by_time, strict=True)
@@ -143,8 +176,10 @@ class _Generator:
 
     def _inside(self, x: Points) -> Points:
         """The mesh has nodes on both sides of x0, even where the state cannot go."""
-        ends = zip(x, self._walls, strict=True)
-        return [np.minimum(np.maximum(axis, low), high) for axis, (low, high) in ends]
+        ends = zip(x, self._walls, strict=False)
+        inside = [np.minimum(np.maximum(axis, low), high) for axis, (low, high) in ends]
+        path = x[len(inside) :]
+        return [*inside, *path] if len(path) else self._problem.at_start(inside)
 
     def _tangent_plane(
         self, driver: Coefficient, t: float, x: Points, y: Any, z: np.ndarray

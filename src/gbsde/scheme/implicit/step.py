@@ -15,7 +15,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import lru_cache
 from math import inf
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -69,6 +69,30 @@ def _unit_steps(count: int, euler_steps: int) -> tuple[np.ndarray, np.ndarray]:
     return elapsed[1:], np.column_stack([gamma, mu, omega])
 
 
+class Linearisable(Protocol):
+    """What Newton's method needs of a stepper. `Stepper` describes the names."""
+
+    system: System
+    points: list[np.ndarray]
+    origin: int
+    precision: float
+
+    def unknowns(self) -> tuple[np.ndarray, np.ndarray]: ...
+
+    def gradient(self, y: np.ndarray) -> np.ndarray: ...
+
+    def set_operator(self, operator: Operator) -> None: ...
+
+    def advance(
+        self,
+        coefficients: np.ndarray,
+        live: np.ndarray,
+        payoff_index: np.ndarray,
+        payoffs: np.ndarray,
+        guess: np.ndarray | None = None,
+    ) -> None: ...
+
+
 class Stepper(ABC):
     """The state of a solve on a mesh, whose nodes are numbered row by row.
 
@@ -100,6 +124,16 @@ class Stepper(ABC):
         self.binding = np.zeros_like(self.policy)
         self.time_derivative = np.zeros(regimes)
         self.work = 0
+
+    def unknowns(self) -> tuple[np.ndarray, np.ndarray]:
+        """Views of u and u_before in the first regime."""
+        return self.u[0], self.u_before[0]
+
+    def gradient(self, y: np.ndarray) -> np.ndarray:
+        """Of values at the points, as (d, points)."""
+        field = y.reshape(self.shape)
+        slopes = [derivatives(field, x, axis).first for axis, x in enumerate(self.axes)]
+        return np.reshape(slopes, (len(slopes), -1))
 
     @abstractmethod
     def averaged(self, payoff: Payoff, t: float, kinks: Sequence[Kink]) -> np.ndarray:
@@ -140,7 +174,7 @@ class Stepper(ABC):
         """
 
 
-def linearise_once(stepper: Stepper, t: float, longest_gamma: float) -> None:
+def linearise_once(stepper: Linearisable, t: float, longest_gamma: float) -> None:
     """Set the operator of a linear equation, which is the same about any u."""
     operator = stepper.system.generator(t, stepper.points, None, None)
     _check_growth(operator, longest_gamma, t)
@@ -148,17 +182,16 @@ def linearise_once(stepper: Stepper, t: float, longest_gamma: float) -> None:
 
 
 def newton_step(
-    stepper: Stepper, step: TimeSteps, payoff_index: np.ndarray, payoffs: np.ndarray
+    stepper: Linearisable, step: TimeSteps, payoff_index: np.ndarray, payoffs: np.ndarray
 ) -> None:
     """One step of an equation that is not linear, and so has one regime."""
     t, (gamma, _, omega) = step.times.item(), step.coefficients[0]
-    u, u_before = stepper.u[0].copy(), stepper.u_before[0].copy()
+    now, before = stepper.unknowns()
+    u, u_before = now.flatten(), before.flatten()
     live = np.ones(1, dtype=np.int64)
     y, last_change, last_drift = u + omega * (u - u_before), inf, None
     for iteration in range(_NEWTON_ITERATIONS):
-        field = y.reshape(stepper.shape)
-        slopes = [derivatives(field, x, axis).first for axis, x in enumerate(stepper.axes)]
-        gradient = np.reshape(slopes, (len(slopes), -1))
+        gradient = stepper.gradient(y)
         try:
             operator = stepper.system.generator(t, stepper.points, y, gradient)
         except InputError as error:  # an iterate may stray where the driver is undefined
@@ -172,10 +205,10 @@ def newton_step(
 
         rate = np.minimum(operator.rate, _ITERATE_GROWTH / gamma)
         stepper.set_operator(_with_rate(operator, rate, y))
-        stepper.u[0], stepper.u_before[0] = u, u_before
+        now[...], before[...] = u.reshape(now.shape), u_before.reshape(now.shape)
         stepper.advance(step.coefficients, live, payoff_index, payoffs, guess=y)
-        change = _relative_change(stepper.u[0], y, stepper.origin)
-        y = stepper.u[0].copy()
+        change = _relative_change(now.ravel(), y, stepper.origin)
+        y = now.flatten()
         if not np.isfinite(change):
             break
 

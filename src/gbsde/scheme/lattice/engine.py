@@ -3,6 +3,7 @@
 The way of a solve: `equation` reads the Problem, and `law` gives the moves of one substep. `domain`
 and `grid` lay out the points. `march` goes from T back to 0, by the step that `block` states. That
 takes Ê by a `sweep` over the `lattice` of substeps. For a tolerance, `levels` refines the steps.
+A Problem with path variables goes to `path_scheme` instead.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +16,7 @@ import numpy as np
 from gbsde.errors import InputError, LimitError, under
 from gbsde.formulas.formula import Scope, is_list
 from gbsde.model.coefficient import axis_names
-from gbsde.model.problem import Problem
+from gbsde.model.problem import WITH_PATH, Problem
 from gbsde.scheme.arguments import number_text, read_count, read_positive, read_theta
 from gbsde.scheme.costs import Cost
 from gbsde.scheme.engine import Run
@@ -33,10 +34,11 @@ from gbsde.scheme.survey.search import Survey, survey_problem
 
 if TYPE_CHECKING:
     from gbsde.scheme.lattice.levels import LatticeLevels
+    from gbsde.scheme.lattice.path_scheme import PathScheme
 
 MAX_DIMENSION = 3
 
-_EXTENSIONS = ("Z in a driver", "an obstacle")  # beyond the paper, but within reach
+_EXTENSIONS = ("Z in a driver", "an obstacle", WITH_PATH)  # beyond the paper, but within reach
 _SAME_TIME = 1e-12  # of T
 _SURVEYED = 6  # standard deviations on each side of x0, beyond the drift
 _SURVEY_CELLS = 5  # in a standard deviation: two moves of the first trusted level each
@@ -106,7 +108,20 @@ class Lattice(MeshEngine):
             )
         if not problem.uncertainty.is_finite:
             return "bands of volatility with a correlation"
-        return ", ".join(name for name in problem.beyond_paper if name not in _EXTENSIONS)
+        beyond = ", ".join(name for name in problem.beyond_paper if name not in _EXTENSIONS)
+        if problem.path and not beyond:
+            from gbsde.scheme.lattice.path_scheme import refusal  # needless without a path
+
+            return (features := refusal(problem)) and f"{WITH_PATH} together with {features}"
+        return beyond
+
+    def _path_scheme(self, problem: Problem, steps: int | Sequence[float]) -> "PathScheme":
+        from gbsde.scheme.lattice.path_scheme import PathScheme
+
+        if self.dx:
+            raise InputError("cannot be chosen with a path: the grid is the lattice's own", "dx")
+        settings = self.theta or (0.0, 0.0), self.substeps or 1, self.window_for(1)
+        return PathScheme(problem, _times(problem, steps), *settings, self.width or _EDGE_WIDTH)
 
     def discretise(
         self, problem: Problem, steps: int | Sequence[float]
@@ -115,6 +130,8 @@ class Lattice(MeshEngine):
         return equation, scheme, self._grid(problem, equation, scheme)
 
     def make_grid(self, problem: Problem, steps: int | Sequence[float]) -> dict[str, Variable]:
+        if problem.path:  # its nodes change from step to step, so none are stored
+            return {}
         _, _, grid = self.discretise(problem, steps)
         domain = grid.domain
         axes = grid.axes(grid.half_counts_at(domain.times[-1:])[0])
@@ -136,11 +153,15 @@ class Lattice(MeshEngine):
         }
 
     def cost(self, problem: Problem, steps: int | Sequence[float]) -> Cost:
+        if problem.path:
+            return self._path_scheme(problem, steps).cost()
         equation, scheme, grid = self.discretise(problem, steps)
         frames = self.frames_for(problem.dimension)
         return estimate(find_structure(scheme, equation), scheme, grid, frames).cost
 
     def solve(self, problem: Problem, steps: int | Sequence[float], run: Run) -> Solution:
+        if problem.path:
+            return self._path_scheme(problem, steps).solve(run.progress)
         equation, scheme, grid = self.discretise(problem, steps)
         solution = march(equation, scheme, grid, self.frames_for(problem.dimension), run)
         missed = _missed_peaks(problem, equation, scheme, grid)
@@ -163,6 +184,9 @@ class Lattice(MeshEngine):
     def levels(self, problem: Problem, tol: float, run: Run) -> "LatticeLevels":
         from gbsde.scheme.lattice.levels import LatticeLevels  # needless for a solve with steps
 
+        if problem.path:
+            message = f"the lattice engine solves {WITH_PATH} with given steps only"
+            raise InputError(f"{message}; give steps, or leave the engine to the tolerance")
         window, equation = self.window_for_levels(problem.dimension), read_equation(problem)
         law_of(problem)  # levels build their own, but a wrong one must not pass in silence
         survey = _survey(problem, equation)

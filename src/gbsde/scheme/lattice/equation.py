@@ -77,7 +77,8 @@ def read_equation(problem: Problem) -> Equation:
         z_drift=z_drift if drivers.use_z else None,
         carried_by_z=carried_by_z(problem, list(far)).max(axis=1),
     )
-    return Equation(dynamics, drivers, problem.events, obstacles)
+    payments = [event for event in problem.events if isinstance(event, Payment)]
+    return Equation(dynamics, drivers, payments, obstacles)
 
 
 def _guess_z_drift(

@@ -10,7 +10,7 @@ import numpy as np
 
 from gbsde.errors import ConvergenceError, InputError
 from gbsde.model.pointwise import Pointwise
-from gbsde.model.problem import Problem
+from gbsde.model.problem import WITH_PATH, Problem
 from gbsde.scheme.api import as_problem
 from gbsde.scheme.arguments import read_count
 from gbsde.scheme.costs import seconds_for
@@ -65,6 +65,8 @@ class Expectation:
         check_able(engine, problem)
         if problem.payments:
             raise InputError("an Expectation has equal steps, and takes no payments", "payments")
+        if problem.path:
+            raise InputError(f"an Expectation is over x alone, and takes no {WITH_PATH}")
         equation, scheme, grid = engine.discretise(problem, read_count(steps, "steps"))
         structure, frames = structure_for_any_g(scheme, equation), engine.frames_for(len(grid.dx))
         backend = choose_backend(seconds_for(estimate(structure, scheme, grid, frames).in_numpy))

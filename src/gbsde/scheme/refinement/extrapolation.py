@@ -67,7 +67,8 @@ def combine(solutions: Sequence[Solution], orders: tuple[float, ...]) -> dict[st
     finest, (*coarser, last) = used[-1], weights(orders)
 
     def shared(field: np.ndarray) -> np.ndarray:
-        return field[:: (len(field) - 1) // (len(used[0].times) - 1)]
+        intervals = len(used[0].times) - 1  # none, if only today is kept
+        return field[:: (len(field) - 1) // intervals] if intervals else field
 
     y, z, hessian0 = last * shared(finest.y), last * shared(finest.z), last * finest.hessian0
     for weight, coarse in zip(coarser, used, strict=False):
@@ -75,9 +76,9 @@ def combine(solutions: Sequence[Solution], orders: tuple[float, ...]) -> dict[st
         z += weight * resample(shared(coarse.z), coarse.axes, finest.axes)
         hessian0 += weight * coarse.hessian0
     fields: dict[str, Any] = {"y": y, "z": z, "hessian0": hessian0}
-    fields |= {"times": shared(finest.times), "scenario": shared(finest.scenario)}
-    if finest.binding is not None:
-        fields["binding"] = shared(finest.binding)
+    for name in ("times", "scenario", "binding"):
+        if (field := getattr(finest, name)) is not None:
+            fields[name] = shared(field)
     if finest.time_derivative0 is not None:
         fields["time_derivative0"] = sum(
             map(mul, weights(orders), [s.time_derivative0 for s in used])

@@ -26,20 +26,22 @@ def check_obstacles(
     lower, upper = problem.lower_obstacle, problem.upper_obstacle
     if lower is None and upper is None:
         return
-    x = flat_points(axes)
-    edge = np.zeros(len(x[0]), dtype=bool)
-    for points, (low, high) in zip(x, problem.domain or (), strict=False):
-        edge |= (points <= low) | (points >= high)
+    x = problem.at_start(flat_points(axes))
+    edges = [stop.applies(x) for stop in problem.stops]
     for t in [
         *np.linspace(0, problem.T, _TIMES).tolist(),
         *((a + b) / 2 for a, b in pairwise(dates)),
     ]:
         _check_order(lower, upper, t, x)
-        if edge.any():
-            _check_order(lower, problem.boundary, t, [points[edge] for points in x])
-            _check_order(problem.boundary, upper, t, [points[edge] for points in x])
-    _check_order(lower, problem.terminal, problem.T, [points[~edge] for points in x])
-    _check_order(problem.terminal, upper, problem.T, [points[~edge] for points in x])
+        for stop, edge in zip(problem.stops, edges, strict=True):
+            if edge.any():
+                _check_order(lower, stop.value, t, [points[edge] for points in x])
+                _check_order(stop.value, upper, t, [points[edge] for points in x])
+    if problem.path:  # its variables are no longer at their starts, and Y_T is clipped instead
+        return
+    inside = ~np.any([np.zeros(len(x[0]), dtype=bool), *edges], axis=0)
+    _check_order(lower, problem.terminal, problem.T, [points[inside] for points in x])
+    _check_order(problem.terminal, upper, problem.T, [points[inside] for points in x])
 
 
 def _check_order(below: Coefficient | None, above: Coefficient | None, t: float, x: Points) -> None:
@@ -51,7 +53,8 @@ def _check_order(below: Coefficient | None, above: Coefficient | None, t: float,
     (wrong,) = np.nonzero(low - high > _ROUNDING * (size + np.median(size)))
     if len(wrong):
         i = wrong[len(wrong) // 2]
-        place = ", ".join(f"{n} = {p[i]:.4g}" for n, p in zip(axis_names(len(x)), x, strict=True))
+        names = axis_names(below.dimension)
+        place = ", ".join(f"{n} = {p[i]:.4g}" for n, p in zip(names, x, strict=False))
         raise InputError(
             f"is {low[i]:.6g} at t = {t:.4g}, {place}, where {above.key[0]} is {high[i]:.6g}; "
             "Y must stay between the obstacles, so it may not be the greater of the two",

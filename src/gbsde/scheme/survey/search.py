@@ -72,11 +72,17 @@ class Survey(NamedTuple):
 
 
 def survey_problem(problem: Problem, axes: Sequence[np.ndarray]) -> Survey:
-    """Of all its functions. The dates leave out those of payments."""
-    limits = (problem.lower_obstacle, problem.upper_obstacle, problem.boundary)
-    functions = [*problem.coefficients, problem.terminal, *problem.payments.values()]
-    functions += [function for function in limits if function is not None]
-    return survey(functions, problem.T, axes, list(problem.payments), _unknowns(problem, axes))
+    """Of all its functions. The dates leave out those of payments.
+
+    Path variables are taken at their starts, so a payoff that uses them is left to the path's mesh.
+    """
+    paid = [payoff for payoff in (problem.terminal, *problem.payments.values()) if not payoff.reads]
+    functions = [*problem.coefficients, *paid, *problem.limits]
+    if problem.path:
+        moving = (function for v in problem.path.variables for function in v.functions)
+        functions += [function for function in moving if isinstance(function, Coefficient)]
+    dates = [event.time for event in problem.events]
+    return survey(functions, problem.T, axes, dates, _unknowns(problem, axes))
 
 
 @np.errstate(all="ignore")

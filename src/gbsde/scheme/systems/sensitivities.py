@@ -24,6 +24,7 @@ from gbsde.scheme.systems.shape import Shape
 # move does. The quotient's own relative error is then that share times w², for a payoff w standard
 # deviations out, and a line resolves one as far out as 10.
 _MOVE_ON_LINE, _CURVATURE = 1e-6, 100
+_MOVE_WITH_PATH = 5e-6  # a little more, since its interpolation is not smooth in the values
 # A plane is solved by iteration, on stencils that change with the move. It must outweigh their
 # noise.
 _MOVE_ON_PLANE = 0.02
@@ -58,11 +59,12 @@ def sensitivities(
     if system.dimension == 2:
         system = Shape(system).turned(system).system
     # A move can open a choice that the system had not, so the meshes are made for a moved one.
-    tiny = moves(_MOVE_ON_LINE)
+    move = _MOVE_WITH_PATH if system.path else _MOVE_ON_LINE
+    tiny = moves(move)
     moved = under(system, tiny[-1].uncertainty)
     levels = Implicit(window=_WINDOW, frames=1).system_levels(moved, tol, run)
     if system.dimension == 1:
-        return _on_line(_Quotients(system, tiny, levels), levels, most_steps)
+        return _on_line(_Quotients(system, tiny, levels), levels, most_steps, move)
     near, far = (_Quotients(system, moves(k * _MOVE_ON_PLANE), levels) for k in (1, 2))
     return _on_plane(near, far)
 
@@ -82,7 +84,9 @@ class _Quotients:
         return Sensitivities((y0[1:] - y0[0]).T / self._steps, rounding)
 
 
-def _on_line(quotients: _Quotients, levels: ImplicitLevels, most_steps: int) -> Sensitivities:
+def _on_line(
+    quotients: _Quotients, levels: ImplicitLevels, most_steps: int, move: float
+) -> Sensitivities:
     """Add levels until each derivative is sure enough, or the next level is too dear."""
     found = []
     for level in count():
@@ -93,7 +97,7 @@ def _on_line(quotients: _Quotients, levels: ImplicitLevels, most_steps: int) -> 
         fits = [best_fit(series, levels.convergence) for series in np.transpose(found).tolist()]
         values = np.reshape([fit.value for fit in fits], latest.shape)
         errors = np.reshape([fit.error for fit in fits], latest.shape)
-        errors += rounding + _CURVATURE * _MOVE_ON_LINE * np.abs(values)
+        errors += rounding + _CURVATURE * move * np.abs(values)
         sizes = np.maximum(np.abs(values), _SMALL * np.abs(values).max())
         is_sure = np.all(errors <= _RELATIVE_ERROR * sizes + 2 * rounding)
         is_dear = (
