@@ -21,6 +21,7 @@ MAX_EVENTS = 1000
 MAX_EVENT_DATES = 2000  # of one problem or leg: over five years of days
 
 _SAME_DATE = 1e-10  # of the horizon
+_COMMA = "if a comma split a formula here, put the formula in quotes"
 _MOTIONS = ("per_time", "per_variation", "highest", "lowest")
 
 
@@ -36,7 +37,7 @@ class StatedEvent(TypedDict):
     """
 
     at: Any
-    set: NotRequired[Mapping[str, Function] | None]
+    set: NotRequired[Mapping[str, Any] | None]
     pay: NotRequired[Function | None]
     end_if: NotRequired[Function | None]
 
@@ -186,7 +187,7 @@ def _with_keys(given: Any, names: Sequence[str], example: str) -> dict[str, Any]
             guess = nearest(name, names)
             hint = f"did you mean '{guess}'?" if guess else f"the keys here are {', '.join(names)}"
             if value is None and not guess:
-                hint = "if a comma split a formula here, put the formula in quotes"
+                hint = _COMMA
             raise InputError(f"unknown key; {hint}", str(key))
         if name in found:
             raise InputError("is given twice, in different letter case; keep one", str(key))
@@ -290,7 +291,9 @@ def _read_event(
 def _check_set(sets: Any, names: list[str]) -> None:
     if not isinstance(sets, Mapping):
         raise InputError("expected variables with their new values, as in {total: total + 1}")
-    for name in sets:
+    for name, value in sets.items():
+        if value is None:
+            raise InputError(f"has no value; {_COMMA}", str(name))
         if name not in names:
             guess = nearest(str(name), names)
             hint = f"did you mean {guess}?" if guess else "give it a start under 'path'"

@@ -88,7 +88,7 @@ def _with_paths(claim: Claim, legs: Legs) -> float:
         later = [leg for leg in group if leg.maturity]
         ordinary, far = map(np.abs, sampled_payments(european_system(claim, later)))
         size = max(ordinary.mean(), _NEAR_SHARE * ordinary.max(), _FAR_SHARE_OF_PATH * far.max())
-        shares = _SHARES_WITH_PATH[size_of_path(claim, later)[0]]
+        shares = _SHARES_WITH_PATH[min(size_of_path(claim, later, not claim.quotes)[0], 2)]
         is_irregular = _may_stand_still(claim, horizon) or any(map(_may_jump, group))
         least = _FAR_SHARE_OF_PATH * min(1, claim.spot.min())
         total += (shares.irregular if is_irregular else shares.regular) * max(size, least)

@@ -45,7 +45,10 @@ class PathLevels(ImplicitLevels):
         self._outline = outline(self.system, self.pilot)
         super().__post_init__()
         self._coarsest = PathAxes(self._layout, self.mesh.axes[0], parts=1)
-        self.convergence = REGULAR if self.mesh.is_regular else IRREGULAR
+        # No diffusion smooths a kink that the control itself moves, as in <B>.
+        pairs = zip(pilot.model.variables, self._layout.kinks, strict=True)
+        is_rough = any(k.jump or variable.per_variation for variable, kinks in pairs for k in kinks)
+        self.convergence = REGULAR if self.mesh.is_regular and not is_rough else IRREGULAR
 
     def coarsest_mesh(self) -> Mesh:
         """With many dates, the error in time is far below that of the interpolation on each."""

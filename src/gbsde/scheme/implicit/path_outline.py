@@ -25,6 +25,7 @@ from gbsde.scheme.survey.pulses import PARTS
 # on the last, so each kink in those shows on two.
 _RANKS = np.round(np.array([0, 0.01, 0.5, 0.99, 1]) * (PATHS - 1)).astype(int)
 _CELLS_OF_VARIABLE = 64  # for its search
+_SAME_PLACE = 1e-9  # relative
 _MOST_DATES = 12  # of one formula that changes with t
 
 
@@ -39,23 +40,21 @@ def outline(system: System, pilot: Pilot) -> System:
     return replace(system, events=[*kept, *marks], switches=switches, path=None)
 
 
-def kinks_in_variables(pilot: Pilot) -> list[list[float]]:
-    """For each continuous variable, where a formula has a kink, whatever the others are."""
-    found: list[set[float]] = [set() for _ in pilot.kinds]
+def kinks_in_variables(pilot: Pilot) -> list[list[Kink]]:
+    """For each continuous variable, the kinks that a formula has in it, whatever the others are."""
+    found: list[set[Kink]] = [set() for _ in pilot.kinds]
     for t, functions in _searched(pilot).items():
         period = pilot.periods[pilot.period_before(t)]
-        for function, earlier in functions:
-            for index in function.reads:
-                if pilot.kinds[index] is Kind.CONTINUOUS and not pilot.model.variables[index].grows:
-                    found[index] |= _kinks_in_variable(
-                        pilot.model, period, index, t, (function, earlier)
-                    )
-    return [sorted(places) for places in found]
+        for placed in functions:
+            for index in placed[0].reads:
+                if pilot.kinds[index] is Kind.CONTINUOUS:
+                    found[index] |= _kinks_in_variable(pilot.model, period, index, t, placed)
+    return [sorted(kinks) for kinks in found]
 
 
 def _kinks_in_variable(
     model: PathModel, period: Period, index: int, t: float, placed: "_Placed"
-) -> set[float]:
+) -> set[Kink]:
     function, earlier = placed
     low, *_, high = period.spread(index, t)
     if low == high:
@@ -71,8 +70,9 @@ def _kinks_in_variable(
         )
 
     nodes = np.linspace(low, high, _CELLS_OF_VARIABLE + 1)
-    first, second = ([k.position for k in search_in_space(along(s), nodes).kinks] for s in states)
-    return {place for place in first if np.isclose(place, second, rtol=1e-9, atol=0).any()}
+    first, second = (search_in_space(along(state), nodes).kinks for state in states)
+    places = [kink.position for kink in second]
+    return {kink for kink in first if np.isclose(kink.position, places, _SAME_PLACE, 0).any()}
 
 
 def _is_of_path(event: Event[Payoff]) -> bool:

@@ -20,6 +20,7 @@ import numpy as np
 
 from gbsde.errors import LimitError
 from gbsde.model.events import StateFunction
+from gbsde.model.system import Kink
 from gbsde.scheme.meshes import open_mesh, subdivide
 from gbsde.scheme.path_mesh.pilot import Kind, Period, Pilot, Spread
 from gbsde.scheme.path_mesh.table import Axes
@@ -58,12 +59,12 @@ class Layout(NamedTuple):
     """Of the path variables, on every level.
 
     Attributes:
-        kinks: for each variable, the values at which a formula has one.
+        kinks: for each variable, those that formulas have in it.
         wider: the pilot of a wider mesh, which adds cells at the ends and leaves all others.
     """
 
     pilot: Pilot
-    kinks: Sequence[Sequence[float]] = ()
+    kinks: Sequence[Sequence[Kink]] = ()
     wider: Pilot | None = None
 
 
@@ -84,7 +85,7 @@ class PathAxes:
             if pilot.kinds[index] is Kind.CONTINUOUS:
                 path[index] = self._continuous(period, index, t, self._parts)
             else:
-                path[index] = self._values[period][index]
+                path[index] = self._exact(period, index)
         scaling = pilot.model.scaling if pilot.is_scaled(own) else None
         if scaling:
             path[scaling.variable] = np.array([pilot.x0])
@@ -95,6 +96,15 @@ class PathAxes:
         own = self._pilot.periods[period]
         nodes = zip(self.at(own.times[-1], period).shape, self._pilot.kinds, strict=True)
         return prod(n if kind is Kind.COUNT else (n - 1) * finer + 1 for n, kind in nodes)
+
+    def _exact(self, period: int, index: int) -> np.ndarray:
+        """A copy that is taken early cannot get as far as x does by T, so it needs fewer lines."""
+        values, variable = self._values[period][index], self._pilot.model.variables[index]
+        if self._pilot.kinds[index] is Kind.COUNT or variable.extreme:
+            return values
+        spreads = (self._layout.wider or self._pilot).periods[period].spreads[:, index]
+        first, last = values.searchsorted([spreads[:, 0].min(), spreads[:, 3].max()])
+        return values[max(first - 1, 0) : last + 1]
 
     def _continuous(self, period: int, index: int, t: float, parts: int) -> np.ndarray:
         own, grows = self._pilot.periods[period], self._pilot.model.variables[index].grows
@@ -119,7 +129,9 @@ class PathAxes:
         )
         s = subdivide(at_t.s([now.low, now.high]), cells)
         if not grows:
-            kinks = self._layout.kinks[index] if self._layout.kinks else ()
+            kinks = (
+                [kink.position for kink in self._layout.kinks[index]] if self._layout.kinks else []
+            )
             places = (place for place in (*kinks, *own.atoms(index)) if now.low < place < now.high)
             s = _with_nodes_at(s, at_t.s(list(places)))
 
@@ -147,7 +159,7 @@ class PathAxes:
                 new = {i: self._image(fixing.sets[i], t, values) for i in exact}
                 values = [new.get(index, old) for index, old in enumerate(values)]
             for index, kind in enumerate(pilot.kinds):
-                if index not in period.needed or not period.varies(index):
+                if index not in period.needed or not (kind is Kind.COUNT or period.varies(index)):
                     values[index] = np.array([period.spread(index, t).middle])
                 elif kind is Kind.CONTINUOUS:
                     values[index] = self._continuous(len(found), index, period.times[-1], parts=1)

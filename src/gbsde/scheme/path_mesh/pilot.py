@@ -217,11 +217,15 @@ class Pilot:
         return scaling.variable in period.needed and period.varies(scaling.variable) and is_positive
 
     def spanned(self, period: Period) -> list[int]:
-        """The variables that need more than one node there."""
+        """The variables that may need more than one node there.
+
+        Any count may, since the paths can miss a narrow range of x in which it changes.
+        """
         spared = (
             self.model.scaling.variable if self.model.scaling and self.is_scaled(period) else None
         )
-        return [i for i in sorted(period.needed) if period.varies(i) and i != spared]
+        may_vary = (i for i in period.needed if self.kinds[i] is Kind.COUNT or period.varies(i))
+        return sorted(index for index in may_vary if index != spared)
 
     def continuous(self) -> list[int]:
         """The variables that need many nodes, at the time when there are most."""

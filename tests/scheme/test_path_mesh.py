@@ -1,0 +1,122 @@
+"""The parts of a mesh with path variables, each by itself."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import gbsde
+from gbsde.formulas.formula import Formula, Scope
+from gbsde.formulas.structure import homogeneity
+from gbsde.scheme.implicit.normal_form import to_system
+from gbsde.scheme.implicit.path_levels import dynamics_of
+from gbsde.scheme.path_mesh.averaging import average_at_kinks
+from gbsde.scheme.path_mesh.pilot import Kind, Pilot
+from gbsde.scheme.path_mesh.table import Axes, Table
+
+VARIATION = {"q": {"start": 0, "per_variation": 1}}
+
+
+def problem(**changes):
+    return gbsde.Problem(**{"T": 1, "variance": (0.25, 1)} | changes)
+
+
+def pilot(**changes):
+    system = to_system(problem(**changes))
+    return Pilot(system.path, dynamics_of(system), width=6, window=0)
+
+
+@settings(derandomize=True, deadline=None, max_examples=25)
+@given(st.integers(0, 1000))
+def test_interpolation_is_exact_for_rising_cubics_and_never_overshoots(seed):
+    rng = np.random.default_rng(seed)
+    x, a, b = (np.cumsum(rng.uniform(0.2, 1, count)) for count in (7, 6, 5))
+    axes = Axes(x, [a, np.ones(1), b])
+
+    def cubic(x, a, _, b):
+        return x**3 * a + a**3 * b**2 + b**3
+
+    inner = [rng.uniform(nodes[1], nodes[-2], 50) for nodes in (x, a, b)]
+    point = [*inner[:2], np.zeros(50), inner[2]]
+    table = Table(axes, cubic(*axes.points()))
+    assert table.at(point) == pytest.approx(cubic(*point), rel=1e-12)
+    steps = Table(axes, rng.integers(2, size=table.values.shape).astype(float)).at(point)
+    assert 0 <= steps.min() < steps.max() <= 1
+
+
+@pytest.mark.parametrize("place", np.linspace(0, 0.1, 7))
+def test_averaging_makes_the_sum_independent_of_where_a_jump_and_a_kink_lie(place):
+    x = np.linspace(-2, 2, 41)
+
+    def function(rows, z):
+        return ((z > place - 1) + np.maximum(z - place - 0.5, 0) + z**2)[..., None, None]
+
+    values = function(None, x[None])
+    average_at_kinks(values, x, function)
+    # Each node stands for its cell, and the nodes alone would do for the smooth part.
+    true = (3.05 - place) + (1.55 - place) ** 2 / 2 + 0.1 * (x**2).sum()
+    assert 0.1 * values.sum() == pytest.approx(true, abs=3e-5)
+
+
+@pytest.mark.parametrize(
+    ("formula", "kind"),
+    [
+        ("a + (x > 0)", Kind.COUNT),
+        ("where(x > 0, 0, a + 0.1)", Kind.COUNT),
+        ("x^2", Kind.COPY),
+        ("max(a, x)", Kind.COPY),
+        ("a + x", Kind.CONTINUOUS),
+        ("a + clip(x, 0, 0.01)", Kind.CONTINUOUS),
+        ("max(a, x + t)", Kind.CONTINUOUS),
+    ],
+)
+def test_the_kind_of_a_variable(formula, kind):
+    events = [{"at": {"every": 0.25}, "set": {"a": formula}}]
+    assert pilot(path={"a": 0}, events=events, terminal="a").kinds == [kind]
+
+
+def test_a_variable_has_nodes_only_while_it_varies_and_will_be_read():
+    events = [{"at": t, "set": {"a": "x"}} for t in (0.2, 0.4)] + [{"at": 0.6, "pay": "a"}]
+    found = pilot(path={"a": 0}, events=events, terminal="x")
+    assert [found.spanned(period) for period in found.periods] == [[], [], [0], []]
+
+
+def test_a_flag_that_no_random_path_sets_still_counts():
+    window = "(abs(x - 2.5) < 0.002) * 1e4"
+    flagged = {"path": {"a": 0}, "events": [{"at": 0.5, "set": {"a": window}}], "terminal": "a"}
+    true = 1e4 * 0.004 * np.exp(-6.25) / np.sqrt(np.pi)
+    assert gbsde.solve(problem(variance=1, **flagged), tol=1e-3).y0 == pytest.approx(true, abs=1e-3)
+
+
+@pytest.mark.parametrize("terminal", ["q * (q < 0.5)", "x^2 * (q < 0.5)"])
+def test_the_control_gains_nothing_from_overshoots_at_a_jump(terminal):
+    """Both are at most the variation up to the time when it gets to 1/2."""
+    found = gbsde.solve(problem(path=VARIATION, terminal=terminal), engine="implicit", steps=128)
+    assert found.y0 == pytest.approx(0.5, abs=0.01)
+
+
+def test_the_theta_scheme_with_an_idle_variable_is_the_plain_one():
+    equation = {"terminal": "sin(x)", "f": "y^2 - y", "g": "y / 2", "b": "1 + sin(x) / 3"}
+    plain, idle = (
+        gbsde.solve(problem(**equation, path=path), steps=8, theta=(0.5, 1), substeps=3).y0
+        for path in (None, {"a": 0})
+    )
+    assert idle == pytest.approx(plain, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("text", "power"),
+    [
+        ("total + clip(S/last - 1, 0, 0.08)", 0),
+        ("max(S - 0.9 * last, 0)", 1),
+        ("where(S > last, sqrt(S * last), 0) * total", 1),
+        ("(S - last)^2 / abs(S)^0.5", 1.5),
+        ("max(S - last, 1)", np.nan),
+        ("where(S > 100, S, last)", np.nan),
+        ("log(S)", np.nan),
+        ("S^total", np.nan),
+    ],
+)
+def test_homogeneity(text, power):
+    formula = Formula(text, ["S", "last", "total"], Scope())
+    assert homogeneity(formula, ["S", "last"]) == pytest.approx(power, nan_ok=True)
