@@ -44,6 +44,8 @@ class Inputs:
             with under("studies", index):
                 for case in cases.cases(study):
                     self.resources(study, case)
+                if "paths" in study.figures:
+                    self._check_paths_figure(study)
             if study.published or study.independent:
                 from gbsde.study.published import read_independent, read_published  # needs pandas
 
@@ -63,6 +65,14 @@ class Inputs:
             names(self.config)  # refuses two of one name
         if len(self.config.as_json()) > MAX_CONFIG:
             raise InputError(f"is over the limit of {MAX_CONFIG:,} characters; split it")
+
+    def _check_paths_figure(self, study: Study) -> None:
+        from gbsde.scheme.derived.paths import check_followed
+
+        try:
+            check_followed(self.problem(study, cases.showcase(study).variant))
+        except InputError as error:
+            raise InputError(f"{error}; remove 'paths', or draw 'field'", "figures") from None
 
     def files(self) -> list[str | Path]:
         """All that the config names, and all that those name."""

@@ -3,6 +3,7 @@
 Y and Z are each measured at the start, and in two norms over the stored times before T and the
 window that all cases share. The L² norm is a root mean square, so that it does not grow with the
 window. Against a finer solve only t = 0 counts, the one time that every N is sure to share.
+A problem with a path has no other time either.
 """
 
 from collections.abc import Callable, Iterator, Sequence

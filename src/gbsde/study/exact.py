@@ -4,6 +4,8 @@ That is tried at points spread around the start. With Z = σᵀ∇u for the diff
 obstacles, u must solve
 
     u_t + drift·∇u + f + a·Z + max over Q of Σ_ij Q_ij (½ σᵀ D²u σ + h·∇u + g + b·Z)_ij = 0.
+
+With a path it is not tried: only t = 0 is measured, and u need not be given for other times.
 """
 
 from collections.abc import Iterator
@@ -12,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gbsde.model.coefficient import Coefficient, Points, axis_names
+from gbsde.model.forward import Reflection
 from gbsde.model.pointwise import Pointwise
 from gbsde.model.problem import Problem
 
@@ -80,6 +83,9 @@ def exact_fault(problem: Problem) -> str:
                 f"'exact' does not agree with {name}: at {_place(times, points, i)} it is "
                 f"{found[i]:.6g}, where {wanted[i]:.6g} is due"
             )
+    for end in problem.reflections:
+        if fault := _slope_fault(problem, exact, end, t, size):
+            return fault
     (coarse, _), (residual, terms) = (
         _residual(problem, exact, t, x, step * problem.T, step * deviation)
         for step in (_STEP, _STEP / 2)
@@ -92,6 +98,28 @@ def exact_fault(problem: Problem) -> str:
     i = np.where(fails, np.abs(residual), 0).argmax()
     place = _place(t, x, i)
     return f"'exact' does not solve the equation: at {place} the residual is {residual[i]:.3g}"
+
+
+def _slope_fault(
+    problem: Problem, exact: Coefficient, end: Reflection, t: np.ndarray, size: float
+) -> str:
+    """At a reflecting end. The differences are one-sided, since u need not exist beyond it."""
+    assert problem.domain
+    ((low, high),), edge = problem.domain, np.full((1, len(t)), end.position)
+    length = min(_deviations(problem)[0], high - low)
+    step = end.side * _Z_STEP * length
+    y, near, far = (_values(exact, t, edge - k * step) for k in range(3))
+    found = (3 * y - 4 * near + far) / (2 * step)
+    wanted = np.broadcast_to(end.derivative.unchecked(t, list(edge), y), t.shape)
+    # An obstacle that u lies on takes up any gap that would push Y across it.
+    pushed = _between_obstacles(problem, t, edge, y + end.side * length * (wanted - found))
+    gap = np.nan_to_num(np.abs(pushed - y) / length, posinf=0)
+    if gap[i := gap.argmax()] > _VALUE_TOLERANCE * max(size / length, abs(wanted[i])):
+        return (
+            f"'exact' does not agree with 'boundary': at {_place(t, edge, i)} its derivative is "
+            f"{found[i]:.6g}, where {wanted[i]:.6g} is due"
+        )
+    return ""
 
 
 def _deviations(problem: Problem) -> np.ndarray:
