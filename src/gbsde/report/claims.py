@@ -36,10 +36,11 @@ _EXERCISE = {  # by its bit in a file
     1: ("black", "////", "a long leg is exercised"),
     2: ("#A0005A", r"\\\\", "a short leg is exercised"),
 }
+_ALONG_PATH = "along the path on which the price has stayed at today's spot and no leg has ended"
 _BARRIER: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.2}
 
 
-def draw_prices(data: Data) -> Figure:
+def draw_prices(data: Data, has_path: bool = False) -> Figure:
     if "S" not in data:
         return _draw_two_assets(data)
     figure, (left, *maps) = panels(3 if "gamma_upper" in data else 1, 3.0)
@@ -60,7 +61,13 @@ def draw_prices(data: Data) -> Figure:
     keys += _exercise_keys(data)
     if "barrier_level" in data:
         keys.append(Line2D([], [], label="barrier", **_BARRIER))
-    figure.legend(handles=keys, loc="outside lower center", ncols=4 if len(keys) == 4 else 3)
+    figure.legend(
+        handles=keys,
+        loc="outside lower center",
+        ncols=4 if len(keys) == 4 else 3,
+        title=_ALONG_PATH if has_path else None,
+        title_fontsize="small",
+    )
     return figure
 
 

@@ -36,6 +36,19 @@ _CAPTIONS = {
     "prices": "Today's two prices over spot, and what drives them apart.",
     "hedge": "What is left after selling at the upper price and holding the computed delta.",
 }
+_AT_STARTS = "The path variables are at their starts."
+CAPTIONS_WITH_PATH = {
+    "field": f"{_CAPTIONS['field']} Only t = 0 is kept. {_AT_STARTS}",
+    "worst-case": (
+        f"The solution and its gradient at t = 0. {_AT_STARTS} The scenario that attains the "
+        "maximum depends on the path, and is not kept."
+    ),
+    "prices": (
+        "Today's two prices over spot, with the path variables at their starts. The worst "
+        "volatility depends on the path. It is mapped along the one on which the price has stayed "
+        "at today's spot and no leg has ended."
+    ),
+}
 # A config may name a study "a-norms" beside "a", as it could before there were such tables.
 _YIELDING = ("norms", "space", "versus")
 _OF_ONE_FIELD = ("field", "worst-case", "paths")

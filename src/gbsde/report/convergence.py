@@ -188,9 +188,9 @@ def _drawable(errors: pd.DataFrame, layout: Layout) -> pd.DataFrame:
 def _slope_guides(axes: Axes, part: pd.DataFrame) -> None:
     """A slope above all lines and a steeper one below them. The θ-scheme has the lower orders."""
     steps = np.array([part.N.min(), part.N.max()], dtype=float)
-    for slope, side in zip(
-        (0.5, 1.0) if part.M.notna().all() else (1.0, 2.0), (1, -1), strict=True
-    ):
+    gentle = 0.5 if (part.predicted_order < 1).any() else 1.0
+    slopes = (0.5, 1.0) if part.M.notna().all() else (gentle, 2.0)
+    for slope, side in zip(slopes, (1, -1), strict=True):
         levels = part.error * part.N**slope
         guide = (levels.max() if side > 0 else levels.min()) * 1.5**side / steps**slope
         axes.plot(steps, guide, color="0.55", linewidth=0.8)

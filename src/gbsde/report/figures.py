@@ -37,10 +37,13 @@ def write_figure(results: "Results", name: str) -> None:
 
 def _of_claim(results: "Results", claim: ClaimEntry, kind: str) -> Figure:
     from gbsde.report import claims
+    from gbsde.report.statements import follows_path
     from gbsde.study import store
 
-    draw = claims.draw_hedge if kind == "hedge" else claims.draw_prices
-    return draw(store.read(results.folder / price_path(claim))[0])
+    data = store.read(results.folder / price_path(claim))[0]
+    if kind == "hedge":
+        return claims.draw_hedge(data)
+    return claims.draw_prices(data, follows_path(results, claim))
 
 
 def _of_errors(results: "Results", study: Study, kind: str) -> Figure:

@@ -9,6 +9,7 @@ import pandas as pd
 from gbsde.report.labels import MISSING, SETTING, cell, groups, heading
 from gbsde.report.latex import joined, symbols
 from gbsde.report.markup import Subtable, Table
+from gbsde.report.statements import follows_path
 from gbsde.study.config import Study
 from gbsde.study.measures import MEASURES, SECONDS, Measure
 from gbsde.study.rates import UNRELIABLE, is_unreliable
@@ -31,7 +32,7 @@ def norm_table(results: Results, study: Study) -> Table:
         if len(rows) > 1 and shown != [SECONDS]:
             rows.append([_RATE, *[""] * has_formula, *_rates(rates[title].iloc[0], shown)])
         subtables.append(Subtable(title, [*map(symbols, stubs), *_headings(shown)], rows))
-    notes = _notes(errors, study, shown, "minus the least-squares slope of log error on log N")
+    notes = _notes(results, study, shown, "minus the least-squares slope of log error on log N")
     if shown == [SECONDS]:
         return Table(joined([heading(study), ": CPU time"]), subtables, [], len(stubs))
     caption = joined([heading(study), symbols(": errors of Y and Z")])
@@ -51,7 +52,7 @@ def space_table(results: Results, study: Study) -> Table:
         rows.append([_RATE, cell(rate["difference_rate"], ".3f"), *_rates(rate, shown)])
         header = [symbols("Δx"), symbols("change of Y₀"), *_headings(shown)]
         subtables.append(Subtable(title, header, rows))
-    notes = _notes(errors, study, shown, "the least-squares slope of log error on log Δx")
+    notes = _notes(results, study, shown, "the least-squares slope of log error on log Δx")
     change = (
         "The errors include that of the time steps, at which they level off. That cancels in the "
         "change of Y₀ from one Δx to the next, whose rate is therefore the order in space."
@@ -95,8 +96,14 @@ def rate_text(rates: Any, measure: Measure, undefined: str) -> str:
     return f"{rate:.3f} ({UNRELIABLE})" if is_unreliable(rates, measure) else f"{rate:.3f}"
 
 
-def _notes(errors: pd.DataFrame, study: Study, shown: Sequence[str], slope: str) -> list[str]:
-    where = "points and times" if errors.against.iloc[0] == "exact" else "points at the start"
+def measures_all_times(results: Results, study: Study) -> bool:
+    """Or else the norms are over t = 0 alone."""
+    is_exact = results.rows("errors", study=study.name).against.iloc[0] == "exact"
+    return is_exact and not follows_path(results, study)
+
+
+def _notes(results: Results, study: Study, shown: Sequence[str], slope: str) -> list[str]:
+    where = "points and times" if measures_all_times(results, study) else "points at the start"
     sentences = ["Y₀ and Z₀ are the errors at the start."]
     if set(shown) - {"Y0", "Z0", SECONDS}:
         sentences.append(

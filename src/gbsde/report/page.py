@@ -13,8 +13,9 @@ from gbsde.report import contents, findings, tables
 from gbsde.report.comparison import comparisons
 from gbsde.report.labels import counted, span
 from gbsde.report.mathematics import mathml
+from gbsde.report.mathematics.statement import reflects
 from gbsde.report.price_tables import claim_tables
-from gbsde.report.statements import statement_of, stored_attributes
+from gbsde.report.statements import caption_of, follows_path, statement_of, stored_attributes
 from gbsde.report.verdict import verdict
 from gbsde.study.cases import showcase
 from gbsde.study.config import ClaimEntry, Study
@@ -76,6 +77,7 @@ def _study(results: Results, study: Study) -> dict[str, Any]:
     return _section(results, study, stored, problem) | {
         "input_hash": stored["problem_hash"],
         "jobs": len(errors),
+        "reflects": reflects(problem),
         "refines_only_space": study.refines_only_space,
         "is_theta_scheme": study.is_theta_scheme,
         "beyond_theorem": findings.beyond_theorem(rates),
@@ -119,6 +121,7 @@ def _section(
         "anchor": f"{'study' if isinstance(owner, Study) else 'claim'}-{owner.name}",
         "heading": owner.heading,
         "statement": statement_of(results, owner),
+        "has_path": follows_path(results, owner),
         "findings": findings.of(results, owner),
         "images": list(_images(results, owner)),
         "input": given,
@@ -132,4 +135,5 @@ def _images(results: Results, owner: Study | ClaimEntry) -> Iterator[Image]:
             png = (results.folder / f"figures/{name}.png").read_bytes()
             width, height = struct.unpack(">II", png[16:24])  # in the header chunk
             folded = figure.kind in ("field", "hedge")
-            yield Image(base64.b64encode(png).decode(), width, height, figure.caption, folded)
+            caption = caption_of(results, figure)
+            yield Image(base64.b64encode(png).decode(), width, height, caption, folded)

@@ -33,6 +33,10 @@ def plot(
     case is the high or the low volatility, and where legs are exercised. The claim must have been
     priced with a `window`.
 
+    With path variables or events, a Solution has Y and Z at t = 0 alone, which are drawn over x.
+    The maps of such a claim are along the path on which the price has stayed at today's spot and
+    no leg has ended.
+
     `style` is a matplotlib style file, or the name of one of its own styles, or a list of those.
     """
     if path is not None:
@@ -57,4 +61,5 @@ def _prices(result: Any) -> Figure:
     if not isinstance(result, Bounds):
         found = type(result).__name__
         raise InputError(f"expected a Solution, paths, Bounds or a Price to draw, not {found}")
-    return draw_prices({name: values for name, (_, values, _) in variables(result).items()})
+    data = {name: values for name, (_, values, _) in variables(result).items()}
+    return draw_prices(data, has_path=any(leg.path for leg in result.claim.legs))

@@ -10,8 +10,15 @@ from gbsde.report.labels import heading, listed, stored_settings
 from gbsde.report.latex import Typeset, latex_text, math_text, plain_math, symbols
 from gbsde.report.markup import floats, latex_file
 from gbsde.report.mathematics.formula_tex import formula_tex
-from gbsde.report.mathematics.statement import Line
-from gbsde.report.statements import statement_of, stored_attributes
+from gbsde.report.mathematics.lines import Line
+from gbsde.report.mathematics.statement import reflects
+from gbsde.report.statements import (
+    caption_of,
+    follows_path,
+    statement_of,
+    stored_attributes,
+    terms_of,
+)
 from gbsde.report.tables import make_table
 from gbsde.scheme.arguments import number_text
 from gbsde.study.config import ClaimEntry, Study
@@ -42,6 +49,10 @@ variation. In the formulas, $x$ stands for the state, and $y$ and $z$ for the va
 Each equation is solved in $N$ time steps."""
 _THETA = r"""The weights $\theta = (\theta_1, \theta_2)$ say how implicitly a step treats the
 drivers $f$ and $g$, and $M$ is the number of its substeps."""
+_PATH = r"""Path variables remember the path, and $\leftarrow$ gives one a new value. On one date,
+the lines of a statement act from the top down, and all before the payoff or terminal value."""
+_REFLECTION = r"""At a reflecting end, $\ell$ is the least push that keeps $X$ in its domain, and
+$u_x$ is the derivative of $Y = u(t, X)$ in the state."""
 
 
 def section_tex(results: Results) -> str:
@@ -55,8 +66,12 @@ def section_tex(results: Results) -> str:
         parts.append(_NOTATION)
     if any(study.is_theta_scheme for study in config.studies):
         parts.append(_THETA)
-    stated: list[tuple[list[Line], str]] = []
     owners: list[Study | ClaimEntry] = [*config.studies, *config.claims]
+    if any(follows_path(results, owner) for owner in owners):
+        parts.append(_PATH)
+    if any(reflects(terms_of(results, study)) for study in config.studies):
+        parts.append(_REFLECTION)
+    stated: list[tuple[list[Line], str]] = []
     for owner in owners:
         label = f"sec:{config.name}:{'claim:' * isinstance(owner, ClaimEntry)}{owner.name}"
         parts.append(f"\n\\subsection{{{heading(owner).tex}}}\\label{{{label}}}")
@@ -79,6 +94,7 @@ def _statement(lines: Sequence[Line]) -> str:
     for line in lines:
         label = "" if line.label == previous else latex_text(line.label)
         formula = rf"$\displaystyle {plain_math(line.tex)}$" if line.tex else ""
+        formula += r"\quad" * bool(line.tex and line.text)
         items.append(rf"\item[{{{label}}}] {formula} {latex_text(line.text)}".rstrip())
         previous = line.label
     layout = r"\labelwidth=9em\leftmargin=10em\labelsep=1em\itemsep=2pt\parsep=0pt\raggedright"
@@ -103,7 +119,7 @@ def _results(results: Results, owner: Study | ClaimEntry) -> Iterator[str]:
     for label, table in tables.items():
         yield from floats(make_table(results, table), label)
     for label, (name, figure) in zip(labels, figures.items(), strict=True):
-        caption = f"{heading(owner).tex}. {symbols(figure.caption).tex}"
+        caption = f"{heading(owner).tex}. {symbols(caption_of(results, figure)).tex}"
         if isinstance(owner, Study) and figure.files:  # a style may have turned its title off
             caption += f" Here {stored_settings(stored_attributes(results, owner)).tex}."
         yield (

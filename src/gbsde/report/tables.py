@@ -22,7 +22,7 @@ from gbsde.report.labels import (
 )
 from gbsde.report.latex import joined, symbols
 from gbsde.report.markup import Subtable, Table, bare_tabular, latex, markdown, markdown_text
-from gbsde.report.norm_tables import norm_table, rate_text, space_table
+from gbsde.report.norm_tables import measures_all_times, norm_table, rate_text, space_table
 from gbsde.report.price_tables import claim_tables
 from gbsde.report.verdict import verdict
 from gbsde.study import published
@@ -155,7 +155,7 @@ def published_table(results: Results, study: Study) -> Table:
 
 
 def rate_table(results: Results, study: Study) -> Table:
-    errors, rates = _computed(results, study)
+    _, rates = _computed(results, study)
     stubs = _stub_header(rates)
     header = [*stubs, symbols("rate at (0, 0)"), "standard error", "rate of the field", "order"]
     subtables = []
@@ -170,7 +170,7 @@ def rate_table(results: Results, study: Study) -> Table:
             for row in _records(part)
         ]
         subtables.append(Subtable(title, header, rows))
-    where = "points and times" if errors.against.iloc[0] == "exact" else "points at t = 0"
+    where = "points and times" if measures_all_times(results, study) else "points at t = 0"
     note = (
         "The rate at (0, 0) is that of Y₀. The rate of the field is that of the largest error of Y "
         f"over all stored {where}."

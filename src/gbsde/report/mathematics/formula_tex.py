@@ -42,10 +42,24 @@ def formula_tex(formula: str | float, defined: Collection[str] = ()) -> str:
 
     Raises a ValueError for what is too long, or is no formula.
     """
+    return _Writer(defined).lines(_tree(formula))
+
+
+def factor_tex(formula: str | float, defined: Collection[str] = ()) -> str:
+    """Likewise, but in brackets if it is a sum."""
+    return _Writer(defined).value(_tree(formula)).at_least(_PRODUCT)
+
+
+def condition_tex(formula: str | float, defined: Collection[str] = ()) -> str:
+    """Likewise, but as the statement that it is not 0."""
+    return _Writer(defined).condition(_tree(formula)).text
+
+
+def _tree(formula: str | float) -> Node:
     tokens = tokenize(str(formula))
     if len(tokens[:-1]) > MAX_TOKENS:  # the last only marks the end
         raise ValueError("the formula is too long to typeset")
-    return _Writer(defined).lines(parse_as_written(tokens, max_depth=MAX_TOKENS))
+    return parse_as_written(tokens, max_depth=MAX_TOKENS)
 
 
 def name_tex(name: str) -> str:
@@ -90,6 +104,19 @@ def _word(word: str) -> str:
     return word if len(word) == 1 and word != "_" else rf"\text{{{word}}}"
 
 
+def _is_word(node: Node) -> bool:
+    """Whether it is an upright name, or a power of one."""
+    if isinstance(node, Arithmetic) and node.operator == "^":
+        return _is_word(node.left)
+    return isinstance(node, Name) and name_tex(node.name).startswith(r"\text")
+
+
+def _last_factor(node: Node) -> Node:
+    if isinstance(node, Signed):
+        return _last_factor(node.operand)
+    return node.right if isinstance(node, Arithmetic) and node.operator == "*" else node
+
+
 class _Writer:
     def __init__(self, defined: Collection[str]) -> None:
         self.defined = defined
@@ -119,7 +146,7 @@ class _Writer:
                 sign, product = self._product(node, flat)
                 return _signed(sign, product) if sign else product
             case Comparison() | Chain() | Logic():
-                return Tex(rf"𝟙\{{{self._condition(node).text}\}}", _FRACTION)
+                return Tex(rf"𝟙\{{{self.condition(node).text}\}}", _FRACTION)
             case Call():
                 return self._call(node, flat)
         raise ValueError("this is no formula")
@@ -147,17 +174,21 @@ class _Writer:
         second = right.at_least(_PRODUCT)
         # Side by side, 2 and 3 would read as 23, 2 and ½ as 2½, and a/b and c as a/(bc).
         unclear = re.match(r"\{*\d|\\frac", second) or (flat and "/" in first)
-        return sign, Tex(first + (r" \cdot " if unclear else r" \, ") + second, _PRODUCT)
+        # A word would read as a function of what follows, or run into the name before it.
+        before = _last_factor(node.left)
+        has_word = _is_word(before) or (_is_word(node.right) and not isinstance(before, Numeral))
+        times = r" \cdot " if unclear or has_word else r" \, "
+        return sign, Tex(first + times + second, _PRODUCT)
 
-    def _condition(self, node: Node) -> Tex:
+    def condition(self, node: Node) -> Tex:
         match node:
             case Comparison(_, left):
                 text = f"{self.value(left, flat=True).text} {self._relation(node)}"
             case Chain(earlier, last):
-                text = f"{self._condition(earlier).text} {self._relation(last)}"
+                text = f"{self.condition(earlier).text} {self._relation(last)}"
             case Logic(operator, left, right, continues_left):
-                first = self._condition(left).at_least(_LOGIC if continues_left else _COMPARISON)
-                second = self._condition(right).at_least(_COMPARISON)
+                first = self.condition(left).at_least(_LOGIC if continues_left else _COMPARISON)
+                second = self.condition(right).at_least(_COMPARISON)
                 return Tex(rf"{first} \text{{ {operator} }} {second}", _LOGIC)
             case _:
                 text = rf"{self.value(node, flat=True).text} \ne 0"
@@ -179,7 +210,7 @@ class _Writer:
             case "where", [condition, then, otherwise]:
                 first, second = self.value(then, flat).text, self.value(otherwise, flat).text
                 cases = (
-                    rf"{first} & \text{{if }} {self._condition(condition).text} \\ "
+                    rf"{first} & \text{{if }} {self.condition(condition).text} \\ "
                     rf"{second} & \text{{otherwise}}"
                 )
                 return Tex(rf"\begin{{cases}} {cases} \end{{cases}}", _SUM)

@@ -13,6 +13,8 @@ def display(tex: str) -> Markup:
     tex = tex.replace(r"\rangle_", r"\rangle{}_")  # or the subscript hangs below the bracket
     pieces = tex.replace(r"\quad ", rf"\quad {BREAK}").split(BREAK)
     elements = "".join(convert(piece, display="block") for piece in pieces)
+    # A browser takes text for mere space, and so sets no space around a sign between two words.
+    elements = re.sub(r"<mtext>(\w{2,})</mtext>", r"<mi>\1</mi>", elements)
     return Markup(f'<span class="math">{elements}</span>')
 
 

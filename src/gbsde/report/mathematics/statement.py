@@ -2,17 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 from gbsde.formulas.tokens import tokenize
 from gbsde.report.mathematics.formula_tex import BREAK, fenced, formula_tex, name_tex
-
-
-class Line(NamedTuple):
-    label: str
-    tex: str = ""
-    text: str = ""  # what is no mathematics, or is too long to typeset
-
+from gbsde.report.mathematics.lines import Line, plain
+from gbsde.report.mathematics.path_lines import has_path, path_lines
 
 # key: its label, and its symbol in the equation
 _SYMBOLS = {
@@ -38,6 +33,7 @@ _SYMBOLS = {
     "dividend": ("dividend yield", "q"),
 }
 _BANDS = {"volatility": r"\sigma", "correlation": r"\rho"}
+_OPEN = ("none", "null", "inf", ".inf", "infinity")  # an end of the domain, less its sign
 _NAMED = ("parameters", "definitions")
 _MAX_ENTRIES = 10  # a longer vector stays text, since no line breaks within typeset brackets
 _SERIES = rf", {BREAK}\; "
@@ -61,7 +57,9 @@ def state_problem(
         }
     lines = list(_equations(problem))
     order = ["T", "dimension", "variance", "covariances", *_BANDS, *_SYMBOLS, "law"]
-    for key in sorted(problem, key=lambda key: order.index(key) if key in order else len(order)):
+    order.insert(order.index("terminal"), "path")
+    keys = [key for key in problem if key not in ("path", "events")] + ["path"] * has_path(problem)
+    for key in sorted(keys, key=lambda key: order.index(key) if key in order else len(order)):
         lines += _lines(key, problem, sigma2)
     for name, values in swept.items():
         tex = f"{name_tex(name)} = {_SERIES.join(map(formula_tex, values))}"
@@ -86,20 +84,58 @@ def _equations(problem: Mapping[str, Any]) -> Iterator[Line]:
         return [(f"({joined})" if len(parts) > 1 else joined) + differential] if parts else []
 
     state = "B"
-    if problem.keys() & {"x0", "drift", "h", "diffusion"}:
+    is_reflected = reflects(problem)
+    if is_reflected or problem.keys() & {"x0", "drift", "h", "diffusion"}:
         state = "X"
         moves = _present({"drift": rf"\mu{_D}t", "h": f"h{variation}"}, problem)
         moves.append(f"D{dB}" if "diffusion" in problem else dB)
+        moves += [r"\text{d}\ell_t"] * is_reflected
         yield Line("state", rf"\text{{d}}X_t = {' + '.join(moves)}")
     drivers = f" {BREAK}{{}}+ ".join(term("f", "a", f"{_D}t") + term("g", "b", variation))
     noise = "- Z_t" + (r" \cdot \text{d}B_t" if several else dB) + r" - \text{d}K_t"
+    noise += rf" - u_x{_D}\ell_t" * is_reflected
     lower = _present({"lower_obstacle": "L"}, problem)
     upper = _present({"upper_obstacle": "U"}, problem)
     bounds = [*lower, "Y_t", *upper]
     reflected = r" + \text{d}A_t, \quad " + r" \le ".join(bounds) if len(bounds) > 1 else ""
     right = f"{drivers} {BREAK}{{}}{noise}" if drivers else f"{{{noise}}}"
-    end = rf", \quad Y_T = \varphi({state}_T)"
+    variables = "".join(f", {name}(T)" for name in _variables(problem))
+    end = rf", \quad Y_T = \varphi({state}_T{variables})"
     yield Line("equation", rf"-\text{{d}}Y_t = {right}{reflected}{end}")
+
+
+def reflects(problem: Mapping[str, Any]) -> bool:
+    return any(isinstance(entry, Mapping) for _, entry in _ends(problem))
+
+
+def _ends(problem: Mapping[str, Any]) -> list[tuple[Any, Any]]:
+    """The position and the `boundary` of each closed end, unless one value stands for all."""
+    boundary, domain = problem.get("boundary"), problem.get("domain")
+    if not (domain and isinstance(boundary, list | Mapping)):
+        return []
+    positions = domain[0] if len(domain) == 1 else domain
+    entries = boundary if isinstance(boundary, list) else [boundary] * 2
+    pairs = zip(positions or (), entries, strict=False)
+    return [(position, entry) for position, entry in pairs if not _is_open(position)]
+
+
+def _is_open(end: Any) -> bool:
+    return str(end).strip().lower().lstrip("+-") in _OPEN
+
+
+def _end(position: Any, entry: Any, defined: Sequence[str]) -> Line:
+    label, symbol = _SYMBOLS["boundary"]
+    if isinstance(entry, Mapping):
+        label, symbol, (entry,) = "reflecting end", "u_x", entry.values()
+    try:
+        place = rf"\quad \text{{at }} x = {formula_tex(position, defined)}"
+        return Line(label, f"{symbol} = {formula_tex(entry, defined)} {place}")
+    except ValueError:
+        return Line(label, text=f"{symbol} = {plain(entry)}, at x = {plain(position)}")
+
+
+def _variables(problem: Mapping[str, Any]) -> list[str]:
+    return [name_tex(name) for name in problem.get("path") or ()]
 
 
 def _has_several_noises(problem: Mapping[str, Any]) -> bool:
@@ -130,7 +166,7 @@ def _lines(key: str, file: Mapping[str, Any], sigma2: Sequence[float] = ()) -> l
 
 
 def _typeset(key: str, file: Mapping[str, Any], sigma2: Sequence[float]) -> Iterator[Line]:
-    value = file[key]
+    value: Any = file.get(key)  # events may come without a path
     defined = [head.partition("(")[0].strip() for name in _NAMED for head in file.get(name) or ()]
 
     def tex(entry: Any) -> str:
@@ -140,8 +176,8 @@ def _typeset(key: str, file: Mapping[str, Any], sigma2: Sequence[float]) -> Iter
         if not isinstance(ends, list):
             return f"= {tex(ends)}"
         low, high = ends
-        left, low = ("(", r"\text{−∞}") if low is None else ("[", tex(low))
-        right, high = (")", r"\text{∞}") if high is None else ("]", tex(high))
+        left, low = ("(", r"\text{−∞}") if _is_open(low) else ("[", tex(low))
+        right, high = (")", r"\text{∞}") if _is_open(high) else ("]", tex(high))
         return r"\in " + fenced(f"{low}, {high}", left, right)
 
     def bands(symbol: str, ends: Any) -> str:
@@ -173,10 +209,17 @@ def _typeset(key: str, file: Mapping[str, Any], sigma2: Sequence[float]) -> Iter
         for i, row in enumerate(value["probabilities"], start=1):
             yield Line(f"probabilities for Q{i}", _SERIES.join(map(tex, row)))
     elif key == "domain":
-        yield Line(_SYMBOLS[key][0], bands("x", value))
+        yield Line("domain" if reflects(file) else _SYMBOLS[key][0], bands("x", value))
+    elif key == "boundary" and _ends(file):
+        yield from (_end(position, entry, defined) for position, entry in _ends(file))
+    elif key == "path":
+        yield from path_lines(file, defined, r"\text{d}\langle B \rangle_t")
     elif key == "payments":
         for time, amount in value.items():
             yield Line(_SYMBOLS[key][0], rf"{tex(amount)} \quad \text{{at }} t = {tex(time)}")
+    elif key == "legs" and any(map(has_path, value)):
+        for i, leg in enumerate(value, start=1):
+            yield from _leg_in_lines(i, leg, defined)
     elif key == "legs":
         yield from (_leg(leg, defined) for leg in value)
     elif key in _NAMED:
@@ -195,6 +238,7 @@ def _typeset(key: str, file: Mapping[str, Any], sigma2: Sequence[float]) -> Iter
         yield Line(key, bands(_BANDS[key], value))
     elif key in _SYMBOLS:
         label, symbol = _SYMBOLS[key]
+        symbol = symbol.replace("x)", ", ".join(["x", *_variables(file)]) + ")")
         yield Line(label, f"{symbol} = {tex(value)}")
     else:
         raise ValueError(f"{key} is no mathematics")
@@ -216,6 +260,17 @@ def _leg(leg: Mapping[str, Any], defined: Sequence[str]) -> Line:
     return Line("pays", formula_tex(product, defined), plain(terms))
 
 
+def _leg_in_lines(number: int, leg: Mapping[str, Any], defined: Sequence[str]) -> Iterator[Line]:
+    """The quantity stands with its terms, since it also multiplies what the events pay."""
+    terms = {key: value for key, value in leg.items() if key not in ("payoff", "path", "events")}
+    yield Line(f"leg {number}", text=plain(terms))
+    yield from path_lines(leg, defined, rf"\sigma^2{_D}t")
+    try:
+        yield Line("payoff", formula_tex(leg["payoff"], defined))
+    except ValueError:
+        yield Line("payoff", text=plain(leg["payoff"]))
+
+
 def _array(value: Any, defined: Sequence[str]) -> str:
     """A formula, or a vector or matrix of them."""
     if isinstance(value, str | int | float):
@@ -231,16 +286,3 @@ def _array(value: Any, defined: Sequence[str]) -> str:
 
 def _listed(parts: Sequence[str]) -> str:
     return r", \quad ".join(parts)
-
-
-def plain(value: Any) -> str:
-    """A value of a YAML file, on one line."""
-    if isinstance(value, Mapping):
-        return "; ".join(
-            f"{str(key).replace('_', ' ')}: "
-            + (f"({plain(entry)})" if isinstance(entry, Mapping) else plain(entry))
-            for key, entry in value.items()
-        )
-    if isinstance(value, list):
-        return f"[{', '.join(map(plain, value))}]"
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
