@@ -108,7 +108,7 @@ def test_every_ready_file_is_stated(path):
     lines = state_problem(given) if path.parent.name == "problems" else state_claim(given)
     assert len(lines) >= len(given)
     assert all("\\" not in read(line.tex) for line in lines if line.tex)
-    assert path.parent.name == "claims" or not any(line.text for line in lines)
+    assert path.parent.name == "claims" or all(line.tex for line in lines)
 
 
 def test_a_general_equation():

@@ -10,7 +10,7 @@ from gbsde.study.csv_files import read_csv
 from gbsde.study.exact import exact_fault
 
 READY = {path.stem: read_problem(path)[1] for path in sorted(CONFIG.glob("problems/*.yaml"))}
-KNOWN = [name for name, terms in READY.items() if "exact" in terms]
+KNOWN = [name for name, terms in READY.items() if "exact" in terms and "path" not in terms]
 CALL = "x * ncdf(x / sqrt(T - t)) + sqrt((T - t) / (2 * pi)) * exp(-x^2 / (2 * (T - t)))"
 
 
@@ -39,6 +39,19 @@ def test_a_ready_solution_passes_and_a_slightly_wrong_one_does_not(name):
         {"terminal": "x^2", "x0": 100, "diffusion": "x / 5", "exact": "x^2 * exp((T - t) / 25)"},
         {"terminal": "0", "lower_obstacle": "1", "exact": "1"},
         {
+            "domain": [0, 1],
+            "boundary": {"derivative": "2 * y"},
+            "terminal": "exp(2 * x)",
+            "exact": "exp(2 * x + 2 * (T - t))",
+        },
+        {
+            "domain": [0, None],
+            "boundary": {"derivative": 1},
+            "lower_obstacle": "2",
+            "terminal": "2",
+            "exact": "2",
+        },
+        {
             "covariances": [[[1, 0], [0, 4]]],
             "diffusion": [[1, 2], [0, 1]],
             "a": [0, 1],
@@ -60,6 +73,13 @@ def test_other_true_solutions_pass(terms):
         ("lower-obstacle", {"lower_obstacle": None}, "does not solve"),
         ("payments", {"payments": {0.5: "2 * paid"}}, "'payments': at t = 0.5"),
         ("domain", {"boundary": 0.1}, "'boundary': at t = "),
+        ("reflection", {"boundary": {"derivative": 0.001}}, "where 0.001 is due"),
+        (
+            "reflection",
+            {"boundary": [{"derivative": 0}, {"derivative": "y"}]},
+            "x = 3.14 its deriv",
+        ),
+        ("reflection", {"boundary": [{"derivative": 0}, 0]}, "'boundary': at t = "),
         ("convex", {"exact_y0": 1.65}, "'exact_y0': at t = 0, x = 0 it is 1.64872, where 1.65"),
     ],
 )
