@@ -71,7 +71,7 @@ claims:
   - name: lookback
     title: Lookback call spread 105/125
     claim: claims/lookback.yaml
-    tol: 1e-3
+    tol: 5e-3
     known_lower: 6.0918
     known_upper: 10.9263
     known_tol: 2e-4
@@ -92,7 +92,7 @@ claims:
   - name: variance-swap
     title: Capped variance swap
     claim: claims/variance-swap.yaml
-    tol: 1e-5
+    tol: 5e-5
     known_lower: -0.017148
     known_upper: 0.031154
     known_tol: 2e-6

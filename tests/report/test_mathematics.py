@@ -60,6 +60,7 @@ def test_what_is_typeset_has_the_formulas_value(formula):
     [
         ("exp(-z^2 / 2) / sqrt(2*pi)", r"\frac{\text{e}^{{-{z}^{2}/2}}}{\sqrt{2\,\pi}}"),
         ("np.abs(x1) − u_x²", r"\left|x_{1}\right|{}-u_{x}^{2}"),
+        ("last_fixing / rho_low", r"\frac{\text{last_fixing}}{\rho_{\text{low}}}"),
         ("2 * (1/2) * 3", r"2\cdot\frac{1}{2}\cdot3"),
         ("lambda * 15% * 1e-3", r"\lambda\cdot15\%\cdot10^{-3}"),
         ("sigma2^2", r"{(\sigma^{2})}^{2}"),

@@ -90,10 +90,12 @@ def _number(text: str) -> Tex:
 
 
 def _name(name: str) -> Tex:
-    """x1 and u_x have subscripts, rho is a Greek letter, and a longer word is upright."""
+    """x1 and u_x have subscripts, rho is a Greek letter, and last_fixing is upright and whole."""
     if name == "sigma2":
         return Tex(r"\sigma^{2}", _POWER)
-    if match := re.fullmatch(r"([^_\d]+)(?:(\d+)|_([^_]+))", name):
+    match = re.fullmatch(r"([^_\d]+)(?:(\d+)|_([^_]+))", name)
+    is_phrase = re.fullmatch(r"[^_]{2,}_\D{2,}", name) and name.split("_")[0] not in _LETTERS
+    if match and not is_phrase:
         return Tex(f"{_word(match[1])}_{{{match[2] or _word(match[3])}}}")
     return Tex(_word(name))
 
