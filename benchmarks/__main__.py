@@ -11,8 +11,10 @@ from benchmarks import (
     books,
     costs,
     implicit,
+    paths,
     pulses,
     quantlib,
+    random_paths,
     random_problems,
     ratios,
     release,
@@ -44,6 +46,9 @@ SECTIONS = {
     "two-assets": implicit.two_assets,
     "random": random_problems.estimates,
     "pulses": pulses.estimates,
+    "paths": paths.speed,
+    "paths-quantlib": paths.beside_quantlib,
+    "random-paths": random_paths.estimates,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
