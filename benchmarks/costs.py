@@ -47,7 +47,7 @@ def fit() -> None:
     """the seconds of each operation, as modelled and as fitted here, and how well each set does"""
     with patch.object(lattice, "_missed_peaks", return_value=[]):  # the search is not modelled
         timings = list(_lattice())
-    timings += [*_implicit(), *_next_levels(), *_hedges(), _loading()]
+    timings += [*_implicit(), *_next_levels(), *_paths(), *_hedges(), _loading()]
     counts = np.array([[t.operations.get(name, 0) for name in SECONDS] for t in timings])
     seconds, modelled = np.array([t.seconds for t in timings]), np.array(list(SECONDS.values()))
     # The unknowns are factors on the modelled seconds, which scales the columns alike.
@@ -131,6 +131,20 @@ def _hedges() -> Iterator[Timing]:
         with patch.object(book, "on_mesh", _recording(book.on_mesh, seen)):
             seconds, _ = timed(partial(minimise, book, Prices.quoted(quotes), 1, 10, 1e-6, 1, None))
         yield Timing(hedge_trial(count, seen[0].work), seconds / len(seen))
+
+
+def _paths() -> Iterator[Timing]:
+    engine = gbsde.Implicit()
+    growing = [{"start": 0, key: "x^2"} for key in ("per_time", "per_variation")]
+    terms: list[dict[str, Any]] = [{"path": {"a": variable}} for variable in growing]
+    for count in (4, 64):
+        terms.append(
+            {"path": {"a": 0}, "events": [{"at": {"every": 1 / count}, "set": {"a": "a + x"}}]}
+        )
+    for own, steps in product(terms, (32, 192)):
+        problem = gbsde.Problem(T=1, variance=(0.25, 1), terminal="sin(a + x)", **own)
+        seconds = _seconds(partial(gbsde.solve, problem, engine=engine, steps=steps))
+        yield Timing(engine.cost(problem, steps).operations, seconds)
 
 
 def _loading() -> Timing:

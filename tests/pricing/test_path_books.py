@@ -101,6 +101,13 @@ def test_a_leg_that_ends_leaves_the_rest_of_the_book():
     assert ends(gbsde.bounds(claim(ended), 1e-3)) == pytest.approx(true, abs=1e-3)
 
 
+def test_an_average_may_start_later():
+    late = {"start": 0, "per_time": "log(S) * (t > 0.3) / 0.7"}
+    leg = {"maturity": 1, "path": {"mean": late}, "payoff": "exp(mean)"}
+    found = gbsde.bounds(claim(leg, volatility=0.3, rate=0), 1e-3)
+    assert found.upper == pytest.approx(100 * np.exp(0.045 * (0.3 + 0.7 / 3 - 0.65)), abs=1e-3)
+
+
 def test_a_book_beyond_a_mesh_is_split():
     book = claim(asian(2), asian(3), asian(4), CALL, PUT, PUT | {"maturity": 0.7})
     assert [len(group) for group in groups_of(book)] == [4, 2]

@@ -120,3 +120,11 @@ def test_the_theta_scheme_with_an_idle_variable_is_the_plain_one():
 def test_homogeneity(text, power):
     formula = Formula(text, ["S", "last", "total"], Scope())
     assert homogeneity(formula, ["S", "last"]) == pytest.approx(power, nan_ok=True)
+
+
+def test_the_range_follows_a_variance_that_comes_early():
+    events = [{"at": [0.025, 0.05], "set": {"a": "a + x"}}]
+    early = {"variance": 1, "diffusion": "where(t < 0.05, 5, 0.1)", "terminal": "cos(a)"}
+    low, _, scale, high = pilot(path={"a": 0}, events=events, **early).periods[-1].spread(0, 1)
+    deviation = np.sqrt(5 * 25 * 0.025)
+    assert scale == pytest.approx(deviation, rel=0.2) and min(-low, high) > 5 * deviation

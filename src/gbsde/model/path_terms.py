@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import floor
-from typing import Any, NamedTuple, NotRequired, Protocol, TypedDict
+from typing import Any, NamedTuple, NotRequired, Protocol, TypedDict, cast
 
 import numpy as np
 
@@ -95,6 +95,15 @@ class PathTerms:
     @property
     def dates(self) -> list[float]:
         return sorted({time for event in self.events for time in event.times})
+
+    @property
+    def moving(self) -> list[Coefficient]:
+        """The functions that move the variables between dates."""
+        return [cast(Coefficient, f) for variable in self.variables for f in variable.functions]
+
+    @property
+    def functions(self) -> list[Coefficient]:
+        return [*self.moving, *(function for event in self.events for function in event.functions)]
 
     @cached_property
     def motion(self) -> str:

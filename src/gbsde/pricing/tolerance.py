@@ -32,6 +32,9 @@ class _Shares(NamedTuple):
 _SHARES = {1: _Shares(1e-5, 2e-4), 2: _Shares(3e-4, 1e-2, ridge=2e-2)}
 # By the number of continuous path variables
 _SHARES_WITH_PATH = {0: _SHARES[1], 1: _Shares(1e-4, 2e-3), 2: _Shares(3e-2, 5e-2)}
+# The errors of the dates add up, so beyond so many the share grows with them, by up to this factor.
+_FEW_DATES, _MOST_FOR_DATES = 3, 20
+_MOST_SHARE = 5e-2  # also where a volatility may be 0, and the drift needs upwind differences
 _SAMPLED = {1: np.linspace(-8, 8, 641), 2: np.linspace(-8, 8, 81)}
 _SEARCHED = np.linspace(-8, 8, 41)  # for kinks
 _PULSE_PARTS = 8  # further samples between two nodes of a narrow pulse
@@ -76,7 +79,7 @@ def default_tol(claim: Claim, legs: Legs | None = None) -> float:
 
 
 def _with_paths(claim: Claim, legs: Legs) -> float:
-    """The sum over the groups that are priced together."""
+    """The sum over the groups that are priced together. The size is that on random paths."""
     from gbsde.scheme.systems.paths import sampled_payments  # needless without a path
 
     total = 0.0
@@ -87,18 +90,22 @@ def _with_paths(claim: Claim, legs: Legs) -> float:
         horizon = max(leg.maturity for leg in group)
         later = [leg for leg in group if leg.maturity]
         ordinary, far = map(np.abs, sampled_payments(european_system(claim, later)))
-        size = max(ordinary.mean(), _NEAR_SHARE * ordinary.max(), _FAR_SHARE_OF_PATH * far.max())
+        size = max(
+            sqrt(np.mean(ordinary**2)), _NEAR_SHARE * ordinary.max(), _FAR_SHARE_OF_PATH * far.max()
+        )
         shares = _SHARES_WITH_PATH[min(size_of_path(claim, later, not claim.quotes)[0], 2)]
-        is_irregular = _may_stand_still(claim, horizon) or any(map(_may_jump, group))
-        least = _FAR_SHARE_OF_PATH * min(1, claim.spot.min())
-        total += (shares.irregular if is_irregular else shares.regular) * max(size, least)
+        share = shares.irregular if any(map(_may_jump, group)) else shares.regular
+        dates = {time for leg in group if leg.path for time in leg.path.dates}
+        share *= np.clip(len(dates) / _FEW_DATES, 1, _MOST_FOR_DATES)
+        if share > _MOST_SHARE or _may_stand_still(claim, horizon):
+            share = _MOST_SHARE
+        total += share * max(size, _FAR_SHARE_OF_PATH * min(1, claim.spot.min()))
     return float(total)
 
 
 def _may_jump(leg: CheckedLeg) -> bool:
     """Of a callable that is not known."""
-    events = leg.path.events if leg.path else ()
-    functions = [leg.payoff, *(function for event in events for function in event.functions)]
+    functions = [leg.payoff, *(leg.path.functions if leg.path else ())]
     return any(function.may_jump or not function.is_formula for function in functions)
 
 

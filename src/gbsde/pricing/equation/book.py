@@ -122,9 +122,7 @@ def to_system(market: Market, books: Sequence[tuple[Book, Sequence[float]]]) -> 
     events: list[Event[Payoff]] = []
     every = [leg for book, _ in books for leg in book.legs]
     path = BookPath(market, every) if any(leg.path for leg in every) else None
-    paying: list[list[tuple[float, Sequence[int]]]] = []  # by leg: weights, and where it is alive
     for book, weights in books:
-        paying += [[] for _ in book.legs]
         plain = {time: LegsPayoff(market, legs, path) for time, legs in book.plain.items()}
         exercises = [
             Exercise(LegsPayoff(market, legs, path), market.is_one_touch(legs[0]))
@@ -138,22 +136,12 @@ def to_system(market: Market, books: Sequence[tuple[Book, Sequence[float]]]) -> 
             horizons += lives
             outputs.append(regimes[-1])
             events += [Payment(time, payoff, weight, regimes) for time, payoff in plain.items()]
-            for own, sets in (
-                zip(paying[len(paying) - len(book.legs) :], book.sets_of_legs(), strict=True)
-                if path
-                else ()
-            ):
-                own.append((weight, [regimes[k] for k in sets]))
             for ending, transitions in book.endings.items():
                 sources, targets = ([regimes[k] for k in sets] for sets in transitions)
                 for kind, start, end, payoff in _switches(exercises[ending.entry], ending, weight):
                     switches.append(Switch(kind, start, end, payoff, weight, sources, targets))
 
-    for event in reversed(path.model.events) if path else ():
-        if isinstance(event, Coupon):
-            events += [replace(event, weight=w, regimes=r) for w, r in paying[event.payoff.number]]
-        else:
-            events.append(event)
+    events += _path_events(path, books) if path else []
     grows_linearly = all(leg.payoff.is_piecewise_linear and not leg.path for leg in every)
     return System(
         T=market.T,
@@ -164,11 +152,30 @@ def to_system(market: Market, books: Sequence[tuple[Book, Sequence[float]]]) -> 
         events=[*events, *market.dividends],
         reach=market.reach,
         switches=switches,
-        dates=market.dates,
+        dates=[*market.dates, *(path.abrupt_times(market) if path else ())],
         peaks=[market.peaks],
         path=path.model if path else None,
         tail=market.tail if grows_linearly and not market.claim.band else None,
     )
+
+
+def _path_events(
+    path: BookPath, books: Sequence[tuple[Book, Sequence[float]]]
+) -> Iterator[Event[Payoff]]:
+    """The latest first. A leg's coupon is paid for each weight, where the leg is alive."""
+    payers: list[list[tuple[float, list[int]]]] = []  # by leg
+    first = 0
+    for book, weights in books:
+        starts = {weight: first + k * len(book.sets) for k, weight in enumerate(weights)}
+        for sets in book.sets_of_legs():
+            payers.append([(w, [start + k for k in sets]) for w, start in starts.items()])
+        first += len(weights) * len(book.sets)
+    for event in reversed(path.model.events):
+        if isinstance(event, Coupon):
+            for weight, regimes in payers[event.payoff.number]:
+                yield replace(event, weight=weight, regimes=regimes)
+        else:
+            yield event
 
 
 def _switches(

@@ -20,8 +20,10 @@ from gbsde.model.path import PathModel, PathVariable, Reading, Scaling
 from gbsde.model.system import Kink
 from gbsde.pricing.equation.market import TINY_PRICE, Market
 from gbsde.pricing.terms.legs import CheckedLeg
+from gbsde.scheme.survey.search import survey
 
 FLAG = "end_if"  # the last part of a flag's key
+_SURVEYED = np.linspace(-6, 6, 121)  # standard deviations
 
 
 class Place(NamedTuple):
@@ -132,6 +134,12 @@ class BookPath:
             readings=list(self._readings()),
             scaling=self._scaling(market),
         )
+
+    def abrupt_times(self, market: Market) -> list[float]:
+        """Where a variable's motion changes abruptly, as when an average starts."""
+        moving = {f for leg in self.legs if leg.path for f in leg.path.moving if f.uses_time}
+        prices = market.reach(_SURVEYED)
+        return survey(list(moving), market.T, prices, [leg.maturity for leg in self.legs]).dates
 
     def place(self, leg: CheckedLeg) -> Place:
         return self._places[leg.path.motion] if leg.path else Place(0, 0, None)

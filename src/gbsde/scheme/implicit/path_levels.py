@@ -18,13 +18,21 @@ from gbsde.scheme.path_mesh.pilot import Dynamics, Pilot
 from gbsde.scheme.refinement.levels import Levels
 from gbsde.scheme.solution import Solution
 
+_STEPS_OF_A_RETURN = 4  # two of implicit Euler, and two of BDF2
 _STEPS_PER_PART = 16  # given steps cut each coarsest cell into N over this many parts
 
 
 def dynamics_of(system: System) -> Dynamics:
     ends = system.domain[0] if system.domain else (-np.inf, np.inf)
-    variances = cast(PathGenerator, system.generator).variances
-    return Dynamics(system.T, system.x0[0], lambda w: system.reach(w)[0].clip(*ends), variances)
+    generator, (x0,) = cast(PathGenerator, system.generator), system.x0
+    dynamics = Dynamics(
+        system.T, x0, lambda w: system.reach(w)[0].clip(*ends), generator.variances, system.dates
+    )
+
+    def pace(t: float) -> float:
+        return float(generator(t, [np.array([x0])], 0.0, np.zeros((1, 1))).diffusion.max())
+
+    return dynamics._replace(pace=pace) if generator.uses_time or system.dates else dynamics
 
 
 @dataclass(eq=False)
@@ -51,8 +59,12 @@ class PathLevels(ImplicitLevels):
         self.convergence = REGULAR if self.mesh.is_regular and not is_rough else IRREGULAR
 
     def coarsest_mesh(self) -> Mesh:
-        """With many dates, the error in time is far below that of the interpolation on each."""
-        return make_mesh(self._outline, self.width, coarsening(self.pilot), fewest_steps=1)
+        """With many dates, the error in time is mostly far below that in space, so few steps do.
+
+        But where a variable scales, each period starts afresh from the kinks of its return.
+        """
+        fewest = _STEPS_OF_A_RETURN if self.pilot.model.scaling else 1
+        return make_mesh(self._outline, self.width, coarsening(self.pilot), fewest)
 
     def cost(self, level: int) -> Cost:
         return self._cost(2**level, [count * 2**level for count in self.mesh.steps])

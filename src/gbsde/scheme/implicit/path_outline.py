@@ -100,6 +100,8 @@ def _searched(pilot: Pilot) -> dict[float, list[_Placed]]:
     for function, time, _ in pilot.model.readings:
         if function.reads:
             uses[function][time] = fixings[time]
+    for function in (function for v in pilot.model.variables for function in v.functions):
+        uses[function][pilot.dates[-1]] = []
 
     found = defaultdict(list)
     for function, earlier in uses.items():

@@ -34,12 +34,18 @@ _QUARTILES = np.round(np.array([0.16, 0.5, 0.84]) * PATHS).astype(int)  # ∓ on
 
 
 class Dynamics(NamedTuple):
-    """`position` gives x at so many deviations at T, and `variances` is a PathGenerator's."""
+    """`position` gives x at so many deviations at T, and `variances` is a PathGenerator's.
+
+    At the times `abrupt`, that or a variable's motion may change abruptly. `pace` is in proportion
+    to the greatest variance of x at a time.
+    """
 
     T: float
     x0: float
     position: Callable[[np.ndarray], np.ndarray]
     variances: Callable[[float, Points], np.ndarray]
+    abrupt: Sequence[float] = ()
+    pace: Callable[[float], float] = lambda t: 1.0
 
 
 class Kind(Enum):
@@ -102,13 +108,15 @@ def dates_of(model: PathModel, T: float) -> list[float]:
 
 def walk(model: PathModel, dynamics: Dynamics, width: float, window: float) -> Iterator[Moment]:
     """The wide paths get `width` standard deviations far, and start anywhere within `window`."""
-    T, dates, due = dynamics.T, np.array(dates_of(model, dynamics.T)), defaultdict(list)
+    T, due = dynamics.T, defaultdict(list)
+    dates = np.union1d(dates_of(model, T), dynamics.abrupt)
     for event in model.events:
         due[event.time].append(event)
     moves = any(variable.functions for variable in model.variables)
     parts = [ceil(_STEPS * length / T) if moves else 1 for length in np.diff(dates)]
     times = subdivide(dates, np.array(parts)).tolist()
 
+    shares = iter(_shares_of_variance(dynamics, times))
     noise = _Noise(width, window)
     point = model.starting_at([noise.positions(dynamics)])
     for before, t in pairwise([0.0, *times]):
@@ -117,17 +125,29 @@ def walk(model: PathModel, dynamics: Dynamics, width: float, window: float) -> I
             variances = dynamics.variances(middle, point)
             least, greatest = variances.min(axis=0), variances.max(axis=0)
             variance = least + noise.shares * (greatest - least)
-            noise.advance(dt / T, variance / np.where(greatest > 0, greatest, 1))
+            noise.advance(next(shares), variance / np.where(greatest > 0, greatest, 1))
             x = noise.positions(dynamics)
-            halfway = [(point[0] + x) / 2, *point[1:]]
-            grown = model.grown(middle, halfway, dt, variance * noise.nudges)
-            point = _checked(model, t, model.settled(t, [x, *grown[1:]]))
+            # The midpoint rule, since a variable's range may be narrow beside the way that it goes
+            variance = variance * noise.nudges
+            halfway = model.grown(middle, [(point[0] + x) / 2, *point[1:]], dt / 2, variance)
+            ahead = model.grown(middle, halfway, dt, variance)
+            grown = (
+                now + (end - half) for now, half, end in zip(point, halfway, ahead, strict=True)
+            )
+            point = _checked(model, t, model.settled(t, [x, *list(grown)[1:]]))
         yield Moment(t, point)
         for event in due[t]:
             yield Moment(t, point, event)
             if isinstance(event, Fixing):
                 point = _checked(model, t, model.after(t, point, event.sets))
         yield Moment(t, point)
+
+
+def _shares_of_variance(dynamics: Dynamics, times: Sequence[float]) -> list[float]:
+    """Of each step, in that of x at T. None is below its share of the time, so drifts are covered."""
+    lengths = np.diff(times)
+    variances = lengths * [dynamics.pace((start + end) / 2) for start, end in pairwise(times)]
+    return np.fmax(variances / variances.sum(), lengths / dynamics.T).tolist()
 
 
 def last_point(model: PathModel, dynamics: Dynamics) -> list[np.ndarray]:
@@ -166,11 +186,12 @@ class _Noise:
         self.shares = np.tile(shares, 2)
         self.nudges = np.append(np.ones(2 * PATHS), 1 + _NUDGE * self._is_nudged)
 
-    def advance(self, share_of_time: float, share_of_variance: Any) -> None:
-        shares = np.broadcast_to(share_of_variance, self.shares.shape)[: 2 * PATHS]
-        deviations = self._sizes * sqrt(share_of_time) * np.sqrt(shares)
-        deviations[PATHS:] = self._sizes[PATHS:] * sqrt(share_of_time)
-        self._w += deviations * self._rng.standard_normal(2 * PATHS) + self._trends * share_of_time
+    def advance(self, share_of_all: float, share_of_band: Any) -> None:
+        """By a step with that share of all variance, at each path's share of the greatest."""
+        shares = np.broadcast_to(share_of_band, self.shares.shape)[: 2 * PATHS]
+        deviations = self._sizes * sqrt(share_of_all) * np.sqrt(shares)
+        deviations[PATHS:] = self._sizes[PATHS:] * sqrt(share_of_all)
+        self._w += deviations * self._rng.standard_normal(2 * PATHS) + self._trends * share_of_all
 
     def positions(self, dynamics: Dynamics) -> np.ndarray:
         nudges = _NUDGE * self._is_nudged * self._rng.standard_normal(2 * PATHS)

@@ -78,9 +78,7 @@ def survey_problem(problem: Problem, axes: Sequence[np.ndarray]) -> Survey:
     """
     paid = [payoff for payoff in (problem.terminal, *problem.payments.values()) if not payoff.reads]
     functions = [*problem.coefficients, *paid, *problem.limits]
-    if problem.path:
-        moving = (function for v in problem.path.variables for function in v.functions)
-        functions += [function for function in moving if isinstance(function, Coefficient)]
+    functions += problem.path.moving if problem.path else []
     dates = [event.time for event in problem.events]
     return survey(functions, problem.T, axes, dates, _unknowns(problem, axes))
 
