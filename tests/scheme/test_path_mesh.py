@@ -128,3 +128,12 @@ def test_the_range_follows_a_variance_that_comes_early():
     low, _, scale, high = pilot(path={"a": 0}, events=events, **early).periods[-1].spread(0, 1)
     deviation = np.sqrt(5 * 25 * 0.025)
     assert scale == pytest.approx(deviation, rel=0.2) and min(-low, high) > 5 * deviation
+
+
+def test_a_path_stops_on_a_boundary():
+    """The fixing is only remembered, so this is the value with x itself on that date."""
+    stopped = {"domain": [-1, 2], "boundary": "x^2"}
+    events = [{"at": 1, "set": {"a": "x"}}, {"at": 0.5, "set": {"b": "x"}, "pay": "0"}]
+    found = problem(path={"a": 0, "b": 0}, events=events, terminal="abs(a) + 0 * b", **stopped)
+    true = gbsde.solve(problem(terminal="abs(x)", **stopped)).y0
+    assert gbsde.solve(found).y0 == pytest.approx(true, abs=1e-4)

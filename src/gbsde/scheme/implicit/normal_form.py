@@ -113,6 +113,7 @@ class _Payoff:
     def __call__(self, t: Any, x: Points) -> Any:
         if not self.stop:
             return self.function(t, x)
+        x = np.broadcast_arrays(*x)
         beyond = self.stop.applies(x)
         values = np.full(np.broadcast_shapes(np.shape(t), beyond.shape), np.nan)
         values[..., beyond] = self.function(t, [axis[beyond] for axis in x])

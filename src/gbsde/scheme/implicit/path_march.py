@@ -86,28 +86,27 @@ class PathMarch:
         first, before = 0, last
         while first < count:
             final = min(count, first + longest, (first // every + 1) * every)
-            t = times.item(final - 1)
+            batch = TimeSteps(times[first:final], coefficients[first:final])
+            inside = times.item(final - 1)
+            t = start if final == count else inside
             if grows:
-                stepper = self._moved_on(t, period, last, before)
+                stepper = self._moved_on(t, inside, period, [last, before])
             if first == 0 or edge_moves:
-                stepper.place_mirrors(t)
-            is_set = first > 0 and is_constant and not grows
-            self._advance(
-                TimeSteps(times[first:final], coefficients[first:final]), start, end, is_set
-            )
+                stepper.place_mirrors(inside)
+            self._advance(batch, start, end, has_operator=first > 0 and is_constant and not grows)
             if grows:
                 before, last = last, Frame(t, stepper.table())
             if final == count or final % every == 0:
-                yield self._frame(start if final == count else t)
+                yield self._frame(t)
             first = final
 
-    def _moved_on(self, t: float, period: int, last: Frame, before: Frame) -> PathStepper:
-        """A stepper on the nodes that the variables have at t."""
+    def _moved_on(self, t: float, inside: float, period: int, later: list[Frame]) -> PathStepper:
+        """A stepper on the nodes that the variables have at t. The rest is as in `later_values`."""
         axes, old = self._axes.at(t, period), self._stepper
         self._stepper = stepper = PathStepper(self._system, axes, self._mesh.is_upwind)
         if stepper.policy.shape == old.policy.shape:
             stepper.policy = old.policy
-        stepper.start_from(later_values(self._system, axes, t, [last, before]))
+        stepper.start_from(later_values(self._system, axes, t, inside, later))
         return stepper
 
     def _advance(self, batch: TimeSteps, start: float, end: float, has_operator: bool) -> None:

@@ -97,8 +97,8 @@ def _searched(pilot: Pilot) -> dict[float, list[_Placed]]:
             uses[function][event.time] = list(fixings[event.time])
         if isinstance(event, Fixing):
             fixings[event.time].append(event)
-    for function, time, _ in pilot.model.readings:
-        if function.reads:
+    for function, time, is_on_date in pilot.model.readings:
+        if function.reads and is_on_date:
             uses[function][time] = fixings[time]
     for function in (function for v in pilot.model.variables for function in v.functions):
         uses[function][pilot.dates[-1]] = []

@@ -32,7 +32,8 @@ from gbsde.scheme.meshes import derivatives, index_of
 from gbsde.scheme.native.kernel import Kernel, floats, integers
 from gbsde.scheme.path_mesh.table import Axes, Table
 
-# The cap takes the coefficients of the new time. They may change by so many times their size in T.
+# The cap takes the coefficients at the start of the way. Over the horizon they may change L by so
+# many times its size, or that of u / T.
 _DRIFT_OF_TERMS = 4
 
 _ADVANCE = Kernel(
@@ -100,6 +101,7 @@ class PathStepper:
         self.time_derivative = np.zeros((axes.lines, regimes))
         self._operators = np.empty((len(self.points[0]) // len(axes.x), 4, controls, len(axes.x)))
         self._later: Sequence[Later] = ()
+        self._sides: dict[int, np.ndarray] = {}  # by regime, if controls lead different ways
         self.work = 0
 
     def table(self) -> Table:
@@ -152,7 +154,9 @@ class PathStepper:
         for regime in np.flatnonzero(live).tolist():
             alone = (np.arange(len(live)) == regime).astype(np.int64)
             # The kernel has one right-hand side, the best. What a control's lacks is a source.
-            sides = self._right_sides(regime, *coefficients[0])
+            if regime not in self._sides:  # Newton's method needs them to stay as they are
+                self._sides[regime] = self._right_sides(regime, *coefficients[0])
+            sides = self._sides[regime]
             best, operators = sides.max(axis=1), self._operators + np.zeros((len(sides), 1, 1, 1))
             operators[:, 3] += (sides - best[:, None]) / coefficients[0, 0]
             self._u[:, regime] = self._u_before[:, regime] = best
@@ -165,11 +169,12 @@ class PathStepper:
     def _right_sides(self, regime: int, gamma: float, mu: float, omega: float) -> np.ndarray:
         """u + μ (u - u_before) along the way of each control, as (lines, controls, nodes)."""
         dt_before = gamma * (1 + 2 * omega) / (1 + omega) / omega if omega else 0.0
+        T = self.system.T
         sides = np.empty((self.axes.lines, len(self._later), len(self.axes.x)))
         for control, later in enumerate(self._later):
             u, before = (values[..., regime, 0] for values in later)
             near, far = (self._apply(control, values) for values in (u, before))
-            slack = _DRIFT_OF_TERMS * dt_before / self.system.T * np.abs(near)
+            slack = _DRIFT_OF_TERMS * dt_before / T * (np.abs(near) + np.abs(u) / T)
             cap = dt_before * (np.maximum(near, far) + slack)
             sides[:, control] = u + mu * np.minimum(u - before, cap)
         return sides
@@ -234,18 +239,23 @@ def _with_mirrors(system: System) -> System:
 
 
 def later_values(
-    system: System, axes: Axes, t: float, tables: Sequence[tuple[float, Table]]
+    system: System, axes: Axes, t: float, inside: float, tables: Sequence[tuple[float, Table]]
 ) -> list[Later]:
-    """For a step that arrives at t. `tables` are u and u_before, each after its time."""
+    """For a step that arrives at t. `tables` are u and u_before, each with its time.
+
+    Rates are taken at `inside`, which differs from t only on a date, where they may jump.
+    """
     assert system.path
     point = axes.points()
     variances: Any = [0.0]
     if any(variable.per_variation for variable in system.path.variables):
-        variances = _variances(system, t, point)
+        variances = _variances(system, inside, point)
     return [
         Later(
             *(
-                table.on_nodes(system.path.grown(t, point, time - t, variance), len(variances) > 1)
+                table.on_nodes(
+                    system.path.grown(inside, point, time - t, variance), len(variances) > 1
+                )
                 for time, table in tables
             )
         )

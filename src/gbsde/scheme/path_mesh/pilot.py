@@ -144,7 +144,7 @@ def walk(model: PathModel, dynamics: Dynamics, width: float, window: float) -> I
 
 
 def _shares_of_variance(dynamics: Dynamics, times: Sequence[float]) -> list[float]:
-    """Of each step, in that of x at T. None is below its share of the time, so drifts are covered."""
+    """Each step's, in x at T. None is below its share of the time, so drifts are covered."""
     lengths = np.diff(times)
     variances = lengths * [dynamics.pace((start + end) / 2) for start, end in pairwise(times)]
     return np.fmax(variances / variances.sum(), lengths / dynamics.T).tolist()
