@@ -5,7 +5,7 @@ It shows progress and errors, and ends with the verdict and the path of the repo
 
 examples:
   gbsde run --cores 8
-  gbsde run --configfile verification    a ready config, by its name; or pricing, extensions
+  gbsde run --configfile verification    a ready config, by name; or pricing, extensions, paths
   gbsde run --profile slurm              a ready cluster profile, by its name; also: generic
   gbsde run --job-log                    Snakemake's account of every job, in place of progress
 """
