@@ -60,6 +60,20 @@ def test_scaling_spares_a_variable_and_changes_no_price():
     assert ends(gbsde.bounds(plain, 2e-2)) == pytest.approx(true, abs=2e-2)
 
 
+@pytest.mark.parametrize("total", ["total + S", "total + 100 * S"])
+def test_a_variable_far_from_the_price_scales_too(total):
+    """A floating strike. The term with a fixed one rules out scaling, and adds nothing."""
+    leg = {
+        "maturity": 1,
+        "path": {"total": 0},
+        "events": [{"at": {"every": "3m"}, "set": {"total": total}}],
+    }
+    payoff = f"max(S - total / {400 if '100' in total else 4}, 0)"
+    scaled, plain = (claim(leg | {"payoff": text}) for text in (payoff, f"{payoff} + (S < -1)"))
+    assert [size_of_path(one, one.legs)[0] for one in (scaled, plain)] == [0, 1]
+    assert ends(gbsde.bounds(scaled)) == pytest.approx(ends(gbsde.bounds(plain, 2e-3)), abs=2e-3)
+
+
 @pytest.mark.parametrize(
     ("other", "market"),
     [

@@ -1,5 +1,7 @@
 """The parts of a mesh with path variables, each by itself."""
 
+from math import erfc, pi, sqrt
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -137,3 +139,23 @@ def test_a_path_stops_on_a_boundary():
     found = problem(path={"a": 0, "b": 0}, events=events, terminal="abs(a) + 0 * b", **stopped)
     true = gbsde.solve(problem(terminal="abs(x)", **stopped)).y0
     assert gbsde.solve(found).y0 == pytest.approx(true, abs=1e-4)
+
+
+@pytest.mark.parametrize("slope", [0, 1])
+def test_the_maximum_of_a_function_that_jumps(slope):
+    """By reflection, B gets to a with twice the chance that it ends beyond a."""
+    stairs = (
+        f"(x >= 0.5) + (x >= 1) + (x >= 1.5) + {slope} * x"
+        if slope
+        else "(x >= 0.5) + (x >= 1) + (x >= 1.5)"
+    )
+    found = problem(variance=1, path={"a": {"start": 0, "highest": stairs}}, terminal="a")
+    true = sum(erfc(a / sqrt(2)) for a in (0.5, 1, 1.5)) + slope * sqrt(2 / pi)
+    assert gbsde.solve(found, tol=5e-3).y0 == pytest.approx(true, abs=5e-3)
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-5])
+def test_the_estimate_covers_a_variable_that_is_the_same_on_all_paths(tol):
+    growing = problem(path={"a": {"start": 1, "per_time": "a"}}, f="a", terminal="a")
+    found = gbsde.solve(growing, tol=tol)
+    assert abs(found.y0 - (2 * np.e - 1)) <= found.error_estimate

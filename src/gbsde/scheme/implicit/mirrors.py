@@ -7,6 +7,9 @@ Finance II, section 7.4. So a node beyond the edge takes the value of its mirror
 
 which is of second order, where u(x, h(x)) would be of the first. Near the edge u is a straight line
 in (A - h)², so the image is interpolated in that, between two lines that lie inside.
+
+Where h jumps, A jumps to h and no further. So the image lies at most as far inside as h rises
+smoothly over a few cells.
 """
 
 from collections.abc import Sequence
@@ -18,6 +21,7 @@ import numpy as np
 from gbsde.model.path import PathModel
 from gbsde.scheme.path_mesh.table import Axes
 
+_MIRRORED_CELLS = 5  # enough for all nodes that a cubic reads beyond the edge
 _ON_EDGE = 1e-10  # of the variable's size
 
 
@@ -55,8 +59,10 @@ def find_mirrors(model: PathModel, axes: Axes, t: float) -> Mirrors:
         inside = nodes.searchsorted(edge - _ON_EDGE * np.abs(nodes[count // 2] + np.ptp(nodes)))
         lines, places = np.nonzero((own < inside) & (inside < count))
 
+        rises = np.pad(np.abs(np.diff(edge)), ((0, 0), (1, 1)), mode="edge")
+        smooth = _MIRRORED_CELLS * np.minimum(rises[:, :-1], rises[:, 1:])[lines, places]
         edge, own, inside = edge[lines, places], own[lines, places], inside[lines, places]
-        image = np.minimum(2 * edge - nodes[own], nodes[-1])
+        image = np.minimum(edge + np.minimum(edge - nodes[own], smooth), nodes[-1])
         near = np.maximum(np.minimum(nodes.searchsorted(image) - 1, count - 2), inside)
         far = np.minimum(near + 1, count - 1)
         wanted, first, second = ((place - edge) ** 2 for place in (image, nodes[near], nodes[far]))

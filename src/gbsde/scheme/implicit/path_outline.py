@@ -146,8 +146,8 @@ class _Kinks(_Nothing):
         period = pilot.periods[pilot.period_before(t)]
         x, *path = period.point
         states = np.reshape(path, (len(path), PATHS))[:, np.argsort(x)[_RANKS]].T
-        if model.scaling and pilot.is_scaled(period):
-            states[:, model.scaling.variable] = pilot.x0
+        if model.scaling and period.scaled_node:
+            states[:, model.scaling.variable] = period.scaled_node
         for state in states if function.reads else states[:1]:
 
             def through(x: np.ndarray, state: np.ndarray = state) -> tuple[float, Points]:

@@ -28,9 +28,8 @@ from gbsde.scheme.path_mesh.table import Axes
 MAX_CONTINUOUS = 2
 MAX_COUNT_LINES = 2048  # the combinations of all counts
 
-_SPACING = (
-    0.2  # of s on the coarsest mesh. It is less than that of x, since nothing smooths a kink.
-)
+# Of s on the coarsest mesh. It is less than that of x, since nothing smooths a kink.
+_SPACING = 0.2
 _FEWEST_CELLS, _MOST_CELLS = 8, 32  # on the coarsest mesh
 _LEAST_SCALE = 1 / 50  # of the range, for a variable that mostly has one value
 _CLOSEST = 0.01  # of a cell: two places that are closer share a node
@@ -73,6 +72,7 @@ class PathAxes:
 
     def __init__(self, layout: Layout, x: np.ndarray, parts: int) -> None:
         self._layout, self._pilot, self._x, self._parts = layout, layout.pilot, x, parts
+        self._outer = layout.wider or layout.pilot
         self._coarsening = coarsening(layout.pilot)
         self._known: dict[tuple[object, ...], np.ndarray] = {}
         self._values = self._reachable()
@@ -80,15 +80,15 @@ class PathAxes:
     def at(self, t: float, period: int) -> Axes:
         """Within the period with that index, ends included."""
         pilot, own = self._pilot, self._pilot.periods[period]
-        path = [np.array([own.spread(index, t).middle]) for index in range(len(pilot.kinds))]
+        path = [self._single(period, index, t) for index in range(len(pilot.kinds))]
         for index in pilot.spanned(own):
             if pilot.kinds[index] is Kind.CONTINUOUS:
                 path[index] = self._continuous(period, index, t, self._parts)
             else:
                 path[index] = self._exact(period, index)
-        scaling = pilot.model.scaling if pilot.is_scaled(own) else None
+        scaling = pilot.model.scaling if own.scaled_node else None
         if scaling:
-            path[scaling.variable] = np.array([pilot.x0])
+            path[scaling.variable] = np.array([own.scaled_node])
         return Axes(self._x, path, scaling)
 
     def lines(self, period: int, finer: int) -> int:
@@ -97,18 +97,21 @@ class PathAxes:
         nodes = zip(self.at(own.times[-1], period).shape, self._pilot.kinds, strict=True)
         return prod(n if kind is Kind.COUNT else (n - 1) * finer + 1 for n, kind in nodes)
 
+    def _single(self, period: int, index: int, t: float) -> np.ndarray:
+        return np.array([self._outer.periods[period].spread(index, t).middle])
+
     def _exact(self, period: int, index: int) -> np.ndarray:
         """A copy that is taken early cannot get as far as x does by T, so it needs fewer lines."""
         values, variable = self._values[period][index], self._pilot.model.variables[index]
         if self._pilot.kinds[index] is Kind.COUNT or variable.extreme:
             return values
-        spreads = (self._layout.wider or self._pilot).periods[period].spreads[:, index]
+        spreads = self._outer.periods[period].spreads[:, index]
         first, last = values.searchsorted([spreads[:, 0].min(), spreads[:, 3].max()])
         return values[max(first - 1, 0) : last + 1]
 
     def _continuous(self, period: int, index: int, t: float, parts: int) -> np.ndarray:
         own, grows = self._pilot.periods[period], self._pilot.model.variables[index].grows
-        outer = (self._layout.wider or self._pilot).periods[period]
+        outer = self._outer.periods[period]
         end = own.times[-1]
 
         def spread(period: Period, t: float) -> Spread:
@@ -129,10 +132,9 @@ class PathAxes:
         )
         s = subdivide(at_t.s([now.low, now.high]), cells)
         if not grows:
-            kinks = (
-                [kink.position for kink in self._layout.kinks[index]] if self._layout.kinks else []
-            )
-            places = (place for place in (*kinks, *own.atoms(index)) if now.low < place < now.high)
+            kinks = self._layout.kinks[index] if self._layout.kinks else ()
+            wanted = (*(kink.position for kink in kinks), *own.atoms(index))
+            places = (place for place in wanted if now.low < place < now.high)
             s = _with_nodes_at(s, at_t.s(list(places)))
 
         far, furthest = spread(outer, t), spread(outer, end)
@@ -160,7 +162,7 @@ class PathAxes:
                 values = [new.get(index, old) for index, old in enumerate(values)]
             for index, kind in enumerate(pilot.kinds):
                 if index not in period.needed or not (kind is Kind.COUNT or period.varies(index)):
-                    values[index] = np.array([period.spread(index, t).middle])
+                    values[index] = self._single(len(found), index, t)
                 elif kind is Kind.CONTINUOUS:
                     values[index] = self._continuous(len(found), index, period.times[-1], parts=1)
                 elif pilot.model.variables[index].extreme:
@@ -207,12 +209,8 @@ class _Map:
         low, self._middle, scale, high = spread
         self._is_positive = is_positive
         if is_positive:
-            low, self._middle, scale, high = (
-                log(low),
-                log(spread.middle),
-                scale / spread.middle,
-                log(high),
-            )
+            low, self._middle, high = log(low), log(spread.middle), log(high)
+            scale /= spread.middle
         self._scale = max(scale, _LEAST_SCALE * (high - low)) or 1.0
 
     def s(self, values: Sequence[float]) -> np.ndarray:

@@ -25,7 +25,11 @@ from gbsde.scheme.meshes import subdivide
 PATHS = 512  # ordinary ones; as many wide ones follow, and then the twins of all
 _GREATEST_OF_THEM = 3  # standard deviations, about
 _FURTHEST = 7  # standard deviations. Beyond them, dividends may have taken a price to 0.
-_STEPS = 128  # over the horizon, if any variable moves between dates
+_WITHIN_MESH = 5  # standard deviations
+# If any variable moves between dates, the paths take this many steps times the square of their
+# width. One that moves alike on all paths takes its values from them, so a wider pilot tests their
+# steps too.
+_STEPS = 4
 _NUDGE = 1e-9
 _MOST_COUNTS = 300  # a variable with more values than this is interpolated, even if it counts
 _SHARED = 3  # paths. Fewer may agree to seven digits by chance.
@@ -70,12 +74,14 @@ class Period(NamedTuple):
         spreads: as (times, variables, 4), with the entries of a Spread.
         needed: the variables that u depends on.
         point: the ordinary paths at its end.
+        scaled_node: if the model's scaling spares a variable its nodes there, the one that it gets.
     """
 
     times: np.ndarray
     spreads: np.ndarray
     needed: set[int]
     point: list[np.ndarray]
+    scaled_node: float | None = None
 
     def spread(self, index: int, t: float) -> Spread:
         return Spread(*(float(np.interp(t, self.times, row)) for row in self.spreads[:, index].T))
@@ -113,7 +119,7 @@ def walk(model: PathModel, dynamics: Dynamics, width: float, window: float) -> I
     for event in model.events:
         due[event.time].append(event)
     moves = any(variable.functions for variable in model.variables)
-    parts = [ceil(_STEPS * length / T) if moves else 1 for length in np.diff(dates)]
+    parts = [ceil(_STEPS * width**2 * length / T) if moves else 1 for length in np.diff(dates)]
     times = subdivide(dates, np.array(parts)).tolist()
 
     shares = iter(_shares_of_variance(dynamics, times))
@@ -204,7 +210,7 @@ class Pilot:
 
     @np.errstate(all="ignore")
     def __init__(self, model: PathModel, dynamics: Dynamics, width: float, window: float) -> None:
-        self.model, self.x0, self.dates = model, dynamics.x0, dates_of(model, dynamics.T)
+        self.model, self.dates = model, dates_of(model, dynamics.T)
         evidence, needed = _Evidence(model), _needed(model, self.dates)
         self.periods: list[Period] = []
         times: list[float] = []
@@ -216,11 +222,15 @@ class Pilot:
             if times and times[-1] == t:  # it leaves the time that it has arrived at
                 del times[-1], spreads[-1]
             times.append(t)
+            if len(times) == 1:
+                first = [axis[:PATHS] for axis in point]
             spreads.append(_spreads(point))
             if len(times) > 1 and t == self.dates[len(self.periods) + 1]:
                 shown = [axis[:PATHS] for axis in point]
                 own = needed[len(self.periods)]
-                self.periods.append(Period(np.array(times), np.array(spreads), own, shown))
+                period = Period(np.array(times), np.array(spreads), own, shown)
+                node = _scaled_node(model, dynamics, period, first)
+                self.periods.append(period._replace(scaled_node=node))
                 times, spreads = [], []
             if t == 0:
                 self.today = [float(axis[0]) for axis in point[1:]]
@@ -230,21 +240,13 @@ class Pilot:
         """The index of that which ends at t, or has t inside."""
         return min(max(int(np.searchsorted(self.dates, t)) - 1, 0), len(self.periods) - 1)
 
-    def is_scaled(self, period: Period) -> bool:
-        """Whether the model's scaling spares a variable its nodes there."""
-        if (scaling := self.model.scaling) is None:
-            return False
-        is_positive = period.spreads[:, scaling.variable, 0].min() > 0
-        return scaling.variable in period.needed and period.varies(scaling.variable) and is_positive
-
     def spanned(self, period: Period) -> list[int]:
         """The variables that may need more than one node there.
 
         Any count may, since the paths can miss a narrow range of x in which it changes.
         """
-        spared = (
-            self.model.scaling.variable if self.model.scaling and self.is_scaled(period) else None
-        )
+        scaling = self.model.scaling
+        spared = scaling.variable if scaling and period.scaled_node else None
         may_vary = (i for i in period.needed if self.kinds[i] is Kind.COUNT or period.varies(i))
         return sorted(index for index in may_vary if index != spared)
 
@@ -252,6 +254,23 @@ class Pilot:
         """The variables that need many nodes, at the time when there are most."""
         spanned = map(self.spanned, self.periods)
         return max(([i for i in s if self.kinds[i] is not Kind.COUNT] for s in spanned), key=len)
+
+
+def _scaled_node(
+    model: PathModel, dynamics: Dynamics, period: Period, first: Points
+) -> float | None:
+    """The variable's usual multiple of x0, so that scaling takes each path to an x near x0.
+
+    `first` holds the paths at the period's start. None if some would leave the mesh.
+    """
+    if not model.scaling or (index := model.scaling.variable) not in period.needed:
+        return None
+    if not period.varies(index) or period.spreads[:, index, 0].min() <= 0:
+        return None
+    node = dynamics.x0 * float(np.median(first[1 + index] / first[0]))
+    low, high = dynamics.position(np.array([-_WITHIN_MESH, _WITHIN_MESH]))
+    scaled = np.array([point[0] * node / point[1 + index] for point in (first, period.point)])
+    return node if low < scaled.min() and scaled.max() < high else None
 
 
 def _spreads(point: Points) -> np.ndarray:
