@@ -41,6 +41,19 @@ def test_regular_dates_meet_the_same_dates_written_out():
     assert problem(T="1/3", events=[{"at": {"every": "1/9"}, "pay": 1}]).path.dates[-1] == 1 / 3
 
 
+@pytest.mark.parametrize("maturity", ["2027-07-04", "2027-07-08"])
+def test_monthly_events_end_on_a_dated_maturity(maturity):
+    leg = {"maturity": maturity, "events": [{"at": {"every": "1m"}, "pay": 1}]}
+    found = claim(leg, valuation_date="2027-01-04")
+    dates = found.legs[0].path.dates
+    assert len(dates) == 6 and dates[-1] == found.maturity and "onto their end" in found.notes[0]
+
+
+def test_a_callable_with_a_misspelt_variable_is_refused():
+    with pytest.raises(gbsde.InputError, match="tpo is no variable of the path"):
+        problem(path={"top": 0}, events=[{"at": 1, "pay": lambda x, tpo: tpo - x}])
+
+
 def test_past_events_are_left_out_with_a_note():
     leg = {"events": [{"at": ["2026-12-04", "2027-03-04"], "pay": 1}]}
     found = claim(leg, valuation_date="2027-01-04")

@@ -115,6 +115,15 @@ def test_a_leg_that_ends_leaves_the_rest_of_the_book():
     assert ends(gbsde.bounds(claim(ended), 1e-3)) == pytest.approx(true, abs=1e-3)
 
 
+@pytest.mark.parametrize("barrier", ["knock_out", "knock_in"])
+def test_a_dividend_crosses_a_barrier_before_the_events_of_its_date(barrier):
+    market, watched = {"volatility": 0.2, "cash_dividends": {0.5: 10}}, {barrier: {"below": 85}}
+    coupon = {"payoff": 0, "maturity": 1, "events": [{"at": 0.5, "pay": 10}]}
+    plain = gbsde.bounds(claim({"payoff": 10, "maturity": 0.5} | watched, **market), 0.01)
+    found = gbsde.bounds(claim(coupon | watched, **market), 0.01)
+    assert found.upper == pytest.approx(plain.upper, abs=0.02)
+
+
 def test_an_average_may_start_later():
     late = {"start": 0, "per_time": "log(S) * (t > 0.3) / 0.7"}
     leg = {"maturity": 1, "path": {"mean": late}, "payoff": "exp(mean)"}

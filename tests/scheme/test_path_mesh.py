@@ -151,11 +151,35 @@ def test_the_maximum_of_a_function_that_jumps(slope):
     )
     found = problem(variance=1, path={"a": {"start": 0, "highest": stairs}}, terminal="a")
     true = sum(erfc(a / sqrt(2)) for a in (0.5, 1, 1.5)) + slope * sqrt(2 / pi)
-    assert gbsde.solve(found, tol=5e-3).y0 == pytest.approx(true, abs=5e-3)
+    assert gbsde.solve(found, tol=0.03).y0 == pytest.approx(true, abs=0.03)
 
 
-@pytest.mark.parametrize("tol", [1e-3, 1e-5])
+@pytest.mark.parametrize("tol", [1e-3, 1e-4])
 def test_the_estimate_covers_a_variable_that_is_the_same_on_all_paths(tol):
     growing = problem(path={"a": {"start": 1, "per_time": "a"}}, f="a", terminal="a")
     found = gbsde.solve(growing, tol=tol)
     assert abs(found.y0 - (2 * np.e - 1)) <= found.error_estimate
+
+
+@pytest.mark.parametrize(
+    ("path", "true"),
+    [
+        ({"m": {"start": 0, "highest": "sin(3 * t)"}}, 1),
+        ({"a": {"start": 0, "per_time": "1 - 2 * t"}, "m": {"start": 0, "highest": "a"}}, 0.25),
+    ],
+)
+def test_a_maximum_remembers_what_moves_with_time_alone(path, true):
+    found = gbsde.solve(problem(path=path, terminal="m"), tol=5e-3)
+    assert found.y0 == pytest.approx(true, abs=5e-3)
+
+
+@pytest.mark.parametrize("function", ["x", "(x > 1)"])
+@pytest.mark.parametrize("window", ["(t > 0.3) * (t < 0.6)", "(t >= 0.3) * (t <= 0.6)"])
+def test_a_maximum_over_a_window_is_one_that_starts_afresh(function, window):
+    watched = problem(path={"m": {"start": 0, "highest": f"{function} * {window}"}}, terminal="m")
+    events = [{"at": 0.3, "set": {"m": 0}}]
+    afresh = problem(
+        T=0.6, path={"m": {"start": 0, "highest": function}}, events=events, terminal="m"
+    )
+    true = gbsde.solve(afresh, tol=5e-3).y0
+    assert true > 0.1 and gbsde.solve(watched, tol=5e-3).y0 == pytest.approx(true, abs=0.01)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from inspect import signature
 from math import floor
 from typing import Any, NamedTuple, NotRequired, Protocol, TypedDict, cast
 
@@ -45,11 +46,17 @@ class StatedEvent(TypedDict):
 class Clock(Protocol):
     """Reads times."""
 
+    @property
+    def scope(self) -> Scope: ...
+
     def years(self, value: Any) -> float:
         """A length of time, or the time from today to a date."""
 
     def time(self, value: Any) -> float:
         """Likewise, but rounded so that equal dates are equal numbers."""
+
+    def meeting(self, end: float, time: float, period: float) -> float:
+        """One of a row of regular times, or else the `end` if it is meant to fall on that."""
 
     def skip_past(self) -> None:
         """Told of dates before today. It raises, or takes a note."""
@@ -236,6 +243,10 @@ def _read_function(value: Any, key: Key, scope: Scope, setting: Setting) -> Coef
     if callable(value):
         with suppress(InputError):
             return Coefficient(value, key, setting.letter, dimension, scope)
+        names = [name for name in signature(value).parameters if name not in scope.path]
+        if len(names) > 1 and names[0] == setting.letter:  # or else x would be given the time
+            wrong = names[1]
+            raise InputError(f"{wrong} is no variable of the path; t, if wanted, comes first", *key)
     return Coefficient(value, key, f"t{setting.letter}", dimension, scope)
 
 
@@ -313,6 +324,8 @@ def _read_times(at: Any, setting: Setting) -> list[float]:
     if isinstance(at, Mapping):
         times = _regular_times(_with_keys(at, ("every", "from", "to"), "{every: 0.25}"), setting)
     elif not is_list(at):
+        if isinstance(at, str) and at.isalpha() and at not in setting.clock.scope:
+            raise InputError(f"expected a time, a list of times, or {{every: …}}, not {at!r:.60}")
         times = [_until_end(at, setting)]
     else:
         _check_count(len(at))
@@ -343,10 +356,15 @@ def _regular_times(given: Mapping[str, Any], setting: Setting) -> list[float]:
         with under("to"):
             last = _until_end(given["to"], setting)
     count = (last - first + _SAME_DATE * setting.horizon) / period + 1
-    if count < 1:
-        raise InputError(f"has no date: the first would be {first:.6g}, and the last {last:.6g}")
     _check_count(count)
-    return [_snapped(clock.time(first + k * period), setting) for k in range(floor(count))]
+    times = [clock.time(first + k * period) for k in range(max(floor(count), 0) + 1)]
+    times[-2:] = [clock.meeting(last, time, period) for time in times[-2:]]
+    times = [
+        _snapped(time, setting) for time in times if time < last + _SAME_DATE * setting.horizon
+    ]
+    if not times:
+        raise InputError(f"has no date: the first would be {first:.6g}, and the last {last:.6g}")
+    return times
 
 
 def _check_count(count: float) -> None:
@@ -405,6 +423,9 @@ class PlainClock(NamedTuple):
 
     def time(self, value: Any) -> float:
         return float(f"{self.years(value):.14g}")
+
+    def meeting(self, end: float, time: float, period: float) -> float:
+        return time
 
     def skip_past(self) -> None:
         raise InputError("has a time before 0")

@@ -292,6 +292,9 @@ class System:
             if self.open_switches(t, t).payoffs:
                 events.append(Decision(t, since=t))
             if before and self.open_switches(earlier, t).payoffs:
+                jumps = [k for k, event in enumerate(before) if isinstance(event, Jump)]
+                if jumps and jumps[0] > 0:  # a jump across a barrier comes before a path's events
+                    before.insert(jumps[0], Decision(t, since=earlier))
                 before.append(Decision(t, since=earlier))
             dates.append(Date(t, events, before))
         return dates[::-1]

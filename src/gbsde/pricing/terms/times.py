@@ -16,6 +16,7 @@ MAX_YEARS = 1000
 MAX_DATES = 1000  # in a curve, a list of dividends, or a leg's exercise dates
 
 _MIN_YEARS = 1e-9  # 0.03 seconds, which nobody means as a maturity
+_SLIP_DAYS = 7  # unequal months, and the leap days of a decade or so
 _MAX_TENOR = 40  # characters; longer text would only slow the pattern
 _YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1.0}
 _TERM = r"(\d+(?:\.\d*)?|\.\d+) *(d(?:ays?)?|w(?:ks?|eeks?)?|m(?:os?|onths?)?|y(?:rs?|ears?)?) *"
@@ -45,6 +46,17 @@ class Calendar:
         if years > MAX_YEARS:
             raise InputError(f"expected a time in years, up to {MAX_YEARS}, not {years:g}")
         return float(f"{years:.14g}") + 0.0  # the sum turns -0.0 into 0.0
+
+    def meeting(self, end: float, time: float, period: float) -> float:
+        """Months of 1/12 of a year miss a date by a few days, which would lose or add a fixing."""
+        days = abs(time - end) * 365
+        if self.today and period >= _YEARS["m"] * (1 - 1e-9) and 1e-6 < days <= _SLIP_DAYS:
+            self.notes.append(
+                "A month is 1/12 of a year, so the last of some regular events was moved by a few "
+                "days, onto their end. List the dates to have them exactly."
+            )
+            return end
+        return time
 
     def skip_past(self) -> None:
         self.notes.append(

@@ -161,12 +161,12 @@ class PathAxes:
                 new = {i: self._image(fixing.sets[i], t, values) for i in exact}
                 values = [new.get(index, old) for index, old in enumerate(values)]
             for index, kind in enumerate(pilot.kinds):
-                if index not in period.needed or not (kind is Kind.COUNT or period.varies(index)):
+                if index not in period.needed or not pilot.may_vary(period, index):
                     values[index] = self._single(len(found), index, t)
                 elif kind is Kind.CONTINUOUS:
                     values[index] = self._continuous(len(found), index, period.times[-1], parts=1)
                 elif pilot.model.variables[index].extreme:
-                    values[index] = self._with_extremes(index, t, values)
+                    values[index] = self._with_extremes(period, index, values)
             self._check_counts([i for i in spanned if pilot.kinds[i] is Kind.COUNT], values)
             found.append(list(values))
         return found
@@ -179,11 +179,13 @@ class PathAxes:
             self._known[key] = _distinct(function(t, open_mesh([self._x, *read])))
         return self._known[key]
 
-    def _with_extremes(self, index: int, t: float, values: list[np.ndarray]) -> np.ndarray:
+    def _with_extremes(self, period: Period, index: int, values: list[np.ndarray]) -> np.ndarray:
         variable = self._pilot.model.variables[index]
         assert variable.extreme
         least_extreme = values[index][0 if variable.side > 0 else -1]
-        reached = variable.beyond(self._image(variable.extreme, t, values), least_extreme)
+        middles = (period.times[1:] + period.times[:-1]) / 2
+        images = [self._image(variable.extreme, t, values) for t in middles.tolist()]
+        reached = variable.beyond(np.concatenate(images), least_extreme)
         return _distinct(np.append(values[index], reached))
 
     def _check_counts(self, counts: list[int], values: list[np.ndarray]) -> None:

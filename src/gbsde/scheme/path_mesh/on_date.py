@@ -18,6 +18,7 @@ from gbsde.model.system import FORCED, LOWER, STOP, Switch
 from gbsde.scheme.path_mesh.averaging import average_at_kinks
 from gbsde.scheme.path_mesh.table import Axes, Table
 
+_MOMENT = 1e-10  # relative. A running extreme's function may jump just after a date.
 _AT_ONCE = 2**16  # values, which then stay in the cache
 
 Function = Callable[[Any, Points], Any]  # of t and a point
@@ -60,6 +61,8 @@ class OnDate:
                 changes.append((noted, point))
         u = np.zeros((*shape, *self._shape))
         if self._later:
+            if any(v.extreme and v.extreme.uses_time for v in self._model.variables):
+                point = self._model.settled(self._t + _MOMENT * (self._t or 1), point)
             u[...] = self._later.at(point)
         for change, seen in reversed(changes):
             change.apply(seen, u)

@@ -95,8 +95,11 @@ class Period(NamedTuple):
         order = np.argsort(-counts, kind="stable")
         return values[first[order][counts[order] >= _SHARED]].tolist()
 
-    def varies(self, index: int) -> bool:
+    def varies(self, index: int, grows: bool = False) -> bool:
+        """Whether one node is too few. If the variable grows, its nodes move with it."""
         low, *_, high = self.spreads[:, index].T
+        if not grows:
+            low, high = low.min(), high.max()
         return bool(np.any(high - low > _NUDGE * np.abs(high)))
 
 
@@ -134,9 +137,8 @@ def walk(model: PathModel, dynamics: Dynamics, width: float, window: float) -> I
             noise.advance(next(shares), variance / np.where(greatest > 0, greatest, 1))
             x = noise.positions(dynamics)
             # The midpoint rule, since a variable's range may be narrow beside the way that it goes
-            variance = variance * noise.nudges
             halfway = model.grown(middle, [(point[0] + x) / 2, *point[1:]], dt / 2, variance)
-            ahead = model.grown(middle, halfway, dt, variance)
+            ahead = model.grown(middle, halfway, dt * noise.nudges, variance)
             grown = (
                 now + (end - half) for now, half, end in zip(point, halfway, ahead, strict=True)
             )
@@ -241,14 +243,15 @@ class Pilot:
         return min(max(int(np.searchsorted(self.dates, t)) - 1, 0), len(self.periods) - 1)
 
     def spanned(self, period: Period) -> list[int]:
-        """The variables that may need more than one node there.
-
-        Any count may, since the paths can miss a narrow range of x in which it changes.
-        """
+        """The variables that may need more than one node there."""
         scaling = self.model.scaling
         spared = scaling.variable if scaling and period.scaled_node else None
-        may_vary = (i for i in period.needed if self.kinds[i] is Kind.COUNT or period.varies(i))
-        return sorted(index for index in may_vary if index != spared)
+        return sorted(i for i in period.needed if i != spared and self.may_vary(period, i))
+
+    def may_vary(self, period: Period, index: int) -> bool:
+        """Any count may, since the paths can miss a narrow range of x in which it changes."""
+        grows = self.model.variables[index].grows
+        return self.kinds[index] is Kind.COUNT or period.varies(index, grows)
 
     def continuous(self) -> list[int]:
         """The variables that need many nodes, at the time when there are most."""
@@ -313,6 +316,13 @@ def functions_of(event: Event[Any]) -> list[StateFunction]:
     return [event.payoff] if isinstance(event, Coupon) else []
 
 
+def _is_steady(function: StateFunction, t: float, point: Points) -> bool:
+    """Whether it stays as it is for a moment before t."""
+    if not function.uses_time or not t:
+        return True
+    return np.array_equal(*(function(t * (1 - k * _NUDGE), point) for k in (1, 2)))
+
+
 class _Evidence:
     """What the twins show of each variable's Kind."""
 
@@ -331,6 +341,7 @@ class _Evidence:
         for index, variable in enumerate(self._model.variables):
             if variable.extreme:
                 self._note_change(index, variable.extreme, t, point)
+                self._is_count[index] &= _is_steady(variable.extreme, t, point)
             if self._is_count[index]:
                 own, twins = point[1 + index].reshape(2, -1)
                 is_same = np.array_equal(own, twins)
