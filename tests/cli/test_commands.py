@@ -142,7 +142,7 @@ def test_compare_names_what_moved(run, built, tmp_path):
     (other / "tables/errors.csv").write_text("\n".join([header, ",".join(cells), rest[0]]))
     moved = json.loads(run("compare", built.results, other, "--json", status=1).out)["moved"]
     assert (moved[0]["column"], moved[0]["new"]) == ("y0", 7) and "N=4" in moved[0]["row"]
-    assert [entry["new"] for entry in moved[1:]] == [None] * 7  # the row that is gone
+    assert [entry["new"] for entry in moved[1:]] == [None] * 8  # the row that is gone
 
 
 def test_init_overwrites_nothing(run, tmp_path):

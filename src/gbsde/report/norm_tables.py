@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gbsde.model.problem import WITH_PATH
 from gbsde.report.labels import MISSING, SETTING, cell, groups, heading
 from gbsde.report.latex import joined, symbols
 from gbsde.report.markup import Subtable, Table
-from gbsde.report.statements import follows_path
 from gbsde.study.config import Study
 from gbsde.study.measures import MEASURES, SECONDS, Measure
 from gbsde.study.rates import UNRELIABLE, is_unreliable
@@ -98,8 +98,8 @@ def rate_text(rates: Any, measure: Measure, undefined: str) -> str:
 
 def measures_all_times(results: Results, study: Study) -> bool:
     """Or else the norms are over t = 0 alone."""
-    is_exact = results.rows("errors", study=study.name).against.iloc[0] == "exact"
-    return is_exact and not follows_path(results, study)
+    first = results.rows("errors", study=study.name).iloc[0]
+    return first.against == "exact" and WITH_PATH not in first.beyond_paper
 
 
 def _notes(results: Results, study: Study, shown: Sequence[str], slope: str) -> list[str]:

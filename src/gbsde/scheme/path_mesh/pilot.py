@@ -139,10 +139,9 @@ def walk(model: PathModel, dynamics: Dynamics, width: float, window: float) -> I
             # The midpoint rule, since a variable's range may be narrow beside the way that it goes
             halfway = model.grown(middle, [(point[0] + x) / 2, *point[1:]], dt / 2, variance)
             ahead = model.grown(middle, halfway, dt * noise.nudges, variance)
-            grown = (
-                now + (end - half) for now, half, end in zip(point, halfway, ahead, strict=True)
-            )
-            point = _checked(model, t, model.settled(t, [x, *list(grown)[1:]]))
+            growth = [end - half for half, end in zip(halfway[1:], ahead[1:], strict=True)]
+            grown = [now + more for now, more in zip(point[1:], growth, strict=True)]
+            point = _checked(model, t, model.settled(t, [x, *grown]))
         yield Moment(t, point)
         for event in due[t]:
             yield Moment(t, point, event)
