@@ -10,6 +10,7 @@ or is the running maximum or minimum of a function. On a date, the events of `ev
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -86,6 +87,16 @@ class PathModel:
     @property
     def grows(self) -> bool:
         return any(variable.grows for variable in self.variables)
+
+    def events_on(self, t: float) -> Sequence[Event[Any]]:
+        return self._by_date.get(t, ())
+
+    @cached_property
+    def _by_date(self) -> dict[float, list[Event[Any]]]:
+        found: dict[float, list[Event[Any]]] = {}
+        for event in self.events:
+            found.setdefault(event.time, []).append(event)
+        return found
 
     @property
     def fixings(self) -> list[Fixing]:

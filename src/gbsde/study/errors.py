@@ -185,6 +185,7 @@ def _measure_one_variant(
         proved_order = theorem.order(case.theta if study.is_theta_scheme else None)
         y_error, own_window = truth.field_error(solution), [(x[0], x[-1]) for x in solution.axes]
         of_y = truth.norms(y_error, solution.axes, window)
+        of_field = of_y if own_window == window else truth.norms(y_error, solution.axes, own_window)
         of_z = truth.norms(truth.z_field_error(solution), solution.axes, window)
         yield {
             "study": study.name,
@@ -197,7 +198,7 @@ def _measure_one_variant(
             "y0": solution.y0,
             "error": abs(solution.y0 - truth.y0),
             "signed_error": solution.y0 - truth.y0,
-            "max_error": truth.norms(y_error, solution.axes, own_window).greatest,
+            "max_error": of_field.greatest,
             "against": truth.kind,
             "resolution": truth.uncertainty + rounding,
             "predicted_order": study.order or proved_order,

@@ -104,7 +104,7 @@ class HedgedBook:
 
     def on_mesh(self, positions: np.ndarray, finer: int = 1) -> OnMesh:
         system = self._with(positions)
-        system = replace(system, events=[*self._marginal, *system.events])
+        system = replace(system, events=[*system.events, *self._marginal])
         (solution,) = solve_on_fixed_mesh(system, self.steps * finer)
         return OnMesh(solution.y0, np.asarray(solution.sensitivities), solution.work)
 

@@ -171,7 +171,7 @@ class Implicit(MeshEngine):
 def _path_levels(system: System, window: float, margin: float, run: Run) -> "PathLevels":
     from gbsde.scheme.implicit.path_levels import PathLevels  # needless without a path
 
-    return PathLevels(system, max(system.tail or LIKELY, window + margin), window, False, run)
+    return PathLevels(system, max(LIKELY, window + margin), window, False, run)
 
 
 def _with_fewer_dates(system: System) -> System:

@@ -54,21 +54,38 @@ def find_mirrors(model: PathModel, axes: Axes, t: float) -> Mirrors:
         # With the sign of its side, a minimum is a maximum too.
         nodes, point = (side * axes.path[index])[::side], axes.points()
         edge = np.broadcast_to(side * variable.extreme(t, point), shape)
+        # Nodes of the variable are counted outward: a line's own, and the first inside the edge.
         own = (np.arange(axes.lines) // stride % count)[:, None] + np.zeros(shape, dtype=int)
         own = own if side > 0 else count - 1 - own
         inside = nodes.searchsorted(edge - _ON_EDGE * np.abs(nodes[count // 2] + np.ptp(nodes)))
-        lines, places = np.nonzero((own < inside) & (inside < count))
+        is_beyond_edge, has_line_inside = own < inside, inside < count
+        lines, places = np.nonzero(is_beyond_edge & has_line_inside)
 
-        rises = np.pad(np.abs(np.diff(edge)), ((0, 0), (1, 1)), mode="edge")
-        smooth = _MIRRORED_CELLS * np.minimum(rises[:, :-1], rises[:, 1:])[lines, places]
+        furthest = _MIRRORED_CELLS * _smooth_rise(edge)[lines, places]
         edge, own, inside = edge[lines, places], own[lines, places], inside[lines, places]
-        image = np.minimum(edge + np.minimum(edge - nodes[own], smooth), nodes[-1])
-        near = np.maximum(np.minimum(nodes.searchsorted(image) - 1, count - 2), inside)
-        far = np.minimum(near + 1, count - 1)
-        wanted, first, second = ((place - edge) ** 2 for place in (image, nodes[near], nodes[far]))
-        shares[lines, places] = (wanted - first) / np.where(far > near, second - first, np.inf)
+        image = np.minimum(edge + np.minimum(edge - nodes[own], furthest), nodes[-1])
+        near, far, shares[lines, places] = _bracket(nodes, image, edge, inside)
         for k, source in enumerate((near, far)):
             sources[lines, places, k] = lines + side * stride * (source - own)
         if side > 0:
             order = np.flip(order, index)
     return Mirrors(order.flatten(), sources, shares)
+
+
+def _smooth_rise(edge: np.ndarray) -> np.ndarray:
+    """At each node, the lesser change over its two cells. A jump raises only one of them."""
+    rises = np.pad(np.abs(np.diff(edge)), ((0, 0), (1, 1)), mode="edge")
+    return np.minimum(rises[:, :-1], rises[:, 1:])
+
+
+def _bracket(
+    nodes: np.ndarray, image: np.ndarray, edge: np.ndarray, inside: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The two nodes from `inside` on that are nearest to each image, and the second's share.
+
+    At the last node they are one, and the share is 0.
+    """
+    near = np.maximum(np.minimum(nodes.searchsorted(image) - 1, len(nodes) - 2), inside)
+    far = np.minimum(near + 1, len(nodes) - 1)
+    wanted, first, second = ((place - edge) ** 2 for place in (image, nodes[near], nodes[far]))
+    return near, far, (wanted - first) / np.where(far > near, second - first, np.inf)

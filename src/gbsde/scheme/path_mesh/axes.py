@@ -11,7 +11,6 @@ with it. If not, the nearest nodes move onto its kinks, and onto the values that
 positive probability, as a capped sum does.
 """
 
-from collections import defaultdict
 from collections.abc import Sequence
 from math import ceil, log, prod
 from typing import NamedTuple
@@ -19,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gbsde.errors import LimitError
-from gbsde.model.events import StateFunction
+from gbsde.model.events import Fixing, StateFunction
 from gbsde.model.system import Kink
 from gbsde.scheme.meshes import open_mesh, subdivide
 from gbsde.scheme.path_mesh.pilot import Kind, Period, Pilot, Spread
@@ -149,14 +148,12 @@ class PathAxes:
 
     def _reachable(self) -> list[list[np.ndarray]]:
         """For each period, the values of each count and copy. Other variables get a sample."""
-        pilot, fixings = self._pilot, defaultdict(list)
-        for fixing in pilot.model.fixings:
-            fixings[fixing.time].append(fixing)
+        pilot = self._pilot
         values = [np.array([variable.start]) for variable in pilot.model.variables]
         found: list[list[np.ndarray]] = []
         for period in pilot.periods:
             t, spanned = float(period.times[0]), pilot.spanned(period)
-            for fixing in fixings[t]:
+            for fixing in (e for e in pilot.model.events_on(t) if isinstance(e, Fixing)):
                 exact = (i for i in fixing.sets if pilot.kinds[i] is not Kind.CONTINUOUS)
                 new = {i: self._image(fixing.sets[i], t, values) for i in exact}
                 values = [new.get(index, old) for index, old in enumerate(values)]

@@ -25,16 +25,16 @@ from gbsde.scheme.meshes import subdivide
 PATHS = 512  # ordinary ones; as many wide ones follow, and then the twins of all
 _GREATEST_OF_THEM = 3  # standard deviations, about
 _FURTHEST = 7  # standard deviations. Beyond them, dividends may have taken a price to 0.
-_WITHIN_MESH = 5  # standard deviations
+_WITHIN_MESH = 5  # standard deviations, which leaves one to the end of the narrowest mesh
 # If any variable moves between dates, the paths take this many steps times the square of their
 # width. One that moves alike on all paths takes its values from them, so a wider pilot tests their
 # steps too.
 _STEPS = 4
-_NUDGE = 1e-9
+_NUDGE = 1e-9  # of a twin: far above rounding, and too small to cross a threshold by chance
 _MOST_COUNTS = 300  # a variable with more values than this is interpolated, even if it counts
 _SHARED = 3  # paths. Fewer may agree to seven digits by chance.
-_HUGE = 1e100
-_QUARTILES = np.round(np.array([0.16, 0.5, 0.84]) * PATHS).astype(int)  # ∓ one deviation
+_HUGE = 1e100  # a variable beyond this overflows, since its cube is barely a float
+_RANKS = np.round(np.array([0.16, 0.5, 0.84]) * PATHS).astype(int)  # the median ∓ a deviation
 
 
 class Dynamics(NamedTuple):
@@ -117,10 +117,8 @@ def dates_of(model: PathModel, T: float) -> list[float]:
 
 def walk(model: PathModel, dynamics: Dynamics, width: float, window: float) -> Iterator[Moment]:
     """The wide paths get `width` standard deviations far, and start anywhere within `window`."""
-    T, due = dynamics.T, defaultdict(list)
+    T = dynamics.T
     dates = np.union1d(dates_of(model, T), dynamics.abrupt)
-    for event in model.events:
-        due[event.time].append(event)
     moves = any(variable.functions for variable in model.variables)
     parts = [ceil(_STEPS * width**2 * length / T) if moves else 1 for length in np.diff(dates)]
     times = subdivide(dates, np.array(parts)).tolist()
@@ -143,7 +141,7 @@ def walk(model: PathModel, dynamics: Dynamics, width: float, window: float) -> I
             grown = [now + more for now, more in zip(point[1:], growth, strict=True)]
             point = _checked(model, t, model.settled(t, [x, *grown]))
         yield Moment(t, point)
-        for event in due[t]:
+        for event in model.events_on(t):
             yield Moment(t, point, event)
             if isinstance(event, Fixing):
                 point = _checked(model, t, model.after(t, point, event.sets))
@@ -277,16 +275,13 @@ def _scaled_node(
 
 def _spreads(point: Points) -> np.ndarray:
     path = np.reshape(point[1:], (len(point) - 1, 4 * PATHS))[:, : 2 * PATHS]
-    below, middle, above = np.sort(path[:, :PATHS])[:, _QUARTILES].T
+    below, middle, above = np.sort(path[:, :PATHS])[:, _RANKS].T
     return np.column_stack([path.min(axis=1), middle, (above - below) / 2, path.max(axis=1)])
 
 
 def _needed(model: PathModel, dates: Sequence[float]) -> list[set[int]]:
     """For each period, the variables whose value may be read before a fixing replaces it."""
-    due = defaultdict(list)
     read: dict[float, set[int]] = defaultdict(set)
-    for event in model.events:
-        due[event.time].append(event)
     throughout = [reading for reading in model.readings if not reading.is_on_date]
     for reading in model.readings:
         read[reading.time].update(reading.function.reads)
@@ -295,7 +290,7 @@ def _needed(model: PathModel, dates: Sequence[float]) -> list[set[int]]:
     for t in dates[:0:-1]:
         always = {i for reading in throughout if t <= reading.time for i in reading.function.reads}
         needed = model.with_their_sources(needed | read[t] | always)
-        for event in reversed(due[t]):
+        for event in reversed(model.events_on(t)):
             if isinstance(event, Fixing):
                 used = (f for index, f in event.sets.items() if index in needed)
                 needed = (needed - event.sets.keys()) | {i for f in used for i in f.reads}
