@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from gbsde.scheme.implicit.engine import Implicit as Implicit
     from gbsde.scheme.lattice.engine import Lattice as Lattice
     from gbsde.scheme.lattice.expectation import Expectation as Expectation
+    from gbsde.scheme.simulation.engine import Simulation as Simulation
     from gbsde.scheme.solution import Solution as Solution
     from gbsde.study.opening import open_study as open_study
 
@@ -62,6 +63,7 @@ _MODULES = {
     "scheme.implicit.engine": "Implicit",
     "scheme.lattice.engine": "Lattice",
     "scheme.lattice.expectation": "Expectation",
+    "scheme.simulation.engine": "Simulation",
     "scheme.solution": "Solution",
     "study.opening": "open_study",
 }

@@ -38,6 +38,11 @@ def may_jump(formula: Formula) -> bool:
     return any(op in BRANCHES and op not in _CONTINUOUS for op, _ in formula.steps)
 
 
+def may_bend(formula: Formula) -> bool:
+    """Whether it has an operation that is not smooth."""
+    return any(op in BRANCHES for op, _ in formula.steps)
+
+
 def branch_numbers(formula: Formula) -> list[Callable[..., Any]]:
     """For each operation that is not smooth, the number of the branch that it is on.
 

@@ -4,13 +4,13 @@ import inspect
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from copy import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gbsde.errors import ConvergenceError, InputError, under
 from gbsde.formulas.formula import Formula, Scope
-from gbsde.formulas.structure import degree, is_multiple, may_jump
+from gbsde.formulas.structure import degree, is_multiple, may_bend, may_jump
 from gbsde.model.line import Line, Path, line_along
 
 Function = float | str | Callable[..., Any]
@@ -22,6 +22,17 @@ _FARTHEST = 1e300  # caps a squared distance, so that it stays below inf
 
 def axis_names(dimension: int, letter: str = "x") -> tuple[str, ...]:
     return (letter,) if dimension == 1 else tuple(f"{letter}{i + 1}" for i in range(dimension))
+
+
+class Piece(NamedTuple):
+    """One of the user's functions within a payoff, and the point at which it is taken.
+
+    `flag` is the index of a path variable that is 0 once the piece no longer counts.
+    """
+
+    function: "Coefficient"
+    point: Sequence[Any]
+    flag: int | None = None
 
 
 class Coefficient:
@@ -46,7 +57,7 @@ class Coefficient:
         noise_dimension: int | None = None,
     ) -> None:
         self.key, self.dimension, self._path = key, dimension, scope.path
-        self._noise_dimension = dimension if noise_dimension is None else noise_dimension
+        self.noise_dimension = dimension if noise_dimension is None else noise_dimension
         self.formula: Formula | None = None
         self._function: Callable[..., Any]
         with under(*key):
@@ -57,7 +68,7 @@ class Coefficient:
                 self.constant: float | None = None
                 self._note_uses(set(arguments), named)
                 return
-            lengths = {"x": dimension, "S": dimension, "z": self._noise_dimension}
+            lengths = {"x": dimension, "S": dimension, "z": self.noise_dimension}
             names = {a: _variable_names(a, lengths.get(a, 1), scope) for a in arguments}
             variables = [name for a in arguments for name in names[a]]
             vectors = {a: names[a] for a in arguments if a in lengths and a not in scope}
@@ -82,6 +93,10 @@ class Coefficient:
         return "t" in self.uses
 
     @property
+    def uses_state(self) -> bool:
+        return not self.uses.isdisjoint({"x", "S", "path"})
+
+    @property
     def is_formula(self) -> bool:
         return self.formula is not None
 
@@ -95,6 +110,13 @@ class Coefficient:
         if self.formula is None:
             return False
         return degree(self.formula, self._slots("yz")) <= 1
+
+    @property
+    def is_affine_in_z(self) -> bool:
+        """Whether a driver has no z, or is a formula of degree 1 in it."""
+        if self.formula is None:
+            return "z" not in self.uses
+        return degree(self.formula, self._slots("z")) <= 1
 
     @property
     def is_multiple_of_y(self) -> bool:
@@ -115,6 +137,11 @@ class Coefficient:
         """Whether it is a formula with an operation whose branches do not join."""
         return self.formula is not None and may_jump(self.formula)
 
+    @property
+    def may_bend(self) -> bool:
+        """Whether it is a callable, or a formula with any operation that is not smooth."""
+        return self.formula is None or may_bend(self.formula)
+
     def mirrored(self) -> "Coefficient":
         """-c(t, x, -y, -z)."""
         mirror = copy(self)
@@ -134,7 +161,7 @@ class Coefficient:
 
     def variables(self, t: Any, x: Points, y: Any = None, z: Points | None = None) -> list[Any]:
         """In the order that `formula` takes them."""
-        gradient = (None,) * self._noise_dimension if z is None else z
+        gradient = (None,) * self.noise_dimension if z is None else z
         state = x[: self.dimension]
         spread = {"t": (t,), "x": state, "S": state, "y": (y,), "z": gradient}
         return [*(value for a in self._arguments for value in spread[a]), *self._path_in(x)]
@@ -147,6 +174,9 @@ class Coefficient:
 
     def along(self, path: Path) -> Line:
         return line_along(self, path)
+
+    def pieces(self, t: float, x: Sequence[Any]) -> list[Piece]:
+        return [Piece(self, x)]
 
     def on(self, x: Points) -> Callable[..., Any]:
         """The function of t, y and z at fixed points. Terms in x alone are computed once."""
@@ -170,7 +200,7 @@ class Coefficient:
             return self.formula(*self.variables(t, x, y, z))
         gradient: Sequence[Any] = ()
         if "z" in self.uses:
-            gradient = [0.0] * self._noise_dimension if z is None else z
+            gradient = [0.0] * self.noise_dimension if z is None else z
         point = [*x[: self.dimension], *self._path_in(x)]
         *arrays, _ = np.broadcast_arrays(*point, 0.0 if y is None else y, *gradient, t)
         try:

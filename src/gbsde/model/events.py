@@ -1,7 +1,8 @@
 """What happens on a date.
 
 An engine steps back in time, and on each date it lets the events act on its values. An event does
-so through the few operations of `Values`, so it knows no mesh, and no engine knows its kind.
+so through the few operations of `Values`, so it knows no mesh, and no engine knows its kind. Random
+paths go forward instead, and have the same operations: they pay, jump, fix and end.
 """
 
 from abc import ABC, abstractmethod
@@ -11,7 +12,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from gbsde.model.coefficient import Points
+from gbsde.model.coefficient import Piece, Points
 from gbsde.model.line import Line, Path
 
 P = TypeVar("P")  # a payoff: a function of t and x
@@ -32,6 +33,9 @@ class StateFunction(Protocol):
 
     def along(self, path: Path) -> Line:
         """Its values on a curve, finite or not, and the formulas that it is made of."""
+
+    def pieces(self, t: float, x: Sequence[Any]) -> Sequence[Piece]:
+        """What it is made of. The entries of x may be symbols, which are at most scaled."""
 
 
 class Payable(Protocol[P_in]):

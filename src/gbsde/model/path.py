@@ -23,7 +23,10 @@ HIGHEST, LOWEST = 1, -1
 
 
 class PathVariable(NamedTuple):
-    """`key` names it in messages. It follows `extreme` on its `side`, HIGHEST or LOWEST."""
+    """`key` names it in messages. It follows `extreme` on its `side`, HIGHEST or LOWEST.
+
+    One that `is_flag` is 1 until some leg of a book has ended, and then 0.
+    """
 
     key: Key
     start: float
@@ -31,6 +34,7 @@ class PathVariable(NamedTuple):
     per_variation: StateFunction | None = None
     extreme: StateFunction | None = None
     side: int = HIGHEST
+    is_flag: bool = False
 
     @property
     def name(self) -> str:

@@ -150,6 +150,12 @@ class PriceGenerator(Generator, Protocol):
     def is_driftless(self) -> bool:
         """Whether b, c and d are 0, and the uncertainty is the same at all times and prices."""
 
+    def prices(self, t: Any, x: Points) -> list[np.ndarray]:
+        """From the state. The uncertainty is a function of these."""
+
+    def mean_growth(self, start: float, end: float) -> np.ndarray:
+        """The factor by which the mean of each x grows between those times, at the lending rate."""
+
     def under(self, uncertainty: Uncertainty) -> "PriceGenerator":
         """The same with another uncertainty."""
 

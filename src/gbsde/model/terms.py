@@ -11,7 +11,8 @@ from gbsde.errors import LimitError, under
 from gbsde.formulas.formula import Scope, entries, is_list
 from gbsde.model.coefficient import Coefficient
 
-MAX_ENTRIES = 4096  # of a tensor other than 0, since each distinct entry keeps a mask of that size
+MAX_ENTRIES = 2**16  # of a tensor other than 0
+_MAX_MASKED = 2**24  # its entries times the distinct ones, since each of those keeps a mask
 
 
 class Axes(NamedTuple):
@@ -51,11 +52,21 @@ def read_terms(
         else:
             given = entries(value, shape)
     terms: dict[str, Term] = {}
+    by_text: dict[str, Coefficient] = {}  # most entries of a large tensor repeat
     for index, entry in given:
-        coefficient = read(entry, key, *index)
-        if not coefficient.is_zero:
-            term = terms.setdefault(coefficient.identity, Term(coefficient, np.zeros(shape)))
-            term.mask[index] = 1
+        text = repr(entry)  # that of a function has its address
+        if text not in by_text:
+            by_text[text] = read(entry, key, *index)
+        coefficient = by_text[text]
+        if coefficient.is_zero:
+            continue
+        if coefficient.identity not in terms:
+            if len(terms) == (most := _MAX_MASKED // prod(shape)):
+                raise LimitError(
+                    f"has {prod(shape):,} entries, so at most {most:,} may differ", key
+                )
+            terms[coefficient.identity] = Term(coefficient, np.zeros(shape))
+        terms[coefficient.identity].mask[index] = 1
     return list(terms.values())
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,18 @@ MAX_SCENARIOS = 1024
 _ROUNDING = 1e-12  # by which a matrix may miss being symmetric or positive, on scaled axes
 _MOST_SWEEPS = 50  # of the ascent in a box, which takes a handful
 _HUGE = 1e100  # a variance must lie within this factor of 1, so that its square is a float
+
+
+class Factored(NamedTuple):
+    """Γ as all Q_ij = σ_i C_ij σ_j, with C among `matrices` and each σ_i from `low` to `high`.
+
+    Every Γ has this form, which stays small in any dimension. `matrices` is (count, d, d), and the
+    same at all times and points. The ends are (d, points), or (d, 1) for all points.
+    """
+
+    low: np.ndarray
+    high: np.ndarray
+    matrices: np.ndarray
 
 
 class Uncertainty(ABC):
@@ -45,6 +57,11 @@ class Uncertainty(ABC):
         every = np.broadcast_to(q, (len(q), *H.shape))
         return np.take_along_axis(every, best[None, None, None], axis=0)[0]
 
+    def factored(self, t: float, x: Points) -> Factored:
+        """At a list of points. This serves in one dimension, where Γ is an interval."""
+        deviations = np.sqrt(self.scenarios(t, x)[:, 0])
+        return Factored(deviations.min(axis=0), deviations.max(axis=0), np.ones((1, 1, 1)))
+
     def check(self, t: float, x: Points) -> None:  # noqa: B027
         """Raise an InputError that names a point at which Γ is not defined, if there is one."""
 
@@ -63,6 +80,12 @@ class Matrices(Uncertainty):
 
     def scenarios(self, t: Any, x: Points) -> np.ndarray:
         return _over_points(self.matrices, t, x)
+
+    def factored(self, t: float, x: Points) -> Factored:
+        if self.dimension == 1:
+            return super().factored(t, x)
+        ones = np.ones((self.dimension, 1))
+        return Factored(ones, ones, self.matrices)
 
     def __repr__(self) -> str:
         return f"Matrices({self.matrices.tolist()})"
@@ -161,6 +184,9 @@ class Box(Uncertainty):
     def scenarios(self, t: Any, x: Points) -> np.ndarray:
         """The corners. If those do not suffice, the middles of the edges too, which is near."""
         return _over_points(self._listed, t, x)
+
+    def factored(self, t: float, x: Points) -> Factored:
+        return Factored(self.volatility[:, :1], self.volatility[:, 1:], self.correlations)
 
     @cached_property
     def _listed(self) -> np.ndarray:
@@ -282,25 +308,31 @@ def read_box(volatility: Any, correlation: Any, dimension: int | None, scope: Sc
         else:
             count = len(correlation) if is_matrix else dimension or 1
             bands = [_read_band(volatility, scope)] * count
-    d = len(bands)
     with under("correlation"):
-        if correlation is None:
-            return Box(np.array(bands), np.eye(d)[None])
-        if d == 1:
+        if correlation is not None and len(bands) == 1:
             raise InputError("needs two axes or more; remove it, or give the dimension")
-        if is_matrix:
-            matrix = scope.numbers(correlation, (d, d))
-            if np.any(np.diag(matrix) != 1):
-                raise InputError("a matrix of correlations has 1 all along its diagonal")
-            _check_semidefinite(matrix)
-            return Box(np.array(bands), matrix[None])
-        low, high = scope.interval(correlation)
-        if low < -1 / (d - 1) - _ROUNDING or high > 1:
-            raise InputError(
-                f"a correlation that all pairs of {d} axes share lies between {-1 / (d - 1):.4g} "
-                "and 1; beyond that its matrix is not positive semidefinite"
-            )
-        return Box(np.array(bands), common_correlations((low, high), d))
+        return Box(np.array(bands), read_correlations(correlation, len(bands), scope))
+
+
+def read_correlations(value: Any, d: int, scope: Scope, noun: str = "axes") -> np.ndarray:
+    """As in Box: from None, a matrix, or a number or a band that all pairs of d `noun` share."""
+    if value is None:
+        return np.eye(d)[None]
+    if is_list(value) and any(map(is_list, value)):
+        if len(value) != d:
+            raise InputError(f"has {len(value)} rows, but there are {d} {noun}")
+        matrix = scope.numbers(value, (d, d))
+        if np.any(np.diag(matrix) != 1):
+            raise InputError("a matrix of correlations has 1 all along its diagonal")
+        _check_semidefinite(matrix)
+        return matrix[None]
+    low, high = scope.interval(value)
+    if low < -1 / (d - 1) - _ROUNDING or high > 1:
+        raise InputError(
+            f"a correlation that all pairs of {d} {noun} share lies between {-1 / (d - 1):.4g} "
+            "and 1; beyond that its matrix is not positive semidefinite"
+        )
+    return common_correlations((low, high), d)
 
 
 def _read_band(band: Any, scope: Scope) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 The way of a price: `equation` turns the legs into a System, `solving` has `scheme.systems` solve it
 for the book and for minus the book, and the prices and Greeks are read here from those solutions.
+Where no mesh can hold the claim, `simulated` finds the two solutions on random paths.
 """
 
 import pickle
@@ -14,18 +15,23 @@ import numpy as np
 
 from gbsde.errors import InputError, ToleranceError
 from gbsde.model.problem import Problem
+from gbsde.pricing import simulated
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.equation import legs, split
 from gbsde.pricing.solving import SIGNS, Part, solve_books
 from gbsde.pricing.tolerance import default_tol
 from gbsde.scheme.arguments import read_positive
-from gbsde.scheme.engine import MAX_SECONDS, Progress, Run
+from gbsde.scheme.engine import MAX_SECONDS, Engine, Progress, Run
+from gbsde.scheme.simulated import NUMBERS
 from gbsde.scheme.solution import Solution
 
 
 @dataclass(frozen=True, eq=False)
 class Bounds:
-    """The two prices. Delta and gamma are numbers for one asset, and arrays for two.
+    """The two prices. Delta and gamma are numbers for one asset, and arrays for more.
+
+    Simulated prices are *inner bounds*: the true prices lie further apart. They have no gamma,
+    theta or parts, and `solutions[k].simulated` has the details of each.
 
     Attributes:
         lower, upper: the most that a buyer can pay at no risk, and the least for a seller.
@@ -37,6 +43,7 @@ class Bounds:
         is_split: whether the book was too large to price whole. `lower` and `upper` are then safe,
             but may lie further apart than the true prices.
         notes: sentences on what was assumed, left out or simplified.
+        kind: for simulated prices "inner bound", or "estimate" if nothing is uncertain; else None.
         claim, window: what was priced, and the window that was asked for, if any.
     """
 
@@ -58,6 +65,7 @@ class Bounds:
     parts: tuple[Part, ...] = field(default=(), repr=False)
     is_split: bool = False
     notes: tuple[str, ...] = ()
+    kind: str | None = None
     claim: Claim = field(default=None, repr=False)  # type: ignore[assignment]
     window: float | None = field(default=None, repr=False)
 
@@ -72,6 +80,13 @@ class Bounds:
     def summary(self) -> dict[str, Any]:
         """The numbers and notes, ready for JSON."""
         values = {item.name: getattr(self, item.name) for item in fields(self) if item.repr}
+        short, long = (solution.simulated for solution in self.solutions)
+        if short and long:
+            del values["gamma_error"], values["theta_error"]
+            for bound, side in (("lower", short.negated()), ("upper", long)):
+                values |= {f"{name}_{bound}": getattr(side, name) for name in NUMBERS}
+            values |= {"engine": self.solutions[1].engine, "seed": long.seed}
+            values["simulated_paths"] = min(short.paths, long.paths)
         return {k: np.asarray(v).tolist() for k, v in values.items() if v is not None}
 
 
@@ -81,20 +96,25 @@ def bounds(
     *,
     window: float | None = None,
     max_seconds: float = MAX_SECONDS,
-    threads: int = 1,
+    threads: int | None = None,
     progress: Progress | None = None,
+    engine: Engine | str | None = None,
 ) -> Bounds:
     """The lower and upper price with delta, gamma and theta, and nothing else. See `price`."""
     claim = as_claim(claim)
-    tol = default_tol(claim) if tol is None else read_positive(tol, "tol")
+    tol = None if tol is None else read_positive(tol, "tol")
     window = None if window is None else read_positive(window, "window")
-    result = best_bounds(claim, tol, Run(threads, max_seconds, progress), window)
-    if result.error_estimate <= tol:
+    run = Run.of(threads, max_seconds, progress)
+    if simulation := simulated.engine_for(claim, engine):
+        result = _from_simulation(claim, simulated.solve_book(claim, simulation, tol, run))
+    else:
+        result = best_bounds(claim, tol or default_tol(claim), run, window)
+    if result.error_estimate <= result.tol:
         return result
-    reasons = (solution.reason for part in result.parts for solution in part.solutions)
-    reason = next(filter(None, reasons), "")
+    solutions = [*result.solutions, *(s for part in result.parts for s in part.solutions)]
+    reason = next(filter(None, (solution.reason for solution in solutions)), "")
     raise ToleranceError(
-        f"the tolerance {tol:.3g} was not reached: {reason}. The best prices are "
+        f"the tolerance {result.tol:.3g} was not reached: {reason}. The best prices are "
         f"{result.lower:.10g} and {result.upper:.10g}, with the error estimate "
         f"{result.error_estimate:.2g}",
         result,
@@ -102,8 +122,29 @@ def bounds(
     )
 
 
+def _from_simulation(claim: Claim, found: simulated.Found) -> Bounds:
+    """Z_0 is the spot times delta."""
+    (short, long), spot = found.solutions, claim.spot if claim.assets > 1 else claim.spot.item()
+    assert long.simulated
+    return Bounds(
+        lower=min(0.0 - short.y0, long.y0),  # within their errors the two can cross
+        upper=long.y0,
+        error_estimate=max(short.error_estimate or 0, long.error_estimate or 0),
+        tol=found.tol,
+        delta_lower=0.0 - short.z0 / spot,
+        delta_upper=long.z0 / spot,
+        gamma_lower=None,
+        gamma_upper=None,
+        solutions=found.solutions,
+        delta_error=float(np.max([short.z0_error / spot, long.z0_error / spot])),
+        notes=(*claim.notes, *legs.notes(claim), *found.notes),
+        kind=long.simulated.kind,
+        claim=claim,
+    )
+
+
 def best_bounds(claim: Claim, tol: float, run: Run, window: float | None = None) -> Bounds:
-    """As `bounds`, whether or not they reach the tolerance."""
+    """As `bounds` on a mesh, whether or not they reach the tolerance."""
     parts = _solve_groups(claim, tol, run, window)
     notes = [*claim.notes, *legs.notes(claim)]
     is_split = len(parts) > 1 and not claim.has_one_price

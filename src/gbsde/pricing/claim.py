@@ -10,6 +10,7 @@ import numpy as np
 from gbsde.errors import InputError, under
 from gbsde.files.forms import Array, Bands, Form, TableSource
 from gbsde.formulas.formula import Number, Scope, is_list
+from gbsde.model.coefficient import axis_names
 from gbsde.model.path import PathModel
 from gbsde.model.uncertainty import Box, common_correlations
 from gbsde.pricing.terms import band, market
@@ -21,20 +22,23 @@ from gbsde.pricing.terms.times import Calendar, Time
 from gbsde.scheme.survey.search import Survey
 
 MAX_LEGS = 1000
+MAX_ASSETS = 250  # a step of a path costs their square
+_CHECKED_POINTS = 4096  # at which a payoff on several assets must be finite
 
 
 class Claim:
-    """Legs on one or two assets whose volatilities are known only within intervals.
+    """Legs on one or more assets whose volatilities are known only within intervals.
 
-    A time is in years, a tenor ("30d", "2w", "3m", "1y") or a date. Barriers, paths, cash
-    dividends, tables and bands that depend on time or on the price are for one asset.
+    A time is in years, a tenor ("30d", "2w", "3m", "1y") or a date. Barriers, cash
+    dividends, tables and bands that depend on time or on the price are for one asset. Early
+    exercise is for one or two.
 
     Args:
-        spot: today's price, or a list of two.
-        volatility: [low, high] as fractions per √year, or a list of two such intervals. For one
-            asset each end may be a formula in t and S, or a callable of (t, S). One asset also
-            takes bands by time, such as {"3m": [0.2, 0.3], "1y": [0.18, 0.28]}: each holds up to
-            its time, and the last one beyond it.
+        spot: today's price, or a list with that of each asset.
+        volatility: [low, high] as fractions per √year, or a list with such a band for each asset.
+            For one asset each end may be a formula in t and S, or a callable of (t, S). One asset
+            also takes bands by time, such as {"3m": [0.2, 0.3], "1y": [0.18, 0.28]}: each holds up
+            to its time, and the last one beyond it.
         legs: the payoffs: Legs, or mappings with the same keys.
         positions: beside or in place of legs, a CSV file or a DataFrame with the columns type
             (call, put, stock), strike, expiry and quantity, and maybe exercise, multiplier and
@@ -52,7 +56,8 @@ class Claim:
         borrow_rate: paid on borrowed cash, given as `rate` is. The default is the rate.
         cash_dividends: by ex-date, the drop of the price: a number or a formula in S.
         dividend: the continuous dividend yield, for all assets or one each.
-        correlation: [low, high], for two assets. The default is 0.
+        correlation: a number or a band that all pairs of assets share, or a matrix. The default
+            is 0.
         parameters: named constants for formulas, each a number or a list of numbers.
         definitions: named formulas, such as {"call(K)": "max(S - K, 0)"}.
 
@@ -60,6 +65,7 @@ class Claim:
         legs: the checked legs, with their times in years from the valuation date.
         curve, borrow_curve: the rates. The second is None if no borrow_rate is given.
         volatility: (assets, 2). For a band that changes, its values today at the spot.
+        correlations: the matrix, or the two at the ends of a band, as (1 or 2, assets, assets).
         band: (low, high) as functions of t and S, or None if both are constant.
         band_survey: with a `band`, where it changes abruptly.
         cash_dividends: {time: function of S}, for those up to the last leg or quote.
@@ -96,11 +102,13 @@ class Claim:
         self.valuation_date = calendar.today
         with under("spot"):
             self.assets = n = len(spot) if is_list(spot) else 1
-            if n not in (1, 2):
-                raise InputError(f"there are {n} assets; the limit is 2")
+            if not 1 <= n <= MAX_ASSETS:
+                raise InputError(f"there are {n} assets; give from 1 to {MAX_ASSETS}")
             self.spot = scope.numbers(spot if is_list(spot) else [spot], (n,))
             if self.spot.min() <= 0:
                 raise InputError("a price must be positive")
+        if taken := [name for name in axis_names(n, "S") if name in scope]:
+            raise InputError(f"the name {taken[0]} is an asset's; choose another", "parameters")
         with under("volatility"):
             self.volatility, self.band = band.read_volatility(volatility, self.spot, calendar)
         with under("rate"):
@@ -110,12 +118,12 @@ class Claim:
         with under("dividend"):
             self.dividend = market.read_yields(dividend, n, calendar)
         with under("correlation"):
-            self.correlation = market.read_correlation(correlation, n, scope)
+            self.correlations = market.read_correlation(correlation, n, scope)
         drops = {} if cash_dividends is None else cash_dividends
         self._drops = market.read_dividends(drops, self.spot, calendar)
-        if n == 2 and (positions is not None or quotes is not None):
+        if n > 1 and (positions is not None or quotes is not None):
             key = "quotes" if positions is None else "positions"
-            raise InputError("a table can be priced for one asset, but not for two", key)
+            raise InputError("a table can be priced for one asset, but not for more", key)
         held = _read_legs(legs, positions is not None, self.spot.tolist(), calendar)
         defaults = {"default_exercise": default_exercise, "default_multiplier": default_multiplier}
         tables = read_tables(positions, quotes, underlying, defaults, calendar)
@@ -149,11 +157,21 @@ class Claim:
         self.curve = RateCurve([value])
 
     @property
+    def correlation(self) -> tuple[float, float]:
+        """The band of that between the first two assets."""
+        between = self.correlations[:, 0, 1:2]
+        return (float(between.min()), float(between.max())) if between.size else (0.0, 0.0)
+
+    @correlation.setter
+    def correlation(self, band: Sequence[float]) -> None:
+        self.correlations = common_correlations(band, self.assets)
+
+    @property
     def uncertainty(self) -> Box | band.BandOfFunctions:
         """Of the assets' returns."""
         if self.band:
             return band.BandOfFunctions(float(self.spot[0]), self.band)
-        return Box(self.volatility, common_correlations(self.correlation, self.assets))
+        return Box(self.volatility, self.correlations)
 
     @property
     def is_uncertain(self) -> bool:
@@ -212,7 +230,7 @@ class Claim:
         """The same legs with every interval shrunk to its middle."""
         claim = self.with_volatility(self.volatility.mean(axis=1).repeat(2))
         claim.band = self.band and band.middle(self.band)
-        claim.correlation = (sum(self.correlation) / 2,) * 2
+        claim.correlations = self.correlations.mean(axis=0, keepdims=True)
         return claim
 
     def _hold(self, legs: Iterable[CheckedLeg]) -> None:
@@ -226,12 +244,15 @@ class Claim:
 
     @np.errstate(all="ignore")
     def _check(self) -> None:
-        if self.assets == 2:
-            self._check_two_assets()
+        if self.assets > 1:
+            self._check_several_assets()
         if self.borrow_curve:
             with under("borrow_rate"):
                 check_borrowing(self.borrow_curve, self.curve, self.horizon)
-        z = np.meshgrid(*[np.linspace(-8, 8, 65)] * self.assets)
+        if self.assets <= 2:
+            z = np.meshgrid(*[np.linspace(-8, 8, 65)] * self.assets)
+        else:  # a mesh would be too large, and only paths that are likely are simulated
+            z = tuple(np.random.default_rng(0).standard_normal((self.assets, _CHECKED_POINTS)))
         reach = {
             date: self.prices(date, [axis * np.sqrt(date) for axis in z])
             for date in {leg.maturity for leg in self.legs}
@@ -239,7 +260,7 @@ class Claim:
         for leg in self.legs:
             if not leg.path:
                 leg.payoff(leg.maturity, reach[leg.maturity])
-        if any(leg.path for leg in self.legs):
+        if self.assets == 1 and any(leg.path for leg in self.legs):
             self._check_paths()
 
     def _check_paths(self) -> None:
@@ -261,18 +282,19 @@ class Claim:
                     ends[path.identity, T] = last_point(model, dynamics)
                 leg.payoff(T, ends[path.identity, T])
 
-    def _check_two_assets(self) -> None:
-        """A dividend or a barrier would have to say which asset it is on."""
-        message = "can be priced for one asset, but not for two"
+    def _check_several_assets(self) -> None:
+        """A dividend, a barrier or a variation would have to say which asset it is of."""
+        message = "can be priced for one asset, but not for more"
         if self._drops:
             raise InputError(f"a cash dividend {message}", "cash_dividends")
         for index, leg in enumerate(self.legs):
             if leg.knock_out or leg.knock_in:
                 key = "knock_out" if leg.knock_out else "knock_in"
-                raise InputError(f"a barrier {message}", "legs", index, key)
-            if leg.path:
-                key = "path" if leg.path.variables else "events"
-                raise InputError(f"a path or an event {message}", "legs", index, key)
+                remedy = "keep a running extreme under 'path', such as {start: 100, lowest: min(S)}"
+                raise InputError(f"a barrier {message}; {remedy}", "legs", index, key)
+            for variable in leg.path.variables if leg.path else ():
+                if variable.per_variation:
+                    raise InputError(message, *variable.key, "per_variation")
 
 
 def _lognormal(spot: float, deviation: float, w: np.ndarray) -> np.ndarray:

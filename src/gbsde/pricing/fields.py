@@ -26,8 +26,19 @@ _LONG, _SHORT = 1, 2
 _EXERCISE = "1 where a long leg is best exercised, 2 where a short leg is, 3 for both, else 0"
 
 
+def window_for(claim: Claim) -> float | None:
+    """A simulation needs none."""
+    return WINDOW.get(claim.assets)
+
+
 def variables(result: Bounds) -> dict[str, Variable]:
-    """Today's two prices over spot, and for one asset what attains each over time and spot."""
+    """Today's two prices over spot, and for one asset what attains each over time and spot.
+
+    Of simulated prices: how the policy of each was learned, and what it chooses.
+    """
+    short, long = (solution.simulated for solution in result.solutions)
+    if short and long:
+        return short.negated().learned.variables("_lower") | long.learned.variables("_upper")
     claim = result.claim
     if claim is None:
         raise InputError(

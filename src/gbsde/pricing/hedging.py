@@ -16,8 +16,9 @@ from gbsde.pricing.claim import Claim
 from gbsde.pricing.replication.schedule import VOLATILITIES as VOLATILITIES
 from gbsde.pricing.replication.schedule import make_schedule
 from gbsde.pricing.replication.seller import simulate
+from gbsde.pricing.simulated import fits_mesh
 from gbsde.pricing.terms.legs import CheckedLeg
-from gbsde.scheme.arguments import read_count
+from gbsde.scheme.arguments import read_count, read_seed
 from gbsde.scheme.engine import MAX_SECONDS, Progress, Run
 
 MAX_PATHS = 1_000_000
@@ -58,7 +59,7 @@ def hedge(
     tol: float | None = None,
     prices: Bounds | None = None,
     max_seconds: float = MAX_SECONDS,
-    threads: int = 1,
+    threads: int | None = None,
     progress: Progress | None = None,
 ) -> Hedge:
     """Simulate the delta hedge of a sold claim under three kinds of volatility.
@@ -84,12 +85,12 @@ def hedge(
         ToleranceError: if `tol` is out of reach. Its `best` holds the best Bounds found.
     """
     claim = as_claim(claim)
+    check_hedgeable(claim, isinstance(prices, Bounds) and prices.kind is not None)
     paths = read_count(paths, "paths", MAX_PATHS)
     count = _DEFAULT_REBALANCES[claim.assets] if rebalances is None else rebalances
     schedule = make_schedule(claim, read_count(count, "rebalances", MAX_REBALANCES))
-    if not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError("expected a whole number from 0 up", "seed")
-    run = Run(threads, max_seconds, progress)
+    seed = read_seed(seed)
+    run = Run.of(threads, max_seconds, progress)
     if prices is None:
         prices = bounds(claim, tol, max_seconds=max_seconds, threads=threads, progress=progress)
     elif not isinstance(prices, Bounds):
@@ -102,13 +103,21 @@ def hedge(
     return Hedge(prices.upper, schedule.rebalances, surplus)
 
 
+def check_hedgeable(claim: Claim, is_simulated: bool) -> None:
+    if is_simulated or not fits_mesh(claim):
+        raise InputError(
+            "the hedge follows deltas from a mesh, and these prices are simulated; a mesh holds "
+            "two assets, or one with a path"
+        )
+
+
 def _terms(claim: Claim) -> list[Any]:
     """All that the prices depend on. It is equal for two readings of one claim file."""
     functions = [*(claim.band or ()), *claim.cash_dividends.values()]
     curves = [curve for curve in (claim.curve, claim.borrow_curve) if curve]
     return [
         [array.tolist() for array in (claim.spot, claim.volatility, claim.dividend)],
-        [claim.correlation, *claim.cash_dividends],
+        [claim.correlations.tolist(), *claim.cash_dividends],
         [getattr(function, "identity", function) for function in functions],
         [(list(curve.knots), list(curve.forwards)) for curve in curves],
         [(leg.payoff.identity, leg.maturity, leg.quantity, _further(leg)) for leg in claim.legs],

@@ -12,7 +12,7 @@ from gbsde.pricing.bounds import Bounds, as_claim, bounds
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.comparisons import Prices
 from gbsde.pricing.vegas import vegas
-from gbsde.scheme.engine import MAX_SECONDS, Progress, Run
+from gbsde.scheme.engine import MAX_SECONDS, Engine, Progress, Run
 
 if TYPE_CHECKING:
     from gbsde.pricing.static_hedge.hedges import Position
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Price(Bounds):
-    """The bounds, and what to compare them with.
+    """The bounds, and what to compare them with. Beside simulated prices all of these are None.
 
     Attributes:
         legs_lower, legs_upper: the sums of the legs' own bounds.
@@ -38,12 +38,12 @@ class Price(Bounds):
             buyer for the lower price and by its seller for the upper. Positive means buy.
     """
 
-    legs_lower: float
-    legs_upper: float
-    saving_lower: float
-    saving_upper: float
-    black_scholes: float
-    comparison_error: float
+    legs_lower: Any = None
+    legs_upper: Any = None
+    saving_lower: Any = None
+    saving_upper: Any = None
+    black_scholes: Any = None
+    comparison_error: Any = None
     _: KW_ONLY
     vega_lower: np.ndarray | None = None
     vega_upper: np.ndarray | None = None
@@ -71,8 +71,9 @@ def price(
     *,
     window: float | None = None,
     max_seconds: float = MAX_SECONDS,
-    threads: int = 1,
+    threads: int | None = None,
     progress: Progress | None = None,
+    engine: Engine | str | None = None,
 ) -> Price:
     """Price a claim under uncertain volatility.
 
@@ -80,18 +81,21 @@ def price(
         claim: a Claim, or the path of a claim file.
         tol: the absolute tolerance on each price. The default is 1e-5 of the claim's size for one
             asset and 3e-4 for two, and more where a payoff jumps or a volatility may be 0.
+            For a simulation it is 5%.
         window: also keep the solutions over time, within this many standard deviations of spot.
         max_seconds, threads, progress: as in `gbsde.solve`.
+        engine: "simulation", or `Simulation(...)` with its settings, for inner bounds from random
+            paths. By default those serve only for three assets or more, or a path on two.
 
     Raises:
         InputError: for bad input, and for quotes that admit an arbitrage within the band.
         ToleranceError: if `tol` is out of reach. Its `best` holds the best Bounds found.
     """
     claim = as_claim(claim)
-    run = Run(threads, max_seconds, progress)
-    whole = bounds(
-        claim, tol, window=window, max_seconds=max_seconds, threads=threads, progress=progress
-    )
+    options: dict[str, Any] = {"max_seconds": max_seconds, "threads": threads, "progress": progress}
+    run, whole = Run.of(**options), bounds(claim, tol, window=window, engine=engine, **options)
+    if whole.kind:  # it has the best constant scenario beside it, and more would take minutes
+        return Price(**vars(whole))
     legs = middle = Prices(whole.lower, whole.upper, whole.error_estimate)
     if len(claim.legs) > 1:
         legs = comparisons.leg_by_leg(claim, whole.tol, run)

@@ -37,28 +37,34 @@ def solve(
     frames: int | None = None,
     window: float | None = None,
     max_seconds: float | None = None,
-    threads: int = 1,
+    threads: int | None = None,
     progress: Progress | None = None,
     lower: bool = False,
+    paths: int | None = None,
+    seed: int | None = None,
 ) -> Solution:
     """Solve a G-BSDE, either to a tolerance or with given steps.
 
     Args:
         problem: a Problem, or the path of a problem file.
         tol: refine until the estimate of |y0 - Y_0| is below this. With neither `tol` nor
-            `steps` it is 1e-5, 1e-3 or 1e-2 in one, two or three dimensions.
-        engine: `Lattice(...)` for the paper's θ-scheme, or `Implicit(...)` for implicit finite
-            differences; "lattice" and "implicit" are short for those. It may also be an Engine of
-            your own, a function `mine(problem, steps)` that returns Y_0 or a Solution, or
-            "file.py:name" for either. With `steps` the default is the lattice. A tolerance picks
-            the one that suits.
+            `steps` it is 1e-5, 1e-3 or 1e-2 on a mesh in one, two or three dimensions, and 5% of
+            the payments' size for a simulation.
+        engine: `Lattice(...)` for the paper's θ-scheme, `Implicit(...)` for implicit finite
+            differences, or `Simulation(...)` for an inner bound from random paths; "lattice",
+            "implicit" and "simulation" are short for those. It may also be an Engine of your own,
+            a function `mine(problem, steps)` that returns Y_0 or a Solution, or "file.py:name" for
+            either. With `steps` the default is the lattice. A tolerance picks the one that suits,
+            and simulates only where no mesh can serve.
         steps: the number N of time steps, or for the lattice the times 0 = t_0 < … < t_N = T.
         theta, substeps, dx, width, grid, frames, window: short for the engine's settings of those
             names. `Lattice` has them all, and describes them. A tolerance takes only the last two.
         max_seconds: with `tol`, stop before a solve that is modelled to take longer (default 30).
-        threads: how many threads share a large lattice grid. The result does not depend on it.
+        threads: how many threads share a large lattice grid (default 1) or a simulation (default:
+            all cores, up to 8). The result does not depend on it.
         progress: called with the steps done and the steps in all, for each solve.
         lower: find the lower solution, under the scenarios that make Y least.
+        paths, seed: short for those settings of `Simulation`.
 
     Raises:
         InputError: for bad input, or a size beyond the limits.
@@ -72,8 +78,8 @@ def solve(
     if engine == "":  # as from an environment variable that is not set
         engine = None
     settings: dict[str, Any] = {"theta": theta, "substeps": substeps, "dx": dx, "width": width}
-    settings |= {"grid": grid, "frames": frames, "window": window}
-    run = Run(threads, MAX_SECONDS if max_seconds is None else max_seconds, progress)
+    settings |= {"grid": grid, "frames": frames, "window": window, "paths": paths, "seed": seed}
+    run = Run.of(threads, MAX_SECONDS if max_seconds is None else max_seconds, progress)
     request: dict[str, Any] = {"tol": tol, "engine": engine, "steps": steps, "lower": lower}
     again = partial(solve, problem, **request, **settings, threads=threads, max_seconds=max_seconds)
     solved = MirroredProblem(problem) if lower else problem

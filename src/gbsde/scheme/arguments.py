@@ -1,7 +1,7 @@
 """Check the numbers that steer a solve."""
 
 from collections.abc import Sequence
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 from gbsde.errors import InputError, LimitError, under
@@ -31,6 +31,12 @@ def read_count(value: Any, key: str, limit: int = MAX_STEPS) -> int:
         estimate = f" ({memory:.2g} GiB at one number each)" if memory > 0.05 else ""
         raise LimitError(f"{count:,}{estimate} is beyond the limit of {limit:,}", key)
     return count
+
+
+def read_seed(value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
+        raise InputError(f"expected a whole number from 0 up, not {value!r:.60}", "seed")
+    return int(value)
 
 
 def read_positive(value: Any, key: str) -> float:

@@ -59,6 +59,13 @@ SECONDS = {
     "node on a date": 7e-8,
     "node on one of many lines": 7e-9,
     "interpolation": 4e-8,
+    # Simulation. The first four are for one step of one path.
+    "step of a path": 1e-6,
+    "entry of a path's point": 6e-8,
+    "function on a path": 3e-8,
+    "entry of a covariance": 1e-9,
+    "fit of a stage": 1e-2,
+    "entry in the layout of a stage": 1e-3,
     # One trial in the search for a static hedge
     "trial of a hedge": 2e-3,
     "quote in a linear programme": 2e-4,
@@ -262,6 +269,38 @@ class PathSize(NamedTuple):
         numbers = channels * (9 + 4 * self.ways) + 6
         numbers += 24 * self.controls if operators or self.ways else 0
         return Cost.of(operations, self.most_nodes * numbers)
+
+
+# Numbers in memory: for each entry of a path's point during a step, and for the fit of one stage
+_ARRAYS_IN_A_STEP, _NUMBERS_OF_A_FIT = 30, 400_000
+
+
+class SimulationSize(NamedTuple):
+    """A solve along random paths. Each thread has a `batch` of them, and may keep some numbers."""
+
+    path_steps: int
+    fits: int
+    stages: int
+    entries: int  # axes and path variables
+    noises: int
+    matrices: int
+    functions: int
+    batch: int
+    kept: int
+    threads: int
+
+    def cost(self) -> Cost:
+        operations = {
+            "step of a path": self.path_steps,
+            "entry of a path's point": self.path_steps * self.entries,
+            "function on a path": self.path_steps * self.functions,
+            "entry of a covariance": self.path_steps * self.noises**2 * (1 + self.matrices) / 2,
+            "fit of a stage": self.fits,
+            "entry in the layout of a stage": self.stages * self.entries,
+        }
+        of_batch = self.kept + _ARRAYS_IN_A_STEP * self.entries * self.batch
+        numbers = (1 + self.threads) * of_batch + _NUMBERS_OF_A_FIT * self.stages
+        return Cost.of(operations, numbers)._replace(threads=self.threads)
 
 
 def hedge_trial(quotes: int, work: int) -> Operations:

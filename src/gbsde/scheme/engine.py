@@ -1,5 +1,6 @@
 """The contract of an engine, which is one way to turn an equation into arithmetic."""
 
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
@@ -16,6 +17,7 @@ from gbsde.scheme.costs import Cost
 from gbsde.scheme.solution import Solution, Variable
 
 MAX_SECONDS = 30.0  # modelled, for one solve toward a tolerance
+_MOST_CORES_UNASKED = 8  # each takes memory, and a large machine is usually shared
 
 Progress = Callable[[int, int], None]  # steps done, and steps in all
 Arrays = Mapping[str, np.ndarray]
@@ -29,15 +31,32 @@ class Run:
         threads: how many it may use. The result must not depend on that.
         max_seconds: toward a tolerance, the longest that any one solve should take.
         progress: to be called with the steps done and the steps in all, unless it is None.
+        may_take_all_cores: true if the user has named no number of threads.
     """
 
     threads: int = 1
     max_seconds: float = MAX_SECONDS
     progress: Progress | None = None
+    may_take_all_cores: bool = False
 
     def __post_init__(self) -> None:
         self.threads = read_count(self.threads, "threads")
         self.max_seconds = read_positive(self.max_seconds, "max_seconds")
+
+    @staticmethod
+    def of(threads: int | None, max_seconds: float, progress: Progress | None) -> "Run":
+        """From a user's keywords."""
+        if threads is None:
+            return Run(1, max_seconds, progress, may_take_all_cores=True)
+        return Run(threads, max_seconds, progress)
+
+    @property
+    def threads_for_parallel_work(self) -> int:
+        """For an engine that can keep every core busy throughout."""
+        if not self.may_take_all_cores:
+            return self.threads
+        allowed = getattr(os, "sched_getaffinity", None)  # as by a scheduler, on Linux
+        return min(len(allowed(0)) if allowed else os.cpu_count() or 1, _MOST_CORES_UNASKED)
 
 
 class Engine(ABC):

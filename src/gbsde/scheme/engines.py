@@ -15,6 +15,7 @@ from gbsde.scheme.solution import Solution
 ENGINES = {
     "lattice": "gbsde.scheme.lattice.engine:Lattice",
     "implicit": "gbsde.scheme.implicit.engine:Implicit",
+    "simulation": "gbsde.scheme.simulation.engine:Simulation",
 }
 DEFAULT_ENGINE = next(iter(ENGINES))
 
@@ -32,7 +33,7 @@ def as_engine(given: EngineLike, **settings: Any) -> Engine:
         found = found()
     if not isinstance(found, Engine):
         if not callable(found):
-            known = f"{' or '.join(ENGINES)}, or else an Engine, a function or file.py:name"
+            known = f"{', '.join(ENGINES)}, or else an Engine, a function or file.py:name"
             raise InputError(f"expected {known}, not {found!r:.60}", "engine")
         found = FunctionEngine(found)
     return _with_settings(found, {k: v for k, v in settings.items() if v is not None})
@@ -61,6 +62,10 @@ def check_able(engine: Engine, problem: Problem) -> None:
     if able := [name for name, refusal in refusals.items() if not refusal]:
         remedies = [f"the {able[0]} engine can: ask for it, or for a tolerance alone"]
     raise InputError(f"the {engine.name} engine cannot solve {feature}; {'; '.join(remedies)}")
+
+
+def first_able(problem: Problem) -> Engine | None:
+    return next((engine for engine in _all() if not engine.refusal(problem)), None)
 
 
 class Choice(NamedTuple):

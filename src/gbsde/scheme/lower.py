@@ -53,4 +53,6 @@ def lower_solution(mirrored: Solution) -> Solution:
     changes: dict[str, Any] = {k: v if v.ndim else float(v) for k, v in negated.items()}
     if (binding := mirrored.binding) is not None:
         changes["binding"] = np.where(np.abs(binding) == 1, -binding, binding)
+    if mirrored.simulated:
+        changes["simulated"] = mirrored.simulated.negated()
     return replace(mirrored, **changes, is_lower=True)

@@ -9,6 +9,7 @@ import numpy as np
 from gbsde.errors import InputError
 from gbsde.model.coefficient import axis_names
 from gbsde.scheme.meshes import index_of, interpolate
+from gbsde.scheme.simulated import Simulated
 
 if TYPE_CHECKING:
     import xarray
@@ -41,7 +42,8 @@ class Solution:
         warnings: reasons to distrust the result.
         engine: the name of the engine.
         steps: the number of time steps; with a tolerance, that of the finest solve.
-        work: a count of the engine's basic operation: lattice edges swept, or matrix entries used.
+        work: a count of the engine's basic operation: lattice edges swept, matrix entries used, or
+            increments of B drawn.
         substeps, theta: M and (θ1, θ2) of the θ-scheme.
         order: with a tolerance, the leading order in Δt that was extrapolated, if any.
         x0: where the state starts. Empty stands for 0.
@@ -61,6 +63,7 @@ class Solution:
         z0_error, hessian0_error, time_derivative0_error: with a tolerance, their error estimates.
         sensitivities: for a System, the derivative of y0 in the weight of each marginal payment.
         is_lower: whether it is the lower solution, whose scenario attains a minimum.
+        simulated: if y0 comes from random paths: whether it is a bound, and the parts of its error.
         cpu_seconds: with given steps, the CPU time that the engine took, in all threads.
         problem, solve_again: from `solve`, what was solved, and that call with other keywords. A
             pickle or a file keeps neither.
@@ -95,6 +98,7 @@ class Solution:
     reason: str = ""
     dates: tuple[float, ...] = ()
     is_lower: bool = False
+    simulated: Simulated | None = None
     cpu_seconds: float | None = None
     problem: "Problem | None" = None
     solve_again: "Callable[..., Solution] | None" = None
@@ -147,6 +151,8 @@ class Solution:
             parts.append("is_lower=True")
         if self.error_estimate is not None:
             parts += [f"error_estimate={self.error_estimate:.2g}", f"converged={self.converged}"]
+        if self.simulated:
+            parts.append(f"kind={self.simulated.kind!r}")
         parts += [f"engine={self.engine!r}", f"steps={self.steps}"]
         if self.y is not None:
             parts.append(f"fields={'×'.join(map(str, self.y.shape))}")
@@ -201,6 +207,8 @@ class Solution:
             known["z0_error"] = np.reshape(self.z0_error, np.shape(self.z0)).tolist()
         if self.is_lower:
             known["bound"] = "lower"
+        if self.simulated:
+            known |= self.simulated.summary(self.is_lower)
         theta1, theta2 = self.theta or (None, None)
         return {
             "y0": self.y0,
@@ -228,7 +236,7 @@ class Solution:
         variables["x0"] = described(of_state[:1], np.array(self._start), "start")
         if self.hessian0 is not None:
             variables["hessian0"] = described(of_state, self.hessian0, "Hessian of u at (0, x0)")
-        return variables
+        return variables | (self.simulated.learned.variables() if self.simulated else {})
 
     def _fields(self) -> dict[str, Variable]:
         names = axis_names(len(self.axes))
@@ -284,6 +292,7 @@ class Solution:
             z0_error=np.ravel(attributes["z0_error"]) if "z0_error" in attributes else None,
             tie=data["tie"] > 0 if "tie" in data else None,
             is_lower=attributes.get("bound") == "lower",
+            simulated=Simulated.from_variables(data, attributes),
             cpu_seconds=attributes.get("cpu_seconds"),
         )
 

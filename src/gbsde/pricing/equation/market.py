@@ -71,15 +71,15 @@ class Market:
         typical = claim.typical_volatilities(T)
         self.scales = np.where(typical > _NO_VOLATILITY, typical, _LEAST_SCALE)
         uses = set().union(*(end.uses for end in self.uncertainty.functions))
-        self.is_fixed = claim.assets == 1 and self._keeps_levels_fixed("S" in uses)
+        has_path = any(leg.path for leg in legs)  # whose functions take x for the price
+        self.is_fixed = has_path or (claim.assets == 1 and self._keeps_levels_fixed("S" in uses))
         self.uses_time = "t" in uses or ("S" in uses and not self.is_fixed)
         self.is_driftless = not (self.is_fixed or claim.borrow_curve or claim.band or self._drops)
 
     def _keeps_levels_fixed(self, band_uses_price: bool) -> bool:
         american = [leg for leg in self._legs if leg.exercise_from is not None]
         has_barrier = any(leg.knock_out for leg in self._legs)
-        has_path = any(leg.path for leg in self._legs)
-        if has_barrier or has_path or self.peaks or any(map(self.is_one_touch, american)):
+        if has_barrier or self.peaks or any(map(self.is_one_touch, american)):
             return True  # those must stay on their nodes
         (low, high), drift = self.claim.volatility[0], abs(self._carry[0]) / sqrt(self.T)
         suits_band = band_uses_price and drift < _BAND_DRIFT * low
@@ -111,6 +111,12 @@ class Market:
     def state(self, t: Any, prices: Any) -> list[np.ndarray]:
         """x from S."""
         return [price / self.growth(t, asset) for asset, price in enumerate(prices)]
+
+    def mean_growth(self, start: float, end: float) -> np.ndarray:
+        if not self.is_fixed:
+            return np.ones(self.claim.assets)
+        interest = self.claim.curve.integral(end) - self.claim.curve.integral(start)
+        return np.exp(interest - self.claim.dividend * (end - start))
 
     def discount(self, t: Any) -> Any:
         """D(t)."""

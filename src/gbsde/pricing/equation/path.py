@@ -13,32 +13,39 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gbsde.formulas.structure import homogeneity
-from gbsde.model.coefficient import Coefficient, Points
+from gbsde.model.coefficient import Coefficient, Piece, Points
 from gbsde.model.events import Coupon, Event, Fixing, StateFunction
 from gbsde.model.line import Line, Path
 from gbsde.model.path import PathModel, PathVariable, Reading, Scaling
 from gbsde.model.system import Kink
 from gbsde.pricing.equation.market import TINY_PRICE, Market
 from gbsde.pricing.terms.legs import CheckedLeg
-from gbsde.scheme.survey.search import survey
+from gbsde.scheme.survey.search import survey_in_time
 
 FLAG = "end_if"  # the last part of a flag's key
 _SURVEYED = np.linspace(-6, 6, 121)  # standard deviations
 
 
 class Place(NamedTuple):
-    """Where a leg's `length` variables lie among the book's, and its flag if it has one."""
+    """Where a leg's `length` variables lie among the book's, and its flag if it has one.
 
+    In a point, they all follow the prices of so many `assets`.
+    """
+
+    assets: int
     first: int
     length: int
     flag: int | None
 
     def own(self, x: Points) -> list[Any]:
         """The leg's point, from the book's."""
-        return [np.maximum(x[0], TINY_PRICE), *x[1 + self.first : 1 + self.first + self.length]]
+        return [*(np.maximum(price, TINY_PRICE) for price in x[: self.assets]), *self.variables(x)]
+
+    def variables(self, x: Sequence[Any]) -> Sequence[Any]:
+        return x[self.assets + self.first :][: self.length]
 
     def alive(self, x: Points) -> Any:
-        return 1.0 if self.flag is None else x[1 + self.flag]
+        return 1.0 if self.flag is None else x[self.assets + self.flag]
 
     @property
     def flags(self) -> list[int]:
@@ -69,6 +76,10 @@ class OfLeg:
             return t, self.place.own(x)
 
         return self.function.along(own)
+
+    def pieces(self, t: float, x: Sequence[Any]) -> list[Piece]:
+        place = self.place
+        return [Piece(self.function, [*x[: place.assets], *place.variables(x)], place.flag)]
 
 
 class WhileAlive(OfLeg):
@@ -118,15 +129,18 @@ class BookPath:
 
     def __init__(self, market: Market, legs: Sequence[CheckedLeg]) -> None:
         self.legs, self._places = legs, dict[object, Place]()
+        self._assets = market.claim.assets
         variables: list[PathVariable] = []
         for first, *_ in by_path(legs):
             assert first.path
             own, can_end = first.path.variables, any(event.end_if for event in first.path.events)
-            place = Place(len(variables), len(own), len(variables) + len(own) if can_end else None)
+            flag = len(variables) + len(own) if can_end else None
+            place = Place(self._assets, len(variables), len(own), flag)
             self._places[first.path.motion] = place
             variables += [_placed(variable, place) for variable in own]
             if can_end:
-                variables.append(PathVariable((*first.path.key, "path", FLAG), start=1.0))
+                key = (*first.path.key, "path", FLAG)
+                variables.append(PathVariable(key, start=1.0, is_flag=True))
         events = sorted(self._events(market), key=lambda pair: pair[0])
         self.model = PathModel(
             variables,
@@ -138,11 +152,11 @@ class BookPath:
     def abrupt_times(self, market: Market) -> list[float]:
         """Where a variable's motion changes abruptly, as when an average starts."""
         moving = {f for leg in self.legs if leg.path for f in leg.path.moving if f.uses_time}
-        prices = market.reach(_SURVEYED)
-        return survey(list(moving), market.T, prices, [leg.maturity for leg in self.legs]).dates
+        maturities = [leg.maturity for leg in self.legs]
+        return survey_in_time(list(moving), market.T, market.reach(_SURVEYED), maturities).dates
 
     def place(self, leg: CheckedLeg) -> Place:
-        return self._places[leg.path.motion] if leg.path else Place(0, 0, None)
+        return self._places[leg.path.motion] if leg.path else Place(self._assets, 0, 0, None)
 
     def _events(self, market: Market) -> Iterator[tuple[tuple[Any, ...], Event[Any]]]:
         """Each with its rank: its date, its variables, and how many of their fixings come first."""
@@ -177,7 +191,7 @@ class BookPath:
         legs = [leg for leg in self.legs if leg.maturity]
         has_levels = any(leg.knock_out or leg.has_early_exercise for leg in legs)
         uses_price = any("S" in end.uses for end in market.uncertainty.functions)
-        if has_levels or uses_price or market.dividends:
+        if has_levels or uses_price or market.dividends or self._assets > 1:
             return None
         count = sum(place.length + len(place.flags) for place in self._places.values())
         for index in range(count):

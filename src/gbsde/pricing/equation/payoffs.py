@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gbsde.model.coefficient import Points
+from gbsde.model.coefficient import Piece, Points
 from gbsde.model.line import Line, Path, line_along
 from gbsde.model.system import Kink
 from gbsde.pricing.equation.market import TINY_PRICE, Market
@@ -31,8 +31,8 @@ class LegsPayoff:
         ]
         self.reads = {index for _, payoff in self._of_path for index in payoff.reads}
         # In a fixed market the values do not depend on t, and every step asks at the same nodes.
-        self._nodes: np.ndarray | None = None
-        self._values: Any = None
+        # They are kept as one pair, since several threads may ask.
+        self._last: tuple[np.ndarray | None, Any] = None, None
 
     def __call__(self, t: Any, x: Points) -> Any:
         return self.market.discount(t) * self.undiscounted(t, x)
@@ -40,10 +40,12 @@ class LegsPayoff:
     def undiscounted(self, t: Any, x: Points) -> Any:
         if not self.market.is_fixed:
             return self._total(self._prices(t, x))
-        if x[0] is not self._nodes:
-            self._values, self._nodes = self._total(self._prices(t, x)), x[0]
+        nodes, values = self._last
+        if x[0] is not nodes or self.market.claim.assets > 1:
+            values = self._total(self._prices(t, x))
+            self._last = x[0], values
         of_path = (leg.quantity * payoff(leg.maturity, x) for leg, payoff in self._of_path)
-        return sum(of_path, self._values)
+        return sum(of_path, values)
 
     def alive(self, x: Points) -> list[tuple[CheckedLeg, Any]]:
         """Each leg, with 0 where an event has ended it, and else 1."""
@@ -70,6 +72,11 @@ class LegsPayoff:
         t = path(np.zeros(1))[0]
         lines = [line_along(leg.payoff, lambda s: (t, self._prices(*path(s)))) for leg in self.legs]
         return Line.total(lines, [self.market.discount(t) * leg.quantity for leg in self.legs])
+
+    def pieces(self, t: float, x: Sequence[Any]) -> list[Piece]:
+        prices = self.market.prices(t, x[: self.market.claim.assets])
+        of_path = [piece for _, payoff in self._of_path for piece in payoff.pieces(t, x)]
+        return [*(Piece(leg.payoff, prices) for leg in self._plain), *of_path]
 
     def kinks(self, t: float, sample: np.ndarray) -> list[Kink]:
         growth = float(self.market.growth(t))

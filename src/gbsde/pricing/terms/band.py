@@ -31,14 +31,14 @@ class ByPeriod(Coefficient):
     """
 
     def __init__(self, dates: Sequence[float], pieces: Sequence[Coefficient]) -> None:
-        self.dates, self.pieces = list(dates), list(pieces)
+        self.dates, self._by_period = list(dates), list(pieces)
         self.key, self.formula, self.constant, self._arguments = ("volatility",), None, None, "tS"
-        self.dimension, self.reads, self._path = 1, [], {}
+        self.dimension, self.noise_dimension, self.reads, self._path = 1, 1, [], {}
         self.uses = set().union(*(piece.uses for piece in pieces))
         self.identity = repr((self.dates, [piece.identity for piece in pieces]))
 
     def unchecked(self, t: Any, x: Points, y: Any = None, z: Points | None = None) -> Any:
-        return self.pieces[bisect_right(self.dates, t)].unchecked(t, x)
+        return self._by_period[bisect_right(self.dates, t)].unchecked(t, x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,21 +73,28 @@ def read_volatility(
 ) -> tuple[np.ndarray, Band | None]:
     """Each asset's interval today at the spot, and the band if an end depends on t or S."""
     if isinstance(value, Mapping):
-        if len(spot) == 2:
-            raise InputError("a band by time is for one asset; with two, give two intervals")
+        if len(spot) > 1:
+            raise InputError("a band by time is for one asset; with more, give their intervals")
         return _read_by_time(value, spot, calendar)
     nested = is_list(value) and any(is_list(entry) for entry in value)
-    if len(spot) == 2 and not nested:
-        raise InputError("two assets need two intervals, such as [[0.1, 0.2], [0.1, 0.2]]")
+    if nested and len(value) != len(spot):
+        raise InputError(
+            f"has {len(value)} bands, but 'spot' has {len(spot)}; give one, or one each"
+        )
+    if not nested and is_list(value) and len(value) == len(spot) > 2:
+        raise InputError("expected [low, high] for all assets, or a list with such a band for each")
     intervals, band = [], None
     for key, given in entries(value, spot.shape) if nested else [((), value)]:
         with under(*key):
             ends = _read_ends(given, calendar.scope)
             band = ends if any(end.uses for end in ends) else None
-            if band and len(spot) == 2:
-                raise InputError("a formula in t or S is for one asset; with two, give numbers")
+            if band and len(spot) > 1:
+                raise InputError("a formula in t or S is for one asset; with more, give numbers")
             intervals.append(_interval(given, ends, 0.0, spot))
-    return np.array(intervals), band
+    low, high = intervals[0]
+    if len(spot) == 2 and not nested and low < high:  # it might be one volatility for each
+        calendar.notes.append(f"Each asset's volatility lies in the band from {low:g} to {high:g}.")
+    return np.array(intervals * (1 if nested else len(spot))), band
 
 
 def _read_by_time(
@@ -130,7 +137,7 @@ def _interval(given: Any, ends: Band, t: float, spot: np.ndarray) -> tuple[float
         )
     if low < 0:
         raise InputError("the lower end must not be negative")
-    if high < MIN_VOLATILITY and (high > 0 or len(spot) == 2):
+    if high < MIN_VOLATILITY and (high > 0 or len(spot) > 1):
         raise InputError(f"the upper end must be at least {MIN_VOLATILITY:g}, or 0 for one asset")
     return low, high
 

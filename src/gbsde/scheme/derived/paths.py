@@ -9,7 +9,7 @@ from gbsde.errors import AccuracyWarning, ConvergenceError, InputError, LimitErr
 from gbsde.model.pointwise import Pointwise
 from gbsde.model.problem import WITH_PATH, Problem
 from gbsde.model.terms import Axes, read_terms
-from gbsde.scheme.arguments import read_count
+from gbsde.scheme.arguments import read_count, read_seed
 from gbsde.scheme.derived.walk import Paths, Scenario, path_times, walk, worst_case
 from gbsde.scheme.engine import Progress
 from gbsde.scheme.solution import Solution, Variable, described
@@ -73,8 +73,7 @@ def paths(
     if (problem := problem or solution.problem) is None:
         raise InputError("is needed, since this solution does not come from solve", "problem")
     check_followed(problem)
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
-        raise InputError(f"expected a whole number from 0 up, not {seed!r:.60}", "seed")
+    seed = read_seed(seed)
     count = read_count(count, "count")
     steps = default_steps(solution) if steps is None else read_count(steps, "steps")
     _check_size(problem, count, steps)

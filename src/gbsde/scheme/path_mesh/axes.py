@@ -35,6 +35,7 @@ _CLOSEST = 0.01  # of a cell: two places that are closer share a node
 _ROUNDING = 1e-6  # in s, or in cells
 _SAME_VALUE = 1e-11  # relative
 _NARROW = 1e-6  # of a growing variable's range at the end of its period: next to no room at all
+_REMEDY = "ask for the simulation engine, which holds any number and gives inner bounds"
 
 
 def coarsening(pilot: Pilot) -> int:
@@ -47,7 +48,7 @@ def coarsening(pilot: Pilot) -> int:
         names = ", ".join(variables[index].name for index in continuous)
         raise LimitError(
             f"has {len(continuous)} continuous variables at one time ({names}), and a mesh holds "
-            f"{MAX_CONTINUOUS}",
+            f"{MAX_CONTINUOUS}; {_REMEDY}",
             *variables[continuous[0]].key[:-1],
         )
     return max(len(continuous), 1)
@@ -190,7 +191,7 @@ class PathAxes:
             variables = [self._pilot.model.variables[index] for index in counts]
             raise LimitError(
                 f"the values of {', '.join(v.name for v in variables)} can combine in {lines:,} "
-                f"ways, and a mesh holds {MAX_COUNT_LINES:,}",
+                f"ways, and a mesh holds {MAX_COUNT_LINES:,}; {_REMEDY}",
                 *variables[0].key[:-1],
             )
 

@@ -26,7 +26,8 @@ _MOST_LINES = 33  # a callable is followed in time at so many points, since one 
 _ABRUPT = 100  # a second difference this many times its median is worth a search
 _SAME_EVENT = 2  # abrupt changes within so many samples count as one, since a jump spans several
 
-# Multiples of these irrational numbers fill a box evenly. A mesh has three axes at most.
+# Multiples of these irrational numbers fill a box evenly. A mesh has three axes at most. Further
+# axes take them in turn, and get no special points, whose number would multiply with each.
 _KRONECKER_STEPS = np.sqrt([2, 3, 5])
 _KRONECKER_OFFSET = 0.513  # near the middle but off it, where a symmetric function may vanish
 # The times of lines in space, as shares of each period between dates. They avoid round times, at
@@ -118,11 +119,11 @@ class Lines:
         """`count` ordinary points and the special ones, as (points, d). Those axes are `varied`."""
         if not varied or not self.function.uses & {"x", "S", "y", "z"}:
             count = 1
-        steps = _KRONECKER_STEPS[: len(self.axes)]
+        steps = np.resize(_KRONECKER_STEPS, len(self.axes))
         shares = (_KRONECKER_OFFSET + np.outer(range(count), steps)) % 1
         pairs = zip(shares.T, self.axes, strict=True)
         points = np.transpose([np.quantile(nodes, share) for share, nodes in pairs])
-        if self.function.formula is None or count == 1:
+        if self.function.formula is None or count == 1 or len(steps) > len(_KRONECKER_STEPS):
             return points
 
         special = [[position] for position in points[0]]

@@ -83,6 +83,13 @@ def survey_problem(problem: Problem, axes: Sequence[np.ndarray]) -> Survey:
     return survey(functions, problem.T, axes, dates, _unknowns(problem, axes))
 
 
+def abrupt_times(problem: Problem, axes: Sequence[np.ndarray]) -> list[float]:
+    """The `dates` of `survey_problem`, in any dimension."""
+    functions = [*problem.coefficients, *(problem.path.moving if problem.path else ())]
+    dates = [event.time for event in problem.events]
+    return survey_in_time(functions, problem.T, axes, dates, _unknowns(problem, axes)).dates
+
+
 @np.errstate(all="ignore")
 def survey(
     functions: Sequence[Coefficient],
@@ -92,16 +99,12 @@ def survey(
     unknowns: Sequence[Unknowns] = (Unknowns(0.0, [0.0]),),
 ) -> Survey:
     """`axes` are the nodes of a mesh that covers where the state is likely to go."""
-    in_time, in_space, wanted = {}, {}, []
+    found, in_space = survey_in_time(functions, T, axes, known_dates, unknowns), {}
     for function in functions:
-        lines, own = Lines(function, T, axes, unknowns), []
-        if "t" in function.uses:
-            steps = np.linspace(0, T, TIME_CELLS + 1)
-            in_time[function] = [search(line, steps, time_samples(T)) for line in lines.in_time()]
-            own = _wanted_times(in_time[function], T)
         if function.uses & {"x", "S"}:
-            dates = [0, *(kink.position for kink in own), T]
-            greatest = max(in_time.get(function, ()), key=lambda line: line.size, default=None)
+            lines, in_time = Lines(function, T, axes, unknowns), found.in_time.get(function, [])
+            dates = [0, *(kink.position for kink in _wanted_times(in_time, T)), T]
+            greatest = max(in_time, key=lambda line: line.size, default=None)
             busiest = greatest.greatest_at if greatest else T / 2
             finer = FINER if function.formula else _FINER_FOR_CALLABLES
             finer = finer if len(axes) == 1 else FINER // 2  # on each of many lines
@@ -112,9 +115,28 @@ def survey(
                 ]
                 for axis, nodes in enumerate(axes)
             ]
-        if function.may_jump:  # it may hold for an instant
-            own = [kink._replace(needs_node=True) for kink in own]
-        wanted += own
+    return found._replace(in_space=in_space)
+
+
+@np.errstate(all="ignore")
+def survey_in_time(
+    functions: Sequence[Coefficient],
+    T: float,
+    axes: Sequence[np.ndarray],
+    known_dates: Sequence[float] = (),
+    unknowns: Sequence[Unknowns] = (Unknowns(0.0, [0.0]),),
+) -> Survey:
+    """As `survey`, with no search in space."""
+    in_time, wanted = {}, []
+    for function in functions:
+        if "t" in function.uses:
+            lines = Lines(function, T, axes, unknowns).in_time()
+            steps = np.linspace(0, T, TIME_CELLS + 1)
+            in_time[function] = [search(line, steps, time_samples(T)) for line in lines]
+            own = _wanted_times(in_time[function], T)
+            if function.may_jump:  # it may hold for an instant
+                own = [kink._replace(needs_node=True) for kink in own]
+            wanted += own
 
     # Of times that differ by rounding, a jump's counts: an obstacle may hold at that time alone.
     taken, dates, continuous_dates = sorted({0, T, *known_dates}), [], set()
@@ -125,7 +147,7 @@ def survey(
             dates.append(t)
             if not kink.jump and not kink.needs_node:
                 continuous_dates.add(t)
-    return Survey(sorted(dates), continuous_dates, in_time, in_space)
+    return Survey(sorted(dates), continuous_dates, in_time, in_space={})
 
 
 def periods(T: float, dates: Sequence[float], count: int = TIME_CELLS) -> list[Period]:
@@ -160,7 +182,7 @@ def _unknowns(problem: Problem, axes: Sequence[np.ndarray]) -> list[Unknowns]:
 
     A driver such as pulse · max(y - 5, 0) shows its pulse only at values that Y does take.
     """
-    parts = _PARTS_OF_Z[: problem.noise_dimension]
+    parts = np.resize(_PARTS_OF_Z, problem.noise_dimension)
     found = [Unknowns(y, (z * parts).tolist()) for y, z in _ARBITRARY]
     if not any(driver.uses & {"y", "z"} for driver in problem.drivers):
         return found
