@@ -220,14 +220,16 @@ def reference_fingerprint(wildcards):
 
 def price_options(wildcards, input):
     entry = CLAIMS[wildcards.claim]
-    return options(entry.claim, tol=entry.tol, hedge=entry.hedge)
+    return options(entry.claim, tol=entry.tol, hedge=entry.hedge, engine=entry.engine)
 
 
 # Resources. Memory and run time grow with each attempt.
 
 
 def resources_of(wildcards):
-    """Modelled for a solve, and the same for all other jobs."""
+    """Modelled for a solve and a simulated price, and the same for all other jobs."""
+    if claim := wildcards.get("claim"):
+        return INPUTS.price_resources(CLAIMS[claim])
     if wildcards.get("N", "").isdigit():
         return INPUTS.resources(study_of(wildcards), case_of(wildcards))
     return DEFAULT_RESOURCES

@@ -153,6 +153,7 @@ rule price:
         claim=one_of(CLAIMS),
     conda:
         CONDA
+    threads: lambda wildcards: resources_of(wildcards).threads
     resources:
         mem_mb=mem_mb,
         runtime=runtime,
@@ -163,4 +164,4 @@ rule price:
         fingerprint=lambda wildcards: FINGERPRINTS.price(CLAIMS[wildcards.claim]),
     shell:
         "{params.python} -m gbsde.pipeline price {input.claim:q} {params.options} -o {output:q}"
-        " --fingerprint {params.fingerprint} --log {log:q}"
+        " --threads {threads} --fingerprint {params.fingerprint} --log {log:q}"

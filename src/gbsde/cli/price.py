@@ -5,6 +5,7 @@ examples:
   gbsde price --butterfly 90 100 110 --spot 100 --volatility 15% 25% --maturity 3m --hedge
   gbsde price book.csv --spot 100 --volatility 15% 25% --valuation-date 2027-01-04
   gbsde price claim.yaml --quotes chain.csv --plot prices.png
+  gbsde price claim.yaml --engine simulation --paths 20000 --seed 1
 
 a claim file:
   spot: 100
@@ -22,20 +23,31 @@ a table of positions:
 
 import argparse
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from gbsde.cli import claim_flags, price_text, terminal
 from gbsde.errors import InputError, ToleranceError
+
+if TYPE_CHECKING:
+    from gbsde.pricing.claim import Claim
+    from gbsde.scheme.engine import Engine
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
     claim_flags.declare(parser)
     add = parser.add_argument
     add("--tol", metavar="EPS", help="the error allowed in each price (default: by its size)")
+    add("--engine", help="simulation, for inner bounds from random paths even if a mesh can serve")
     add("--plot", type=Path, metavar="FILE", help="draw the prices, as .png, .pdf or .svg")
     add("--hedge", action="store_true", help="also simulate the hedge of the upper price")
-    add("--paths", type=int, metavar="P", help="paths of the hedge (4000)")
-    add("--rebalances", type=int, metavar="R", help="its most rebalances (1024; two assets: 256)")
-    add("--seed", type=int, help="its random seed (0)")
+    add(
+        "--paths",
+        type=int,
+        metavar="P",
+        help="paths of the hedge (4000), or of a simulation (8000)",
+    )
+    add("--rebalances", type=int, metavar="R", help="of the hedge, at most (1024; two assets: 256)")
+    add("--seed", type=int, help="of the random paths (0)")
     terminal.declare_common(parser)
 
 
@@ -43,12 +55,14 @@ def run(arguments: argparse.Namespace) -> int:
     from gbsde.pricing.prices import price
 
     claim = claim_flags.read(arguments)
-    simulation = claim_flags.given(arguments, "paths", "rebalances", "seed")
-    if simulation and not arguments.hedge:
-        raise InputError("goes with --hedge", f"--{min(simulation)}")
     options = claim_flags.given(arguments, "tol", "max_seconds", "threads")
+    if engine := _simulation(claim, arguments):
+        options["engine"] = engine
+    of_hedge = claim_flags.given(arguments, "rebalances", *([] if engine else ["paths", "seed"]))
+    if of_hedge and not arguments.hedge:
+        raise InputError("goes with --hedge", f"--{min(of_hedge)}")
     if arguments.plot:
-        options["window"] = _window(arguments.plot, claim.assets)
+        options["window"] = _window(arguments.plot, claim)
     show = terminal.print_json if arguments.json else price_text.show
     try:
         with terminal.progress() as progress:
@@ -62,10 +76,10 @@ def run(arguments: argparse.Namespace) -> int:
             from gbsde.pricing.hedging import hedge
 
             with terminal.progress() as progress:
-                simulation |= claim_flags.given(arguments, "max_seconds", "threads")
-                trial = hedge(claim, prices=found, progress=progress, **simulation)
+                of_hedge |= claim_flags.given(arguments, "max_seconds", "threads")
+                trial = hedge(claim, prices=found, progress=progress, **of_hedge)
             summary["hedge"] = trial.summary()
-    finally:  # the prices stand, whatever becomes of the simulation
+    finally:  # the prices stand, whatever becomes of the hedge
         show(summary)
     if arguments.plot:
         from gbsde.report.plot import plot
@@ -74,7 +88,25 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _window(figure: Path, assets: int) -> float:
+def _simulation(claim: "Claim", arguments: argparse.Namespace) -> "Engine | None":
+    """With the settings of the flags, if the claim is to be simulated."""
+    if not claim.is_simulated(arguments.engine):
+        return None
+    from gbsde.pricing.hedging import NEEDS_MESH
+    from gbsde.pricing.simulated import engine_for
+
+    try:
+        engine = engine_for(claim, arguments.engine)
+        if arguments.hedge:
+            raise InputError(NEEDS_MESH, "hedge")
+        return engine.with_settings(**claim_flags.given(arguments, "paths", "seed"))
+    except InputError as error:
+        if error.key[0] in ("engine", "hedge", "paths", "seed"):
+            error.key = (f"--{error.key[0]}",)
+        raise
+
+
+def _window(figure: Path, claim: "Claim") -> float | None:
     """What a figure needs. Its path is checked before the solve, so that no work is lost."""
     from gbsde.pricing.fields import WINDOW
     from gbsde.report.style import check_format
@@ -82,4 +114,4 @@ def _window(figure: Path, assets: int) -> float:
 
     check_format(figure)
     check_writable(figure)
-    return WINDOW[assets]
+    return WINDOW.get(claim.assets)

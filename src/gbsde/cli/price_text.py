@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from gbsde.cli import terminal
 
 Summary = Mapping[str, Any]
@@ -15,7 +17,7 @@ def show(summary: Summary) -> None:
         print(f"note: {note}")
     if summary["notes"]:
         print()
-    _prices(summary)
+    (_simulated_prices if "kind" in summary else _prices)(summary)
     if "inner_lower" in summary:
         print(
             f"\nUnsplit, the lower price would lie between {summary['lower']:.6g} and "
@@ -25,7 +27,7 @@ def show(summary: Summary) -> None:
     if "hedged_error" in summary:
         _static_hedges(summary)
     if "hedge" in summary:
-        _simulation(summary["hedge"])
+        _hedge(summary["hedge"])
 
 
 def _row(summary: Summary, label: str, prefix: str, form: str) -> list[str]:
@@ -65,6 +67,27 @@ def _prices(summary: Summary) -> None:
         print(f"Black-Scholes at mid volatility: {middle}")
 
 
+def _simulated_prices(summary: Summary) -> None:
+    rows = [
+        ["", *_BOUNDS],
+        _row(summary, f"price ({summary['kind']})", "", ".6g"),
+        _row(summary, "  sampling error, one standard error", "sampling_error_", ".1e"),
+        _row(summary, "  effect of halving the step", "step_effect_", "+.1e"),
+        _row(summary, "  gain of the last two rounds", "policy_gain_", "+.1e"),
+        _row(summary, "best constant scenario", "best_constant_", ".6g"),
+        _row(summary, "  sampling error", "best_constant_error_", ".1e"),
+    ]
+    deltas = [np.atleast_1d(summary[f"delta_{bound}"]).tolist() for bound in _BOUNDS]
+    for asset, pair in enumerate(zip(*deltas, strict=True), start=1):
+        label = f"delta in S{asset}" if len(deltas[0]) > 1 else "delta"
+        rows.append([label, *(terminal.numbers(delta, ".3g") for delta in pair)])
+    terminal.print_rows(rows)
+    print(
+        "\nerror estimate of each price: {error_estimate:.1e}, of each delta: {delta_error:.1e}\n"
+        "from {simulated_paths:,} paths, with the seed {seed}".format(**summary)
+    )
+
+
 def _at_end(vega: list[Any], end: int) -> Any:
     """One number, or one for each of two assets."""
     return [pair[end] for pair in vega] if isinstance(vega[0], list) else vega[end]
@@ -91,7 +114,7 @@ def _static_hedges(summary: Summary) -> None:
     print(f"\nerror estimate of each hedged price: {summary['hedged_error']:.1e}")
 
 
-def _simulation(results: list[Summary]) -> None:
+def _hedge(results: list[Summary]) -> None:
     print("\nsurplus from the upper price and its delta:")
     rows = [["volatility", "rebalances", "mean", "rms", "mean shortfall"]]
     for row in results:

@@ -5,6 +5,7 @@ examples:
   gbsde solve problem.yaml --steps 64 --theta 0.5 0 --substeps 20 -o solution.nc
   gbsde solve problem.yaml --steps 64 --engine implicit
   gbsde solve problem.yaml --steps 64 --engine mine.py:MyEngine
+  gbsde solve problem.yaml --engine simulation --paths 20000 --seed 1
   gbsde solve problem.yaml --lower
   gbsde solve problem.yaml --paths 1000 --variance 0.5 --plot paths.png
 
@@ -31,10 +32,12 @@ if TYPE_CHECKING:
     import xarray
 
     from gbsde.model.problem import Problem
+    from gbsde.scheme.simulated import Simulated
     from gbsde.scheme.solution import Solution
 
 _OPTIONS = "tol engine theta substeps dx width frames window max_seconds threads lower"
 _PATHS = 1000
+_MOST_IN_LINE = 4  # entries of Z_0
 _PATH_FLAGS = {"count": "--paths", "variance": "--variance", "seed": "--seed"}
 
 
@@ -69,7 +72,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         const=_PATHS,
         metavar="COUNT",
-        help=f"follow B, <B>, X, Y, Z and K along so many ({_PATHS})",
+        help=f"follow B, <B>, X, Y, Z and K along so many ({_PATHS}). For the simulation engine: "
+        "how many measure Y_0",
     )
     add(
         "--variance",
@@ -85,9 +89,12 @@ def run(arguments: argparse.Namespace) -> int:
 
     problem = load_variant(str(arguments.file), Variant())
     _check_outputs(arguments)
+    options = {name: getattr(arguments, name) for name in _OPTIONS.split()}
+    if _engine_takes_paths(arguments, problem):
+        options |= {"paths": arguments.paths, "seed": arguments.seed}
+        arguments.paths = arguments.seed = None
     variance = _read_variance(arguments, problem)
     exact = None if arguments.lower else problem.exact_y0  # it belongs to the upper solution
-    options = {name: getattr(arguments, name) for name in _OPTIONS.split()}
     steps = arguments.times or arguments.steps
     try:
         # What an engine prints must not get into the JSON.
@@ -111,6 +118,21 @@ def run(arguments: argparse.Namespace) -> int:
     _report(solution, exact, arguments.json, paths)
     _save(solution, paths, problem, arguments)
     return 0
+
+
+def _engine_takes_paths(arguments: argparse.Namespace, problem: "Problem") -> bool:
+    """If it draws random paths itself, --paths and --seed are its settings."""
+    from gbsde.scheme.engines import ENGINES, as_engine, first_able
+
+    if arguments.paths is None and arguments.seed is None:
+        return False
+    if arguments.engine and arguments.engine not in ENGINES:
+        return False
+    engine = as_engine(arguments.engine) if arguments.engine else first_able(problem)
+    takes_them = engine is not None and "paths" in engine.setting_names
+    if takes_them and arguments.variance is not None:
+        raise InputError("needs the fields of a mesh, and this is simulated", "--variance")
+    return takes_them
 
 
 def _as_numbers(options: dict[str, Any]) -> dict[str, Any]:
@@ -212,6 +234,8 @@ def _report(
         rows.append(["error estimate", f"{summary['error_estimate']:.1e}"])
     else:
         rows.append(["error estimate", "none: these are the scheme's values; --tol gives one"])
+    if solution.simulated:
+        rows += _simulation_rows(solution.simulated)
     if "error" in summary:
         rows.append(["error against exact", f"{summary['error']:.1e}"])
     if solution.is_lower:
@@ -224,11 +248,27 @@ def _report(
         rows.append(["mean K_T", f"{found['mean_K']:.4g} +- {found['mean_K_stderr']:.1e}"])
         rows.append(["rms residual", f"{found['rms_residual']:.2g}"])
     terminal.print_rows(rows)
+    if solution.simulated:
+        print(f"\n{terminal.wrapped(summary['meaning'])}")
+
+
+def _simulation_rows(simulated: "Simulated") -> list[list[str]]:
+    constant = f"{simulated.best_constant:.6g} +- {simulated.best_constant_error:.1e}"
+    return [
+        ["  sampling error", f"{simulated.sampling_error:.1e}, as one standard error"],
+        ["  effect of halving the step", f"{simulated.step_effect:+.1e}"],
+        ["  gain of the last two rounds", f"{simulated.policy_gain:+.1e}"],
+        ["best constant scenario", constant],
+        ["paths", f"{simulated.paths:,}, with the seed {simulated.seed}"],
+    ]
 
 
 def _z0_text(z0: Any, error: Any) -> str:
     if error is None:
         return terminal.numbers(z0, ".7g")
+    if isinstance(z0, list) and len(z0) > _MOST_IN_LINE:
+        first = terminal.sure_numbers(z0[:_MOST_IN_LINE], error[:_MOST_IN_LINE], 7)
+        return f"{first[:-1]}, ...] +- {max(error):.1e} at most; --json gives all {len(z0)}"
     return f"{terminal.sure_numbers(z0, error, 7)} +- {terminal.numbers(error, '.1e')}"
 
 

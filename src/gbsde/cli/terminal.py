@@ -4,17 +4,20 @@ import argparse
 import json
 import math
 import sys
+import textwrap
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from gbsde.report.digits import sure
 
+_WIDTH = 80
+
 
 def declare_common(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--max-seconds", metavar="S", help="with a tolerance, start no solve longer than this (30)")
-    add("--threads", type=int, default=1, metavar="K", help="threads for large grids (1)")
+    add("--threads", type=int, metavar="K", help="for large grids (1), or a simulation (all cores)")
     add("--json", action="store_true", help="print one JSON object and nothing else")
 
 
@@ -63,6 +66,10 @@ def sure_numbers(value: Any, error: Any, most: int = 5) -> str:
         return sure(value, error, most)
     errors = error if isinstance(error, list) else [error] * len(value)
     return f"[{', '.join(sure_numbers(*pair, most) for pair in zip(value, errors, strict=True))}]"
+
+
+def wrapped(text: str) -> str:
+    return textwrap.fill(text, _WIDTH)
 
 
 def print_rows(rows: list[list[str]]) -> None:

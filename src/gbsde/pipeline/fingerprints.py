@@ -50,7 +50,8 @@ class Fingerprints:
 
     def price(self, entry: ClaimEntry) -> str:
         claim, data = file_hash(Path(entry.claim)), data_hash(self._inputs.claim(entry).files)
-        return self._fingerprint("pricing", [entry.tol, entry.hedge], claim=claim, data=data)
+        settings = [entry.tol, entry.hedge, entry.engine]
+        return self._fingerprint("pricing", settings, claim=claim, data=data)
 
     @cached_property
     def stored(self) -> dict[str, str]:

@@ -7,11 +7,11 @@ from gbsde.errors import InputError, under
 from gbsde.files.python import is_reference, read_reference
 from gbsde.files.python_imports import own_modules
 from gbsde.model.problem import Problem
-from gbsde.pipeline.resources import SMALL_SECONDS, Resources
+from gbsde.pipeline.resources import DEFAULT_RESOURCES, SMALL_SECONDS, Resources
 from gbsde.pipeline.sources import shortest
 from gbsde.report.contents import figures, tables
 from gbsde.scheme.arguments import number_text
-from gbsde.scheme.engine import Arrays, Engine, Run
+from gbsde.scheme.engine import MAX_SECONDS, Arrays, Engine, Run
 from gbsde.scheme.engines import as_engine, check_able, choose
 from gbsde.scheme.mesh_engine import arrays_of
 from gbsde.study import cases
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from gbsde.pricing.claim import Claim
 
 MAX_CONFIG = 100_000  # characters of JSON; Linux allows one argument of a command 128 KiB
+_FURTHER_SOLVES = 4  # of the longest that a tolerance allows: two for each price
 
 
 class Inputs:
@@ -37,6 +38,7 @@ class Inputs:
         self._claims: dict[str, Claim] = {}
         self._grids: dict[str, Arrays] = {}
         self._resources: dict[tuple[str, Case], Resources] = {}
+        self._price_resources: dict[str, Resources] = {}
 
     def check(self) -> None:
         """Read every file and model every case, so that bad input shows before the first job."""
@@ -53,8 +55,10 @@ class Inputs:
                     read_published(Path(study.published))
                 if study.independent:
                     read_independent(Path(study.independent))
-        for entry in self.config.claims:
+        for index, entry in enumerate(self.config.claims):
             self.claim(entry)
+            with under("claims", index):
+                self.price_resources(entry)
         _check_module_names(self._sources)
         if self.config.style:
             from gbsde.report.style_files import read_styles  # needs matplotlib
@@ -122,6 +126,25 @@ class Inputs:
         if entry.claim not in self._claims:
             self._claims[entry.claim] = load_claim(entry.claim)
         return self._claims[entry.claim]
+
+    def price_resources(self, entry: ClaimEntry) -> Resources:
+        """Those of a simulation are modelled, and it refuses here what it cannot price."""
+        claim = self.claim(entry)
+        if not claim.is_simulated(entry.engine):
+            return DEFAULT_RESOURCES
+        if entry.name not in self._price_resources:
+            from gbsde.pricing.hedging import NEEDS_MESH
+            from gbsde.pricing.simulated import cost
+
+            if entry.hedge:
+                raise InputError(NEEDS_MESH, "hedge")
+            try:
+                first = cost(claim, entry.engine)
+            except InputError as error:
+                raise InputError(f"in {entry.claim}, {error}") from None
+            seconds = first.seconds + _FURTHER_SOLVES * MAX_SECONDS * bool(entry.tol)
+            self._price_resources[entry.name] = Resources(seconds, first.memory, first.threads)
+        return self._price_resources[entry.name]
 
     def references(self, study: Study) -> list[Variant]:
         """The variants for which the study has no exact solution, and needs a finer solve."""

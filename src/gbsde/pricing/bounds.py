@@ -15,7 +15,6 @@ import numpy as np
 
 from gbsde.errors import InputError, ToleranceError
 from gbsde.model.problem import Problem
-from gbsde.pricing import simulated
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.equation import legs, split
 from gbsde.pricing.solving import SIGNS, Part, solve_books
@@ -105,8 +104,10 @@ def bounds(
     tol = None if tol is None else read_positive(tol, "tol")
     window = None if window is None else read_positive(window, "window")
     run = Run.of(threads, max_seconds, progress)
-    if simulation := simulated.engine_for(claim, engine):
-        result = _from_simulation(claim, simulated.solve_book(claim, simulation, tol, run))
+    if claim.is_simulated(engine):
+        from gbsde.pricing.simulated import simulated_bounds  # SciPy is slow to import
+
+        result = simulated_bounds(claim, engine, tol, run)
     else:
         result = best_bounds(claim, tol or default_tol(claim), run, window)
     if result.error_estimate <= result.tol:
@@ -119,27 +120,6 @@ def bounds(
         f"{result.error_estimate:.2g}",
         result,
         reason,
-    )
-
-
-def _from_simulation(claim: Claim, found: simulated.Found) -> Bounds:
-    """Z_0 is the spot times delta."""
-    (short, long), spot = found.solutions, claim.spot if claim.assets > 1 else claim.spot.item()
-    assert long.simulated
-    return Bounds(
-        lower=min(0.0 - short.y0, long.y0),  # within their errors the two can cross
-        upper=long.y0,
-        error_estimate=max(short.error_estimate or 0, long.error_estimate or 0),
-        tol=found.tol,
-        delta_lower=0.0 - short.z0 / spot,
-        delta_upper=long.z0 / spot,
-        gamma_lower=None,
-        gamma_upper=None,
-        solutions=found.solutions,
-        delta_error=float(np.max([short.z0_error / spot, long.z0_error / spot])),
-        notes=(*claim.notes, *legs.notes(claim), *found.notes),
-        kind=long.simulated.kind,
-        claim=claim,
     )
 
 

@@ -186,6 +186,10 @@ class Claim:
         """Then the price of a book is the sum over its legs."""
         return not self.is_uncertain and not self.borrow_curve
 
+    def is_simulated(self, engine: object = None) -> bool:
+        """If that engine is asked for, or if a mesh cannot hold so many assets."""
+        return bool(engine) or self.assets > (1 if any(leg.path for leg in self.legs) else 2)
+
     def typical_volatilities(self, T: float) -> np.ndarray:
         """Of each asset: the upper end of its band, or the root mean square of that up to T."""
         if not self.band:

@@ -26,11 +26,6 @@ _LONG, _SHORT = 1, 2
 _EXERCISE = "1 where a long leg is best exercised, 2 where a short leg is, 3 for both, else 0"
 
 
-def window_for(claim: Claim) -> float | None:
-    """A simulation needs none."""
-    return WINDOW.get(claim.assets)
-
-
 def variables(result: Bounds) -> dict[str, Variable]:
     """Today's two prices over spot, and for one asset what attains each over time and spot.
 

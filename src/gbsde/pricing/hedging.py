@@ -16,13 +16,16 @@ from gbsde.pricing.claim import Claim
 from gbsde.pricing.replication.schedule import VOLATILITIES as VOLATILITIES
 from gbsde.pricing.replication.schedule import make_schedule
 from gbsde.pricing.replication.seller import simulate
-from gbsde.pricing.simulated import fits_mesh
 from gbsde.pricing.terms.legs import CheckedLeg
 from gbsde.scheme.arguments import read_count, read_seed
 from gbsde.scheme.engine import MAX_SECONDS, Progress, Run
 
 MAX_PATHS = 1_000_000
 MAX_REBALANCES = 16_384
+NEEDS_MESH = (
+    "a hedge takes its deltas from a mesh, and these prices are simulated; a mesh holds two "
+    "assets, or one with a path"
+)
 
 _DEFAULT_REBALANCES = {1: 1024, 2: 256}  # by assets
 
@@ -85,7 +88,8 @@ def hedge(
         ToleranceError: if `tol` is out of reach. Its `best` holds the best Bounds found.
     """
     claim = as_claim(claim)
-    check_hedgeable(claim, isinstance(prices, Bounds) and prices.kind is not None)
+    if claim.is_simulated() or (isinstance(prices, Bounds) and prices.kind):
+        raise InputError(NEEDS_MESH)
     paths = read_count(paths, "paths", MAX_PATHS)
     count = _DEFAULT_REBALANCES[claim.assets] if rebalances is None else rebalances
     schedule = make_schedule(claim, read_count(count, "rebalances", MAX_REBALANCES))
@@ -101,14 +105,6 @@ def hedge(
         raise InputError("cannot be combined with prices, which have their own; give one", "tol")
     surplus = simulate(claim, prices.upper, schedule, paths, np.random.default_rng(seed), run)
     return Hedge(prices.upper, schedule.rebalances, surplus)
-
-
-def check_hedgeable(claim: Claim, is_simulated: bool) -> None:
-    if is_simulated or not fits_mesh(claim):
-        raise InputError(
-            "the hedge follows deltas from a mesh, and these prices are simulated; a mesh holds "
-            "two assets, or one with a path"
-        )
 
 
 def _terms(claim: Claim) -> list[Any]:

@@ -14,6 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from gbsde.report.labels import counted
+from gbsde.report.simulated import draw_simulated_prices
 from gbsde.report.style import (
     WIDE,
     colour_bar,
@@ -41,6 +42,8 @@ _BARRIER: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.
 
 
 def draw_prices(data: Data, has_path: bool = False) -> Figure:
+    if "learning_curve_upper" in data:
+        return draw_simulated_prices(data)
     if "S" not in data:
         return _draw_two_assets(data)
     figure, (left, *maps) = panels(3 if "gamma_upper" in data else 1, 3.0)

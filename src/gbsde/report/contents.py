@@ -25,6 +25,7 @@ _CAPTIONS = {
         "the next coarser grid."
     ),
     "work": "Error of Y₀ against the work of the solve, as N grows.",
+    "scaling": "Error of Y₀ and CPU time against the first parameter, at the largest N.",
     "versus": f"Error of Y₀ against the number of time steps, study by study. {_GUIDES}",
     "field": "The computed solution and its error, for the first settings and the largest N.",
     "worst-case": "The solution, its gradient, and the scenario that attains the maximum.",
@@ -48,6 +49,16 @@ CAPTIONS_WITH_PATH = {
         "volatility depends on the path. It is mapped along the one on which the price has stayed "
         "at today's spot and no leg has ended."
     ),
+}
+_POLICY = (
+    "after each round of learning, with a band of one standard error, and what the last policy "
+    "chooses. The main feature is the function of the state that the value depends on most, such "
+    "as a basket. White is where few paths go."
+)
+CAPTIONS_OF_SIMULATION = {
+    "field": f"The value of the policy {_POLICY}",
+    "worst-case": f"The value of the policy {_POLICY}",
+    "prices": f"The two prices {_POLICY}",
 }
 # A config may name a study "a-norms" beside "a", as it could before there were such tables.
 _YIELDING = ("norms", "space", "versus")

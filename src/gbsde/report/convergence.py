@@ -10,13 +10,22 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullLocator
 
 from gbsde.report.labels import SETTING, THETA, engine_label, grouped, order, shared_variant_keys
-from gbsde.report.style import line_style, panel_width, panels, text_width, wrapped
+from gbsde.report.style import (
+    WIDE,
+    line_style,
+    logarithmic,
+    panel_width,
+    panels,
+    text_width,
+    wrapped,
+)
 from gbsde.study.config import Study
 from gbsde.study.measures import MEASURES
 
 MAX_PANELS = MAX_LINES = 12
 _TICKS = 0.4  # inches of a panel that its title cannot use, since it is centred on the axes
 _HANDLE = 0.6  # inches that an entry of a legend takes besides its text
+_MARGIN = 1.15  # a factor beyond the ends of a logarithmic axis
 _PUBLISHED = "published"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -78,6 +87,32 @@ def draw_rivals(kind: str, studies: Sequence[tuple[Study, pd.DataFrame]]) -> Fig
             lines = [line._replace(name=name) for line in _lines(study, line_keys, rows)]
             parts.setdefault(tuple(title), []).extend(lines)
     return _draw(layout, parts, {}, "error of Y₀")
+
+
+def draw_scaling(study: Study, errors: pd.DataFrame) -> Figure:
+    """Against the first parameter, such as a dimension. `errors` also has the column `seconds`."""
+    name = next(iter(study.parameters))
+    errors = errors[errors.N.max() == errors.N].rename(columns={f"parameter_{name}": "x"})
+    figure, (left, right) = panels(2, 3.0, sharex=True)
+    lines, handles = _lines(study, SETTING, errors.sort_values("x")), {}
+    for index, (parts, rows, _) in enumerate(lines[:MAX_LINES]):
+        style = line_style(index)
+        label = ", ".join(parts) if len(lines) > 1 else "measured"
+        (handles[label],) = left.plot(rows.x, rows.error.where(rows.error > 0), **style)
+        right.plot(rows.x, rows.seconds, **style)
+        if "error_estimate" in rows and rows.error_estimate.any():
+            (estimate,) = left.plot(rows.x, rows.error_estimate, ":", color=style["color"])
+            handles.setdefault("error estimate", estimate)
+    for axes, label in ((left, "error of Y₀"), (right, "CPU seconds")):
+        axes.set(xlabel=name, ylabel=label, yscale="log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=12))
+        axes.yaxis.set_major_formatter(FuncFormatter(_power_of_ten))
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.grid(color="0.9", linewidth=0.5)
+    if 0 < WIDE * errors.x.min() < errors.x.max():
+        logarithmic(left, "x", errors.x.min() / _MARGIN, errors.x.max() * _MARGIN)
+    _add_legend(figure, handles, is_cut=len(lines) > MAX_LINES)
+    return figure
 
 
 def _grouped(

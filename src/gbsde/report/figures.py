@@ -49,6 +49,9 @@ def _of_claim(results: "Results", claim: ClaimEntry, kind: str) -> Figure:
 def _of_errors(results: "Results", study: Study, kind: str) -> Figure:
     from gbsde.report import convergence
 
+    if kind == "scaling":
+        errors, timings = (results.rows(name, study=study.name) for name in ("errors", "timings"))
+        return convergence.draw_scaling(study, errors.assign(seconds=timings.cpu_seconds))
     published = results.rows("errors_vs_print", study=study.name) if study.published else None
     return convergence.draw(kind, study, results.rows("errors", study=study.name), published)
 

@@ -17,6 +17,7 @@ from gbsde.report.labels import (
     share,
     span,
 )
+from gbsde.scheme.simulated import ESTIMATE, INNER_BOUND, meaning
 from gbsde.study.config import ClaimEntry, Study
 from gbsde.study.rates import SLACK, UNRELIABLE
 from gbsde.study.results import Results
@@ -39,11 +40,31 @@ def _of_study(results: Results, study: Study) -> list[Finding]:
     findings = [*wrong_exact(results, study), *_against_published(results, study)]
     if errors.against.iloc[0] != "exact":
         findings.append(Finding(True, finer_solve(errors)))
+    findings += _of_simulation(errors)
     findings += _rates(errors, rates)
     findings += order_in_space(results, study)
     for row in errors[errors.warnings != ""].head(LISTED).to_dict("records"):
         findings.append(Finding(False, f"A warning at {settings(row)}: {row['warnings']}."))
     return findings
+
+
+def simulated(rows: pd.DataFrame) -> pd.DataFrame:
+    """Those of the errors or the prices that come from random paths."""
+    return rows[rows.kind != ""] if "kind" in rows else rows[:0].assign(kind="")
+
+
+def _of_simulation(errors: pd.DataFrame) -> Iterator[Finding]:
+    if (rows := simulated(errors[errors.N.max() == errors.N])).empty:
+        return
+    is_bound = (rows.kind == INNER_BOUND).all()
+    yield Finding(
+        True,
+        f"{meaning(INNER_BOUND if is_bound else ESTIMATE, is_lower=False).replace('Y_0', 'Y₀')} "
+        f"At the largest N, the standard error is {span(rows.sampling_error, '.1e')}. Halving the "
+        f"step changed Y₀ by {span(rows.step_effect, '.1e')}, and the last two rounds of learning "
+        f"by {span(rows.policy_gain, '.1e')}. The best constant scenario gives "
+        f"{span(rows.best_constant, '.3g')}.",
+    )
 
 
 def _against_published(results: Results, study: Study) -> Iterator[Finding]:
@@ -208,8 +229,16 @@ def against_known(results: Results, claim: ClaimEntry) -> Finding | None:
         return Finding(False, "A hedged price is given as known, but the claim has no quotes.")
     fine = all(gap <= errors[name] + (claim.known_tol or 0) for name, gap in gaps.items())
     gap = max(gaps.values())
+    if not fine and row.get("kind") == INNER_BOUND and _are_inside(row, claim.known_tol or 0):
+        return Finding(False, f"The inner bounds fall short of the known prices by {gap:.1e}.")
     covered = "which their errors cover" if fine else "more than their errors allow"
     return Finding(fine, f"Computed and known prices differ by {gap:.1e}, {covered}.")
+
+
+def _are_inside(row: pd.Series, known_tol: float) -> bool:
+    """Whether neither price lies beyond the known one by more than their errors."""
+    beyond = row.known_lower - row.lower, row.upper - row.known_upper
+    return not any(gap > row.error_estimate + known_tol for gap in beyond)
 
 
 def hedged(results: Results, claim: ClaimEntry) -> Finding | None:

@@ -15,7 +15,13 @@ from gbsde.report.labels import counted, span
 from gbsde.report.mathematics import mathml
 from gbsde.report.mathematics.statement import reflects
 from gbsde.report.price_tables import claim_tables
-from gbsde.report.statements import caption_of, follows_path, statement_of, stored_attributes
+from gbsde.report.statements import (
+    caption_of,
+    follows_path,
+    is_simulated,
+    statement_of,
+    stored_attributes,
+)
 from gbsde.report.verdict import verdict
 from gbsde.study.cases import showcase
 from gbsde.study.config import ClaimEntry, Study
@@ -122,6 +128,7 @@ def _section(
         "heading": owner.heading,
         "statement": statement_of(results, owner),
         "has_path": follows_path(results, owner),
+        "is_simulated": is_simulated(results, owner),
         "findings": findings.of(results, owner),
         "images": list(_images(results, owner)),
         "input": given,

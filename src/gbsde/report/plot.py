@@ -33,6 +33,8 @@ def plot(
     case is the high or the low volatility, and where legs are exercised. The claim must have been
     priced with a `window`.
 
+    Of a simulation, or of simulated prices, it shows the learning curve and the policy.
+
     With path variables or events, a Solution has Y and Z at t = 0 alone, which are drawn over x.
     The maps of such a claim are along the path on which the price has stayed at today's spot and
     no leg has ended.
@@ -62,4 +64,6 @@ def _prices(result: Any) -> Figure:
         found = type(result).__name__
         raise InputError(f"expected a Solution, paths, Bounds or a Price to draw, not {found}")
     data = {name: values for name, (_, values, _) in variables(result).items()}
-    return draw_prices(data, has_path=any(leg.path for leg in result.claim.legs))
+    return draw_prices(
+        data, has_path=not result.kind and any(leg.path for leg in result.claim.legs)
+    )

@@ -3,6 +3,7 @@
 import pandas as pd
 
 from gbsde.report.digits import UNKNOWN, sure
+from gbsde.report.findings import simulated
 from gbsde.report.labels import cell, heading
 from gbsde.report.latex import joined
 from gbsde.report.markup import Subtable, Table
@@ -35,7 +36,7 @@ def _prices(prices: pd.DataFrame, positions: pd.DataFrame, headings: dict[str, s
         """Each column is a name and the name of its error estimate."""
         rows = [
             [headings[row["claim"]], *(sure(row[name], row[e]) for name, e in columns.values())]
-            for row in prices.to_dict("records")
+            for row in prices.dropna(subset="gamma_upper").to_dict("records")
         ]
         return Subtable(title, ["claim", *columns], rows)
 
@@ -79,14 +80,15 @@ def _prices(prices: pd.DataFrame, positions: pd.DataFrame, headings: dict[str, s
         subtable("Bounds", bounds),
         subtable("Books that were split", inner, "inner_lower"),
         subtable("Bounds with listed options", hedged, "hedged_error"),
+        *(_simulated(simulated(prices), bound, headings) for bound in ("lower", "upper")),
         sure_subtable("Leg by leg", scale),
         sure_subtable("Delta, gamma and theta", greeks),
         sure_subtable("Vega", vegas),
         *(_trades(rows, headings[name]) for name, rows in positions.groupby("claim", sort=False)),
     ]
     subtables = [subtable for subtable in subtables if subtable.rows]
-    notes = [
-        "The bounds are the lower and the upper price. A dash stands where none is known.",
+    notes = ["The bounds are the lower and the upper price. A dash stands where none is known."]
+    on_mesh = [
         "Leg by leg, each leg is priced alone under its own worst volatility, and the prices are "
         "added. Pricing them together narrows that range by the amounts saved. Black–Scholes "
         "takes the middle of the band.",
@@ -95,12 +97,39 @@ def _prices(prices: pd.DataFrame, positions: pd.DataFrame, headings: dict[str, s
         "A number without an error estimate beside it is rounded to the digits that its own "
         f"estimate leaves sure. {UNKNOWN} stands where none is.",
     ]
+    notes += on_mesh if len(simulated(prices)) < len(prices) else []
+    if len(simulated(prices)):
+        notes.append(
+            "A simulated price is that of one policy, so it is an inner bound: the true prices lie "
+            "further apart, and a seller who charges the upper one may still lose. Its error "
+            "estimate is made of the standard error, the effect of halving the time step, and the "
+            "gain of the last two rounds of learning. Delta is that in the first asset."
+        )
     if len(positions):
         notes.append(
             "Positions are in units of the asset: + is bought at the ask, and − sold at the bid. "
             "The book's buyer takes those of the lower price, and its seller those of the upper."
         )
     return Table("Prices under uncertain volatility", subtables, notes, stubs=1)
+
+
+def _simulated(prices: pd.DataFrame, bound: str, headings: dict[str, str]) -> Subtable:
+    columns = {
+        "best constant": ("best_constant", ".5g"),
+        "standard error": ("sampling_error", ".1e"),
+        "step effect": ("step_effect", ".1e"),
+        "last gain": ("policy_gain", ".1e"),
+    }
+    rows = [
+        [
+            headings[row["claim"]],
+            cell(row[bound], ".5g"),
+            *(cell(row[f"{name}_{bound}"], form) for name, form in columns.values()),
+            sure(row[f"delta_{bound}"], row["delta_error"]),
+        ]
+        for row in prices.to_dict("records")
+    ]
+    return Subtable(f"Simulated {bound} prices", ["claim", "price", *columns, "delta"], rows)
 
 
 def _trades(positions: pd.DataFrame, claim: str) -> Subtable:

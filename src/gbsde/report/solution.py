@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from gbsde.report.simulated import draw_simulation
 from gbsde.report.style import (
     WIDE,
     colour_bar,
@@ -33,7 +34,9 @@ _OBSTACLES = {-1: ("////", "on the lower obstacle"), 1: (r"\\\\", "on the upper 
 
 
 def draw_solution(solution: Solution) -> Figure:
-    """Y, Z and the worst case, as far as the engine gave them."""
+    """Y, Z and the worst case, as far as the engine gave them; or a simulation's policy."""
+    if solution.simulated:
+        return draw_simulation(solution)
     if not _has_picture(solution):
         return _draw_y0(solution)
     if _is_one_line(solution):
@@ -161,6 +164,8 @@ def draw_error(
     solution: Solution, error: tuple[np.ndarray, np.ndarray] | None, true_y0: float
 ) -> Figure:
     """`error` is times and Y - u at them, if u is known."""
+    if solution.simulated:
+        return draw_simulation(solution, true_y0)
     if not _has_picture(solution):
         return _draw_y0(solution, true_y0)
     figure, axes = panels(1 if error is None else 2, 3.0)

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from gbsde.files.python import is_reference
-from gbsde.report.contents import CAPTIONS_WITH_PATH, Figure
+from gbsde.report.contents import CAPTIONS_OF_SIMULATION, CAPTIONS_WITH_PATH, Figure
 from gbsde.report.labels import settings
 from gbsde.report.mathematics.lines import Line
 from gbsde.report.mathematics.path_lines import has_path
@@ -32,7 +32,13 @@ def follows_path(results: Results, owner: Study | ClaimEntry) -> bool:
     return any(map(has_path, [terms] if isinstance(owner, Study) else terms.get("legs") or ()))
 
 
+def is_simulated(results: Results, owner: Study | ClaimEntry) -> bool:
+    return "simulated_paths" in stored_attributes(results, owner)
+
+
 def caption_of(results: Results, figure: Figure) -> str:
+    if figure.kind in CAPTIONS_OF_SIMULATION and is_simulated(results, figure.owner):
+        return CAPTIONS_OF_SIMULATION[figure.kind]
     if figure.kind in CAPTIONS_WITH_PATH and follows_path(results, figure.owner):
         return CAPTIONS_WITH_PATH[figure.kind]
     return figure.caption

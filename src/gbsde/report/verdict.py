@@ -8,6 +8,7 @@ from gbsde.report import findings
 from gbsde.report.comparison import Comparison, agreement, comparisons, distance
 from gbsde.report.findings import LISTED, Finding
 from gbsde.report.labels import counted, listed, share, span
+from gbsde.scheme.simulated import INNER_BOUND
 from gbsde.study.published import CLOSE_INDEPENDENT
 from gbsde.study.results import Results
 
@@ -25,7 +26,26 @@ def verdict(results: Results) -> list[Finding]:
             sentences.append(Finding(False, f"There are warnings from {counted(warned, 'solve')}."))
     if results.config.claims:
         sentences += _prices(results)
-    return sentences
+    return [*sentences, *_inner_bounds(results)]
+
+
+def _inner_bounds(results: Results) -> Iterator[Finding]:
+    def names(table: str, column: str) -> list[str]:
+        rows = findings.simulated(results.rows(table))
+        return rows[column][rows.kind == INNER_BOUND].unique().tolist()
+
+    if results.config.studies and (studies := names("errors", "study")):
+        yield Finding(
+            True,
+            f"In {counted(len(studies), 'study')}, Y₀ is simulated and is an inner bound: the "
+            "true value is at least that, up to the errors.",
+        )
+    if results.config.claims and (claims := names("prices", "claim")):
+        yield Finding(
+            True,
+            f"The prices of {counted(len(claims), 'claim')} are simulated and are inner bounds: "
+            "the true prices lie further apart, which is the unsafe side for a seller.",
+        )
 
 
 def _published(results: Results) -> Iterator[Finding]:

@@ -7,16 +7,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 INNER_BOUND, ESTIMATE = "inner bound", "estimate"
+STANDARD_ERRORS = 3  # in an error estimate: one result in 370 lies further off by chance
 NUMBERS = ("sampling_error", "step_effect", "policy_gain", "best_constant", "best_constant_error")
 
 _ARRAYS = {  # by field of Learned: its dimensions, and what it holds
-    "learning_curve": (("round",), "value of the policy after each round, on few steps"),
+    "learning_curve": (("round",), "value of the policy after each round, on half the steps"),
     "learning_error": (("round",), "its standard error"),
     "policy_times": (("stage_edge",), "edges of the stages in time"),
     "policy_positions": (("bin_edge",), "main feature, in standard deviations from its mean"),
     "policy_volatility": (("stage", "bin"), "mean volatility chosen; NaN where few paths go"),
     "policy_correlation": (("stage", "bin"), "mean correlation chosen; NaN where few paths go"),
 }
+
+
+def meaning(kind: str, is_lower: bool) -> str:
+    if kind == ESTIMATE:
+        return "Y_0 is an estimate from random paths, and no bound."
+    side = "at most" if is_lower else "at least"
+    return (
+        f"Y_0 is an inner bound, the value of one policy: the true value is {side} this, up to "
+        "the sampling error and the effect of the time step."
+    )
 
 
 class Learned(NamedTuple):
@@ -80,19 +91,10 @@ class Simulated:
         step_effect, best_constant = 0.0 - self.step_effect, 0.0 - self.best_constant
         return replace(self, step_effect=step_effect, best_constant=best_constant, learned=learned)
 
-    def meaning(self, is_lower: bool) -> str:
-        if self.kind == ESTIMATE:
-            return "Y_0 is an estimate from random paths, and no bound."
-        side = "at most" if is_lower else "at least"
-        return (
-            f"Y_0 is an inner bound, the value of one policy: the true value is {side} this, up to "
-            "the sampling error and the effect of the time step."
-        )
-
     def summary(self, is_lower: bool) -> dict[str, Any]:
         numbers = {name: getattr(self, name) for name in NUMBERS}
         settings = {"simulated_paths": self.paths, "seed": self.seed}
-        return {"kind": self.kind, "meaning": self.meaning(is_lower), **numbers, **settings}
+        return {"kind": self.kind, "meaning": meaning(self.kind, is_lower), **numbers, **settings}
 
     @staticmethod
     def from_variables(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gbsde.scheme.simulated import NUMBERS
 from gbsde.study import published, store
 from gbsde.study.cases import price_path
 from gbsde.study.config import ClaimEntry, Config
@@ -22,6 +23,8 @@ _FURTHER_COLUMNS = [  # empty where a claim has none
     *("delta_error", "gamma_error", "theta_lower", "theta_upper", "inner_lower", "inner_upper"),
     *("hedged_lower", "hedged_upper", "hedged_error", "theta_error", "comparison_error"),
 ]
+# Only where some claim is simulated
+_SIMULATED_COLUMNS = ["kind", *(f"{n}_{bound}" for n in NUMBERS for bound in ("lower", "upper"))]
 _POSITION_COLUMNS = ["claim", "bound", "type", "strike", "maturity", "quantity", "price", "label"]
 
 
@@ -67,8 +70,8 @@ def _write(folder: Path, name: str, parts: list[pd.DataFrame]) -> None:
 
 
 def _price_row(claim: ClaimEntry, attributes: dict[str, Any]) -> pd.DataFrame:
-    """With two assets, the Greeks are those in the first."""
-    row = {name: np.ravel(attributes[name])[0] for name in PRICE_COLUMNS}
+    """With several assets, the Greeks are those in the first. A simulation has only delta."""
+    row = {name: np.ravel(attributes.get(name, np.nan))[0] for name in PRICE_COLUMNS}
     row |= {"known_lower": claim.known_lower, "known_upper": claim.known_upper}
     row |= {name: attributes.get(name) for name in _FURTHER_COLUMNS}
     row |= {name: getattr(claim, name) for name in ("known_hedged_lower", "known_hedged_upper")}
@@ -78,7 +81,8 @@ def _price_row(claim: ClaimEntry, attributes: dict[str, Any]) -> pd.DataFrame:
             row |= {f"vega_{bound}_low{suffix}": low, f"vega_{bound}_high{suffix}": high}
     notes = " ".join(json.loads(attributes.get("notes", "[]")))
     frame = pd.DataFrame([row], dtype=float).assign(claim=claim.name, notes=notes)
-    return frame[["claim", *row, "notes"]]
+    simulated = {name: attributes[name] for name in _SIMULATED_COLUMNS if name in attributes}
+    return frame[["claim", *row, "notes"]].assign(**simulated)
 
 
 def _positions(claim: ClaimEntry, attributes: dict[str, Any]) -> list[dict[str, Any]]:

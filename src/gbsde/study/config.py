@@ -100,8 +100,12 @@ def _engine(value: Any) -> str:
     if is_reference(str(value)):
         return str(read_reference(value))
     if str(value).lower() not in ENGINES:
-        known = " or ".join(map(repr, ENGINES))
+        known = ", ".join(map(repr, ENGINES))
         raise InputError(f"expected {known}, or one of your own as file.py:name")
+    return str(value).lower()
+
+
+def _lower(value: Any) -> str:
     return str(value).lower()
 
 
@@ -167,6 +171,7 @@ Figure = Literal[
     "by-substeps",
     "by-dx",
     "work",
+    "scaling",
     "field",
     "worst-case",
     "paths",
@@ -262,8 +267,9 @@ class Study(Model):
             raise InputError("is swept twice; keep the study's own key", "parameters", "sigma2")
         if "by-dx" in self.figures and not self.sweeps_dx:
             raise InputError("by-dx needs a list, as in grid: {dx: [0.2, 0.1, 0.05]}", "figures")
-        if "by-parameter" in self.figures and not self.parameters:
-            raise InputError("by-parameter needs 'parameters', as in {k: [1, 2]}", "figures")
+        for figure in ("by-parameter", "scaling"):
+            if figure in self.figures and not self.parameters:
+                raise InputError(f"{figure} needs 'parameters', as in {{k: [1, 2]}}", "figures")
         has_formula = any(isinstance(substeps, str) for substeps in self.substeps)
         for key in ("published", "independent"):
             if getattr(self, key) and (self.parameters or self.sweeps_dx or has_formula):
@@ -337,6 +343,8 @@ class ClaimEntry(Model):
     """LaTeX that stands for the title in .tex files."""
     tol: Positive | None = None
     """The absolute tolerance on each price."""
+    engine: Annotated[Literal["simulation"], BeforeValidator(_lower)] | None = None
+    """For inner bounds from random paths, even where a mesh could serve."""
     known_lower: Real | None = None
     """A known lower price to compare with."""
     known_upper: Real | None = None

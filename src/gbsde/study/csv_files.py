@@ -16,6 +16,7 @@ from gbsde.study.files import write_text
 _TEXT = (
     *("study", "problem", "claim", "note", "warnings", "against", "verdict", "volatility"),
     *("engine", "beyond_paper", "exact_fault", "notes", "bound", "type", "label", "M_formula"),
+    "kind",
 )
 _COUNTS = ("M", "N", "work", "rebalances")
 _RISKY = r"[=+\-@\t\r']"  # a spreadsheet takes such text for a formula, unless ' stands before it
@@ -24,7 +25,7 @@ _RISKY = r"[=+\-@\t\r']"  # a spreadsheet takes such text for a formula, unless 
 def write_csv(path: Path, frame: pd.DataFrame) -> None:
     frame = frame.copy()
     for column in frame.columns.intersection(_TEXT):
-        frame[column] = [re.sub(f"^(?={_RISKY})", "'", text) for text in frame[column]]
+        frame[column] = [re.sub(f"^(?={_RISKY})", "'", text) for text in frame[column].fillna("")]
     for column in frame.columns.intersection(_COUNTS):  # an empty M must not make the others 20.0
         frame[column] = frame[column].astype("Int64")
     write_text(path, frame.to_csv(index=False, lineterminator="\n"))

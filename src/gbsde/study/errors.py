@@ -16,6 +16,7 @@ import numpy as np
 
 from gbsde.model.problem import Problem
 from gbsde.scheme.meshes import open_mesh, resample
+from gbsde.scheme.simulated import NUMBERS, STANDARD_ERRORS
 from gbsde.scheme.solution import Solution
 from gbsde.study.cases import Case, cases, field_path, reference_path
 from gbsde.study.config import Study
@@ -181,6 +182,7 @@ def _measure_one_variant(
         solution = Solution.from_variables(data, attributes)
         size = np.abs(solution.y0 if solution.y is None else solution.y[0]).max()
         rounding = _ROUNDING * case.N * (case.M or 1) * float(size)
+        noise = STANDARD_ERRORS * solution.simulated.sampling_error if solution.simulated else 0
         theta1, theta2 = case.theta or (np.nan, np.nan)
         proved_order = theorem.order(case.theta if study.is_theta_scheme else None)
         y_error, own_window = truth.field_error(solution), [(x[0], x[-1]) for x in solution.axes]
@@ -200,7 +202,7 @@ def _measure_one_variant(
             "signed_error": solution.y0 - truth.y0,
             "max_error": of_field.greatest,
             "against": truth.kind,
-            "resolution": truth.uncertainty + rounding,
+            "resolution": truth.uncertainty + rounding + noise,
             "predicted_order": study.order or proved_order,
             "work": solution.work,
             "warnings": "; ".join(solution.warnings),
@@ -217,5 +219,14 @@ def _measure_one_variant(
             "M_formula": case.M_formula,
             "dx": case.dx or np.nan,
             **{f"parameter_{name}": value for name, value in case.parameters},
+            **_of_simulation(solution),
             "cpu_seconds": attributes.get("cpu_seconds", np.nan),
         }
+
+
+def _of_simulation(solution: Solution) -> dict[str, Any]:
+    """Further columns, if it is one."""
+    if not (simulated := solution.simulated):
+        return {}
+    numbers = {name: getattr(simulated, name) for name in NUMBERS}
+    return {"kind": simulated.kind, "error_estimate": solution.error_estimate, **numbers}

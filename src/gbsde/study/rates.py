@@ -101,6 +101,8 @@ def _why_undefined(series: pd.DataFrame, measure: Measure, over: str) -> str:
         return f"undefined: there is only one {over}"
     if not (series[measure.error] > series[measure.resolution]).all():
         limit = "rounding" if series.against.iloc[0] == "exact" else "the finer solve's own error"
+        if "sampling_error" in series and series.sampling_error.any():
+            limit = "the sampling error"
         return f"undefined: an error is 0 to within {limit}"
     return ""
 

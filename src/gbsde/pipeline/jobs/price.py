@@ -17,6 +17,8 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, required=True)
     add("--tol", type=float, help="the tolerance on each price")
     add("--hedge", action="store_true", help="simulate the hedge of the upper price")
+    add("--engine", help="simulation, even where a mesh could serve")
+    add("--threads", type=int, default=1)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -33,5 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
     check_code(fingerprint, "pricing")
     check_part(fingerprint, "claim", origin["claim_hash"], path)
     check_part(fingerprint, "data", data_hash(claim.files), f"a file that {path} names")
-    variables, attributes = priced(claim, arguments.tol, arguments.hedge)
+    variables, attributes = priced(
+        claim, arguments.tol, arguments.hedge, arguments.engine, arguments.threads
+    )
     store_result(arguments.output, fingerprint, variables, origin | attributes)

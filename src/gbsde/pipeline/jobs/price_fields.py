@@ -15,14 +15,13 @@ _AS_JSON = ("notes", "positions_lower", "positions_upper")
 
 
 def priced(
-    claim: Claim, tol: float | None, hedged: bool
+    claim: Claim, tol: float | None, hedged: bool, engine: str | None = None, threads: int = 1
 ) -> tuple[dict[str, Variable], dict[str, Any]]:
-    result = price(claim, tol, window=fields.WINDOW[claim.assets])
+    result = price(
+        claim, tol, window=fields.WINDOW.get(claim.assets), engine=engine, threads=threads
+    )
     variables = fields.variables(result)
-    attributes: dict[str, Any] = {
-        name: json.dumps(value) if name in _AS_JSON else np.ravel(value).astype(float)
-        for name, value in result.summary().items()
-    }
+    attributes = {name: _attribute(name, value) for name, value in result.summary().items()}
     if hedged:
         trial = hedge(claim, prices=result)
         variables["rebalances"] = described(("rebalances",), np.array(trial.rebalances), "trades")
@@ -33,3 +32,9 @@ def priced(
         )
         attributes["hedge"] = json.dumps(trial.summary())
     return variables, attributes
+
+
+def _attribute(name: str, value: Any) -> Any:
+    if name in _AS_JSON:
+        return json.dumps(value)
+    return value if isinstance(value, str) else np.ravel(value).astype(float)

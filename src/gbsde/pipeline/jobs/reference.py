@@ -25,7 +25,7 @@ def run(arguments: argparse.Namespace) -> None:
         window = engine.window_for(problem.dimension)
     try:
         with running_own_code("", arguments.problem):
-            solution = solve(problem, engine=engine, tol=tol, window=window)
+            solution = solve(problem, engine=engine, tol=tol, window=window, threads=1)
     except ToleranceError as error:
         remedy = "give the study a larger reference_tol, or the problem an exact solution"
         raise ToleranceError(f"{error}; {remedy}") from None

@@ -7,7 +7,7 @@ from gbsde.scheme.simulation.batches import BATCH, MOST_KEPT
 from gbsde.scheme.simulation.equation import Equation
 from gbsde.scheme.simulation.times import Times, make_times
 
-_TRIAL_SHARE = _SLOPE_SHARE = 4  # one path in so many: those figures need fewer digits than Y_0
+_TRIAL_SHARE, _SLOPE_SHARE = 8, 4  # one path in so many: those figures need fewer digits than Y_0
 _FEWEST_FOR_SLOPE = 1000  # several for each axis
 _THREADS = 4  # to ask a scheduler for: the default paths make so many batches
 _CONSTANTS = 8  # scenarios that are tried, typically
@@ -33,9 +33,9 @@ class Effort(NamedTuple):
 def path_steps(times: Times, effort: Effort) -> int:
     """About how many steps all paths of a solve take together."""
     fine, coarse, learning = (len(grid) - 1 for grid in (times.fine, times.coarse, times.learning))
-    trials = (effort.rounds + _CONSTANTS) * effort.trial_paths
     return (
-        learning * (effort.rounds * effort.learning_paths + trials)
+        learning * effort.rounds * effort.learning_paths
+        + (coarse * effort.rounds + learning * _CONSTANTS) * effort.trial_paths
         + (fine + 2 * coarse) * effort.paths
         + 2 * (coarse + learning) * effort.slope_paths
     )

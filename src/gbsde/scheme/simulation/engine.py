@@ -45,7 +45,7 @@ class Simulation(Engine):
 
     paths: int = 8000
     seed: int = 0
-    rounds: int = 7
+    rounds: int = 6
     learning_paths: int = 8000
 
     def __post_init__(self) -> None:

@@ -82,15 +82,14 @@ def choose(outlook: Outlook, groups: Sequence[Sequence[int]]) -> Choice:
         outermost = [feature(form) for form in candidates.outermost()]
         outermost.sort(key=lambda feature: feature.first_date)
         chosen, left_out = outermost[:MOST_FEATURES], left_out + len(outermost[MOST_FEATURES:])
-        for form in candidates.linear():
-            if len(chosen) < MOST_FEATURES and _is_new(form, chosen):
-                chosen.append(feature(form))
+        for linear in candidates.linear():
+            if len(chosen) < MOST_FEATURES and _is_new(linear, chosen):
+                chosen.append(feature(linear))
         varying = sum(_varies(network.point[k]) for k in axes)
         # A kink that lies across several entries gains from a feature of its own beside them.
         enough = min(_FEW_FEATURES, varying + 1 if varying > 1 else varying)
-        for form in candidates.further():
-            if len(chosen) >= enough:
-                break
+        further = candidates.further()
+        while len(chosen) < enough and (form := next(further, None)):
             if _is_new(form, chosen, must_be_independent=form.direction not in kinks):
                 chosen.append(feature(form))
         chosen.sort(key=lambda feature: feature.first_date)
@@ -159,7 +158,7 @@ class _Candidates:
             *(network.root(form) for form in outlook.running if not form.is_constant),
             *(axes if len(axes) <= _MOST_AXES_AS_FEATURES else ()),
         ]
-        return (form for form in forms if network.entries_of(form) <= self._entries)
+        yield from (form for form in forms if network.entries_of(form) <= self._entries)
 
 
 def _varies(form: Form) -> bool:

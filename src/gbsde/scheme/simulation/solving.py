@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gbsde.scheme.engine import Run
-from gbsde.scheme.simulated import ESTIMATE, INNER_BOUND, Learned, Simulated
+from gbsde.scheme.simulated import ESTIMATE, INNER_BOUND, STANDARD_ERRORS, Learned, Simulated
 from gbsde.scheme.simulation.batches import Purpose, Workers
 from gbsde.scheme.simulation.choices import POSITIONS, choices_of
 from gbsde.scheme.simulation.effort import Effort, path_steps
@@ -20,7 +20,6 @@ from gbsde.scheme.simulation.times import make_times
 from gbsde.scheme.simulation.walk import Policy, Walker
 from gbsde.scheme.solution import Solution
 
-STANDARD_ERRORS = 3  # in an error estimate: one result in 370 lies further off by chance
 # If the error falls like Δt^p, it is 1 / (2^p - 1) times the effect of halving Δt. Before a jump p
 # can be as low as ½.
 _STEP_FACTOR = 1 / (sqrt(2) - 1)
@@ -62,7 +61,7 @@ def simulate(equation: Equation, effort: Effort, seed: int, run: Run) -> Solutio
     evaluator, plan = Evaluator(walker, workers, seed), make_plan(walker, seed)
 
     policies = learn(replace(walker, groups=plan.groups), plan, effort, seed, workers)
-    uses = [Use(policy, times.learning) for policy in policies]
+    uses = [Use(policy, times.coarse) for policy in policies]
     curve = evaluator.means(uses, Purpose.TRIAL, effort.trial_paths)
     choices = choices_of(walker, uses[-1].policy, seed)
     constants = [uses[-1].policy._replace(scenario=scenario) for scenario in choices.scenarios]
