@@ -19,6 +19,7 @@ from benchmarks import (
     ratios,
     release,
     scaling,
+    simulation,
     stages,
     workflow,
 )
@@ -49,6 +50,10 @@ SECTIONS = {
     "paths": paths.speed,
     "paths-quantlib": paths.beside_quantlib,
     "random-paths": random_paths.estimates,
+    "simulation": simulation.known,
+    "simulation-random": simulation.random_ridges,
+    "simulation-seeds": simulation.coverage,
+    "simulation-scaling": simulation.scaling,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

@@ -47,7 +47,7 @@ def fit() -> None:
     """the seconds of each operation, as modelled and as fitted here, and how well each set does"""
     with patch.object(lattice, "_missed_peaks", return_value=[]):  # the search is not modelled
         timings = list(_lattice())
-    timings += [*_implicit(), *_next_levels(), *_paths(), *_hedges(), _loading()]
+    timings += [*_implicit(), *_next_levels(), *_paths(), *_hedges(), *_simulations(), _loading()]
     counts = np.array([[t.operations.get(name, 0) for name in SECONDS] for t in timings])
     seconds, modelled = np.array([t.seconds for t in timings]), np.array(list(SECONDS.values()))
     # The unknowns are factors on the modelled seconds, which scales the columns alike.
@@ -145,6 +145,16 @@ def _paths() -> Iterator[Timing]:
         problem = gbsde.Problem(T=1, variance=(0.25, 1), terminal="sin(a + x)", **own)
         seconds = _seconds(partial(gbsde.solve, problem, engine=engine, steps=steps))
         yield Timing(engine.cost(problem, steps).operations, seconds)
+
+
+def _simulations() -> Iterator[Timing]:
+    """The bare cubic, and with drift and a band of correlations."""
+    further: list[dict[str, Any]] = [{}, {"correlation": (0.1, 0.4), "f": "-y"}]
+    for d, own, paths in product((2, 8, 32), further, (200, 4000)):
+        problem = gbsde.Problem(T=1, dimension=d, volatility=(0.5, 1), terminal="mean(x)^3", **own)
+        engine = gbsde.Simulation(paths=paths, learning_paths=paths)
+        seconds, _ = timed(partial(gbsde.solve, problem, engine=engine, steps=64, threads=1))
+        yield Timing(engine.cost(problem, 64).operations, seconds)
 
 
 def _loading() -> Timing:

@@ -25,7 +25,7 @@ from gbsde.study.measures import MEASURES
 MAX_PANELS = MAX_LINES = 12
 _TICKS = 0.4  # inches of a panel that its title cannot use, since it is centred on the axes
 _HANDLE = 0.6  # inches that an entry of a legend takes besides its text
-_MARGIN = 1.15  # a factor beyond the ends of a logarithmic axis
+_MARGIN = 1.25  # a factor beyond the ends of a logarithmic axis
 _PUBLISHED = "published"
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -105,9 +105,8 @@ def draw_scaling(study: Study, errors: pd.DataFrame) -> Figure:
             handles.setdefault("error estimate", estimate)
     for axes, label in ((left, "error of Y₀"), (right, "CPU seconds")):
         axes.set(xlabel=name, ylabel=label, yscale="log")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=12))
-        axes.yaxis.set_major_formatter(FuncFormatter(_power_of_ten))
-        axes.yaxis.set_minor_locator(NullLocator())
+        low, high = axes.get_ylim()
+        logarithmic(axes, "y", low / _MARGIN, high * _MARGIN)
         axes.grid(color="0.9", linewidth=0.5)
     if 0 < WIDE * errors.x.min() < errors.x.max():
         logarithmic(left, "x", errors.x.min() / _MARGIN, errors.x.max() * _MARGIN)

@@ -125,7 +125,7 @@ def _simulated(prices: pd.DataFrame, bound: str, headings: dict[str, str]) -> Su
             headings[row["claim"]],
             cell(row[bound], ".5g"),
             *(cell(row[f"{name}_{bound}"], form) for name, form in columns.values()),
-            sure(row[f"delta_{bound}"], row["delta_error"]),
+            f"{row[f'delta_{bound}']:.3g} ± {row['delta_error']:.1g}",
         ]
         for row in prices.to_dict("records")
     ]

@@ -76,5 +76,5 @@ def _maps(figure: Figure, shown: Mapping[str, tuple[Axes, Learned]], name: str) 
     for (title, (axes, learned)), own in zip(shown.items(), values, strict=True):
         edges = learned.policy_positions, learned.policy_times
         mesh = axes.pcolormesh(*edges, own, rasterized=True, **scale)
-        axes.set(title=title, xlabel="main feature, in standard deviations", ylabel="t")
+        axes.set(title=title, xlabel="main feature, standardised", ylabel="t")
     colour_bar(figure, mesh, [axes for axes, _ in shown.values()]).set_label(f"mean {name}")

@@ -31,14 +31,14 @@ class ByPeriod(Coefficient):
     """
 
     def __init__(self, dates: Sequence[float], pieces: Sequence[Coefficient]) -> None:
-        self.dates, self._by_period = list(dates), list(pieces)
+        self.dates, self.by_period = list(dates), list(pieces)
         self.key, self.formula, self.constant, self._arguments = ("volatility",), None, None, "tS"
         self.dimension, self.noise_dimension, self.reads, self._path = 1, 1, [], {}
         self.uses = set().union(*(piece.uses for piece in pieces))
         self.identity = repr((self.dates, [piece.identity for piece in pieces]))
 
     def unchecked(self, t: Any, x: Points, y: Any = None, z: Points | None = None) -> Any:
-        return self._by_period[bisect_right(self.dates, t)].unchecked(t, x)
+        return self.by_period[bisect_right(self.dates, t)].unchecked(t, x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +146,7 @@ def _interval(given: Any, ends: Band, t: float, spot: np.ndarray) -> tuple[float
 def survey_band(band: Band, spot: float, horizon: float) -> Survey:
     """Where the band changes abruptly, in t and in S. It is checked on the way."""
     stated = [t for end in band for t in getattr(end, "dates", ()) if t < horizon]
-    functions = [piece for end in band for piece in getattr(end, "pieces", [end])]
+    functions = [piece for end in band for piece in getattr(end, "by_period", [end])]
 
     def prices(dates: Sequence[float]) -> np.ndarray:
         spread = typical_volatility(band, spot, horizon, dates) * sqrt(horizon)
