@@ -117,13 +117,18 @@ def _measure(
     if evaluator.walker.equation.is_uncertain:
         uses = [Use(constant, times.learning) for constant in constants]
         trials = evaluator.means(uses, Purpose.TRIAL, effort.trial_paths)
-        best = constants[np.argmax([mean.value for mean in trials])]
+        best = constants[np.argmax([_assured(mean) for mean in trials])]
         uses = [*fine_and_coarse(policy), Use(best, times.coarse)]
         fine, coarse, constant = evaluator.means(uses, Purpose.VALUE, effort.paths)
-        if constant.value <= max(fine.value, coarse.value):
+        if _assured(constant) <= max(_assured(fine), _assured(coarse)):
             return _Measured(policy, fine, coarse, constant)
     fine, coarse = evaluator.means(fine_and_coarse(best), Purpose.CONSTANT, effort.paths)
     return _Measured(best, fine, coarse, constant=fine)
+
+
+def _assured(mean: Mean) -> float:
+    """What the true value is all but sure to reach. Of two equal means, the quieter is better."""
+    return mean.value - STANDARD_ERRORS * mean.error
 
 
 def _warnings(equation: Equation, plan: Plan, value: Mean) -> tuple[str, ...]:

@@ -16,6 +16,7 @@ from gbsde.scheme.simulation.equation import Equation
 # A policy that holds over each of N steps loses about 1/N of the range between the two prices.
 _STEPS_TO_A_KINK = 256
 _STAGES_TO_A_KINK = 32  # a fit changes more slowly than the state does
+_FEW_KINKS = 4  # beyond so many dates with one, steps grow like their root, to bound the time
 _LEAST_STEPS = 2  # between two dates, so that half as many can be compared with them
 # The time left to a date falls as this power of the steps left. The loss in one step grows like
 # (time left)^(-1/2) before a kink, and like 1/(time left) before a jump.
@@ -78,8 +79,9 @@ def first_kink(equation: Equation) -> float:
 
 
 def _effort(equation: Equation) -> float:
-    """Each of k dates with a kink has a small part of the value, so √k times the steps do."""
-    return sqrt(max(int(np.sum(_powers(equation) > _SMOOTH)), 1))
+    """As a multiple of that for one kink. The losses before k dates with a kink add up."""
+    k = max(int(np.sum(_powers(equation) > _SMOOTH)), 1)
+    return min(k, sqrt(_FEW_KINKS * k))
 
 
 def _powers(equation: Equation) -> np.ndarray:
