@@ -9,7 +9,7 @@ import numpy as np
 from gbsde.scheme.simulation.batches import BATCH, MOST_KEPT, Batch, Purpose, Workers, batches
 from gbsde.scheme.simulation.covariance import Scenario
 from gbsde.scheme.simulation.effort import Effort
-from gbsde.scheme.simulation.pilot import Plan, scattered_start
+from gbsde.scheme.simulation.pilot import Plan, scattered_paths
 from gbsde.scheme.simulation.regression import Regression
 from gbsde.scheme.simulation.splines import Splines
 from gbsde.scheme.simulation.walk import Noise, Policy, Walker, check_finite
@@ -55,7 +55,7 @@ def _samples(walker: Walker, policy: Policy, batch: Batch) -> list[_Sample]:
     seed, size = batch
     times = walker.times.learning
     noise = Noise(seed, times)
-    paths = walker.begin(scattered_start(walker, size, noise.other))
+    paths = scattered_paths(walker, size, noise.other)
     steps = [
         (step.start, step.positions, step.is_alive, step.earned, step.growth)
         for step in paths.walk(policy, times, noise)

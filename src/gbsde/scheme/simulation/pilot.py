@@ -32,8 +32,8 @@ class Plan(NamedTuple):
     left_out: int
 
 
-def scattered_start(walker: Walker, paths: int, random: np.random.Generator) -> np.ndarray:
-    """Points around x0."""
+def scattered_paths(walker: Walker, paths: int, random: np.random.Generator) -> Paths:
+    """From points around the start."""
     equation, x = walker.equation, walker.start(paths)
     dt = _HEAD_START * first_kink(equation) / _HEAD_STEPS
     high, roots = equation.covariances.high, walker.chooser.roots
@@ -41,7 +41,13 @@ def scattered_start(walker: Walker, paths: int, random: np.random.Generator) -> 
         normals = random.standard_normal((len(high), paths))
         increment = high * np.sqrt(dt) * np.einsum("ij,ip->jp", roots[step % len(roots)], normals)
         x = equation.dynamics.shifted(0.0, equation.path.starting_at(list(x)), increment)
-    return x
+    begun = walker.begin(x)
+    # Under one scenario all paths have the same <B>, and a fit could not tell how u depends on it.
+    for k, variable in enumerate(equation.path.variables, start=equation.dimension):
+        if variable.per_variation:
+            variation = random.uniform(0, high[0, 0] ** 2 * dt * _HEAD_STEPS, paths)
+            begun.point[k] = begun.point[k] + variation * variable.per_variation(0.0, begun.point)
+    return begun
 
 
 def _walk(walker: Walker, seed: int, is_scattered: bool) -> tuple[Paths, Iterator[Step]]:
@@ -52,8 +58,10 @@ def _walk(walker: Walker, seed: int, is_scattered: bool) -> tuple[Paths, Iterato
     places[::2] = 1
     scenario = Scenario(places, noise.other.integers(len(walker.chooser.matrices), size=PATHS))
     policy = Policy([Splines.flat(Basis.empty(), dynamics.first_guess)] * len(times), scenario)
-    x = scattered_start(walker, PATHS, noise.other) if is_scattered else walker.start(PATHS)
-    paths = walker.begin(x)
+    if is_scattered:
+        paths = scattered_paths(walker, PATHS, noise.other)
+    else:
+        paths = walker.begin(walker.start(PATHS))
     return paths, paths.walk(policy, times, noise)
 
 
