@@ -31,7 +31,7 @@ def draw_simulation(solution: Solution, true_y0: float | None = None) -> Figure:
     left.set(ylabel="value", xticks=range(1, last, -(-last // 8)))
     figure.legend(loc="outside lower center", ncols=4)
     for axes, name in zip(maps, chosen, strict=True):
-        _maps(figure, {f"{name} that the policy chooses": (axes, learned)}, name)
+        _maps(figure, {f"chosen {name}": (axes, learned)}, name)
     return figure
 
 

@@ -60,12 +60,12 @@ SECONDS = {
     "node on one of many lines": 7e-9,
     "interpolation": 4e-8,
     # Simulation. The first four are for one step of one path.
-    "step of a path": 1e-6,
-    "entry of a path's point": 6e-8,
+    "step of a path": 7e-7,
+    "entry of a path's point": 4e-8,
     "function on a path": 3e-8,
-    "entry of a covariance": 1e-9,
-    "fit of a stage": 1e-2,
-    "entry in the layout of a stage": 1e-3,
+    "entry of a covariance": 2e-9,
+    "fit of a stage": 3e-3,
+    "entry in the layout of a stage": 2e-4,
     # One trial in the search for a static hedge
     "trial of a hedge": 2e-3,
     "quote in a linear programme": 2e-4,
