@@ -155,7 +155,7 @@ def test_a_fault_in_the_engine_is_shown_where_it_arose(solve, body, status, mess
     [
         ("mine.py:tre", "mine.py: defines no 'tre'; did you mean tree?"),
         ("absent.py:tree", "absent.py: cannot be read"),
-        ("spectral", "--engine: expected lattice or "),
+        ("spectral", "--engine: expected lattice, implicit, "),
         ("mine.py:tree", "does not control its error; give it steps"),
     ],
 )

@@ -41,7 +41,7 @@ def test_fifty_dimensions_are_stated_quickly(source, write):
 @pytest.mark.parametrize("correlation", [None, [0.2, 0.6]], ids=str)
 @pytest.mark.parametrize("engine", [None, "lattice", "implicit"])
 @pytest.mark.parametrize("settings", [{}, {"tol": 0.1}, {"steps": 4}], ids=str)
-def test_fifty_dimensions_are_refused_quickly_with_both_limits(correlation, engine, settings):
+def test_fifty_dimensions_with_a_norm_of_z_are_refused_quickly(correlation, engine, settings):
     problem, start = gbsde.Problem(**KEYS | {"correlation": correlation}), process_time()
     with pytest.raises(gbsde.InputError, match="cannot solve a problem in 50 dimensions") as caught:
         gbsde.solve(problem, engine=engine, **settings)
@@ -50,10 +50,10 @@ def test_fifty_dimensions_are_refused_quickly_with_both_limits(correlation, engi
     assert "its limit is 3" in str(caught.value)
 
 
-@pytest.mark.parametrize("engine", [None, "lattice", "implicit"])
-def test_bands_with_a_correlation_are_refused_in_two_dimensions_too(engine):
+@pytest.mark.parametrize("engine", ["lattice", "implicit"])
+def test_a_mesh_refuses_bands_with_a_correlation_in_two_dimensions_too(engine):
     problem = gbsde.Problem(T=1, terminal="x1", dimension=2, volatility=(0.5, 1), correlation=0.3)
-    with pytest.raises(gbsde.InputError, match="bands of volatility with a correlation; nor can"):
+    with pytest.raises(gbsde.InputError, match="with a correlation; the simulation engine can"):
         gbsde.solve(problem, engine=engine)
 
 
@@ -78,7 +78,7 @@ def test_bands_with_a_correlation_are_refused_in_two_dimensions_too(engine):
         ({"dimension": 0}, "^dimension: expected a whole number"),
         ({"dimension": 2.5}, "^dimension: expected a whole number"),
         ({"dimension": 10**9}, "^dimension: .* the limit is 1,000"),
-        ({"dimension": 17, "b": "x1"}, "^b: has 4,913 entries; the limit is 4,096"),
+        ({"dimension": 41, "b": "x1"}, "^b: has 68,921 entries; the limit is 65,536"),
         ({"dimension": 5, "parameters": {"x5": 1}}, "^parameters: the name x5 is taken"),
     ],
 )

@@ -121,15 +121,16 @@ def test_a_bad_leg_is_named_with_its_line(write, text, line, message):
         gbsde.load_claim(write(CLAIM + leg))
 
 
-def test_what_no_engine_solves_is_refused():
+def test_what_no_mesh_solves_is_refused():
     sums = {name: {"start": 0, "per_time": f"x^{k}"} for k, name in enumerate("abc", start=1)}
     with pytest.raises(gbsde.InputError, match=r"3 continuous variables at one time \(a, b, c\)"):
         gbsde.solve(problem(path=sums, terminal="a * b * c"))
     plane = gbsde.Problem(T=1, dimension=2, volatility=(0.5, 1), path={"a": "x1"}, terminal="a")
     with pytest.raises(gbsde.InputError, match="path variables or events"):
-        gbsde.solve(plane)
-    with pytest.raises(gbsde.InputError, match="for one asset, but not for two"):
-        claim({"path": {"a": 0}}, spot=[1, 1], volatility=[[0.2, 0.3]] * 2)
+        gbsde.solve(plane, engine="implicit")
+    with pytest.raises(gbsde.InputError, match="for one asset, but not for more"):
+        variation = {"a": {"start": 0, "per_variation": 1}}
+        claim({"path": variation}, spot=[1, 1], volatility=[[0.2, 0.3]] * 2)
 
 
 def test_an_engine_that_ignores_the_path_is_told_so():

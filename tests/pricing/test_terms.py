@@ -175,9 +175,9 @@ def test_exercise_and_barriers():
         ({"knock_out": {"below": 125, "above": 80}}, "must be less than"),
         ({"knock_out": {"above": "120%"}}, "120% of what"),
         ({"knock_in": {"below": 80}, "exercise": [0.5]}, "knock-in cannot .* early exercise"),
-        ({"market": TWO, "knock_out": {"below": 1}}, "barrier .* not for two"),
-        ({"market": TWO | {"cash_dividends": {0.5: 1}}}, "cash dividend .* not for two"),
-        ({"market": TWO | {"quotes": "chain.csv"}}, "quotes: .* not for two"),
+        ({"market": TWO, "knock_out": {"below": 1}}, "barrier .* not for more"),
+        ({"market": TWO | {"cash_dividends": {0.5: 1}}}, "cash dividend .* not for more"),
+        ({"market": TWO | {"quotes": "chain.csv"}}, "quotes: .* not for more"),
         ({"market": TWO | {"volatility": [[0, "0.1 + t"], [0, 0.1]]}}, "is for one asset"),
     ],
 )

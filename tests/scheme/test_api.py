@@ -78,9 +78,9 @@ def test_what_would_exhaust_memory_is_refused_with_the_estimate_and_the_limit(na
         gbsde.solve(example(name), **settings)
 
 
-def test_a_fourth_dimension_is_refused():
+def test_the_lattice_refuses_a_fourth_dimension():
     with pytest.raises(gbsde.InputError, match=r"limit is 3.*GiB"):
-        gbsde.solve(problem(terminal="x1", covariances=[np.eye(4)]))
+        gbsde.solve(problem(terminal="x1", covariances=[np.eye(4)]), steps=4)
 
 
 @pytest.mark.parametrize(

@@ -57,8 +57,8 @@ def test_settings_are_checked_when_the_engine_is_made(kind, settings, message):
         ({"engine": Implicit(), "steps": 8, "theta": (1, 1)}, "^theta: belongs to the lattice"),
         ({"engine": Implicit(), "steps": [0, 0.5, 1]}, "^steps: .* chooses its own times"),
         ({"engine": Lattice(substeps=2), "tol": 0.1}, "^substeps: goes with steps"),
-        ({"engine": "latice"}, "^engine: expected lattice or implicit"),
-        ({"engine": 3, "steps": 8}, "^engine: expected lattice or implicit"),
+        ({"engine": "latice"}, "^engine: expected lattice, implicit, simulation"),
+        ({"engine": 3, "steps": 8}, "^engine: expected lattice, implicit, simulation"),
         ({"engine": lambda problem, steps: 1, "tol": 0.1}, "does not control its error"),
     ],
 )

@@ -103,7 +103,7 @@ def test_a_name_that_is_unsafe_in_a_path_is_refused(write, name):
         (IMPLICIT + "    M: 1\n", "line 6: .*M: belongs to the θ-scheme"),
         (IMPLICIT + "    grid: {dx: 1 / M}\n", "line 6: .*dx: M belongs to the θ-scheme"),
         (IMPLICIT + "    figures: by-substeps\n", "line 6: .*by-substeps belongs to"),
-        (STUDY + "    engine: spectral\n", "line 5: .*expected 'lattice' or 'implicit'"),
+        (STUDY + "    engine: spectral\n", "line 5: .*expected 'lattice', 'implicit'"),
         ("name: empty\n", "nothing to do"),
     ],
     ids=range(22),

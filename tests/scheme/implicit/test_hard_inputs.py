@@ -100,11 +100,11 @@ def test_bad_equations(terms, settings, message):
         ({}, STEPS | {"substeps": 2}, "substeps: belongs to the lattice"),
         ({}, STEPS | {"dx": 0.1}, "dx: belongs to the lattice"),
         ({}, STEPS | {"steps": [0, 0.5, 1]}, "chooses its own times"),
-        ({}, {"engine": "explicit"}, "expected lattice or implicit"),
+        ({}, {"engine": "explicit"}, "expected lattice, implicit, simulation"),
         ({"drift": 1}, {"steps": 8}, "cannot solve a forward state; the implicit engine can"),
         ({"drift": 1}, {"engine": "lattice"}, "the implicit engine can"),
         ({"domain": (-1, 1), "boundary": 0}, {"steps": 8}, "a boundary; the implicit engine can"),
-        (SPACE | {"drift": [1, 0, 0]}, {}, "a forward state; nor can .* 3 dimensions"),
+        (SPACE | {"drift": [1, 0, 0]}, {"steps": 8}, "a forward state; the simulation engine can"),
         (SPACE, TOL, "3 dimensions, as its limit is 2; the lattice engine can"),
     ],
 )

@@ -34,7 +34,7 @@ class Simulation(Engine):
     the state, and its mean result on fresh paths is an inner bound of the true value.
 
     `Solution.simulated` says what is known of that value. A tolerance starts from these settings,
-    and raises the steps and the paths as far as it needs.
+    and raises the steps, paths and rounds as far as it needs.
 
     Args:
         paths: how many fresh paths measure the policy. The sampling error falls like their root.
@@ -125,17 +125,20 @@ class Simulation(Engine):
 
 
 def _raised(effort: Effort, errors: Errors, tol: float) -> Effort:
-    """So that each part of the error that takes more than a third of the tolerance halves.
+    """So that each part of the error that takes more than a third of the tolerance about halves.
 
     The effect of the steps is itself a mean, and as noisy as Y_0. So it needs more paths too.
+    Likewise a late gain is either real, and needs more rounds, or is the noise of the fits.
     """
     share = tol / len(errors)
     needs_steps = errors.steps > max(share, errors.sampling)
     needs_paths = errors.sampling > share or (errors.steps > share and not needs_steps)
-    return effort._replace(
+    needs_learning = errors.learning > share
+    return Effort(
         steps=effort.steps * (2 if needs_steps else 1),
         paths=effort.paths * (4 if needs_paths else 1),
-        learning_paths=effort.learning_paths * (4 if errors.learning > share else 1),
+        learning_paths=effort.learning_paths * (2 if needs_learning else 1),
+        rounds=effort.rounds + (LAST_ROUNDS if needs_learning else 0),
     )
 
 
