@@ -26,6 +26,14 @@ def test_a_solve_says_what_it_knows_and_stores_and_draws_it(capsys, write, tmp_p
     assert found["y0"] < found["best_constant"] and len(found["z0"]) == len(found["z0_error"]) == 6
 
 
+def test_the_flags_also_set_an_instance_of_ones_own(capsys, write):
+    mine = write("import gbsde\nsmall = gbsde.Simulation(learning_paths=400)", "mine.py")
+    flags = ["--engine", f"{mine}:small", "--steps", "4", "--paths", "300", "--seed", "3"]
+    assert main(["solve", str(write(BOX)), *flags, "--json"]) == 0
+    found = json.loads(capsys.readouterr().out)
+    assert (found["simulated_paths"], found["seed"]) == (300, 3)
+
+
 def test_prices_are_called_unsafe_in_the_text_and_in_the_json(capsys, tmp_path):
     assert main(["price", SPREAD, *FEW, "--plot", str(tmp_path / "prices.png")]) == 0
     shown = capsys.readouterr().out

@@ -75,3 +75,9 @@ def test_a_claim_that_cannot_be_simulated_is_refused_before_the_first_job(entry,
     with pytest.raises(InputError, match=message) as raised:
         Inputs(Config.model_validate({"claims": [{"name": "a", **entry}]})).check()
     assert raised.value.key[:2] == ("claims", 0)
+
+
+def test_the_figure_of_random_paths_is_refused_before_the_first_job():
+    study = {"name": "a", "problem": str(CONFIG / "problems/cubic.yaml"), "engine": "simulation"}
+    with pytest.raises(InputError, match="needs the fields of a mesh"):
+        Inputs(Config.model_validate({"studies": [study | {"N": 8, "figures": "paths"}]})).check()

@@ -121,15 +121,18 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _engine_takes_paths(arguments: argparse.Namespace, problem: "Problem") -> bool:
-    """If it draws random paths itself, --paths and --seed are its settings."""
-    from gbsde.scheme.engines import ENGINES, as_engine, first_able
+    """A simulation draws random paths itself, so --paths and --seed are its settings."""
+    from gbsde.scheme.engines import as_engine, first_able
+    from gbsde.study.problems import running_own_code
 
     if arguments.paths is None and arguments.seed is None:
         return False
-    if arguments.engine and arguments.engine not in ENGINES:
-        return False
-    engine = as_engine(arguments.engine) if arguments.engine else first_able(problem)
-    takes_them = engine is not None and "paths" in engine.setting_names
+    try:
+        with running_own_code(arguments.engine, str(arguments.file)):
+            engine = as_engine(arguments.engine) if arguments.engine else first_able(problem)
+    except InputError:
+        return False  # the solve reports it
+    takes_them = engine is not None and engine.name == "simulation"
     if takes_them and arguments.variance is not None:
         raise InputError("needs the fields of a mesh, and this is simulated", "--variance")
     return takes_them

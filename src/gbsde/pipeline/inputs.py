@@ -73,6 +73,8 @@ class Inputs:
     def _check_paths_figure(self, study: Study) -> None:
         from gbsde.scheme.derived.paths import check_followed
 
+        if self._engine(study).name == "simulation":
+            raise InputError("'paths' needs the fields of a mesh; draw 'field'", "figures")
         try:
             check_followed(self.problem(study, cases.showcase(study).variant))
         except InputError as error:

@@ -23,6 +23,7 @@ from gbsde.scheme.survey.search import Survey
 
 MAX_LEGS = 1000
 MAX_ASSETS = 250  # a step of a path costs their square
+MAX_CORRELATION = 0.99  # on a mesh
 _CHECKED_POINTS = 4096  # at which a payoff on several assets must be finite
 
 
@@ -288,6 +289,9 @@ class Claim:
 
     def _check_several_assets(self) -> None:
         """A dividend, a barrier or a variation would have to say which asset it is of."""
+        if not self.is_simulated() and max(map(abs, self.correlation)) > MAX_CORRELATION:
+            message = f"must lie within ±{MAX_CORRELATION}: no grid can follow a correlation of ±1"
+            raise InputError(message, "correlation")
         message = "can be priced for one asset, but not for more"
         if self._drops:
             raise InputError(f"a cash dividend {message}", "cash_dividends")

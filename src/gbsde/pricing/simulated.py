@@ -57,7 +57,7 @@ def simulated_bounds(
 ) -> Bounds:
     """Whether or not they reach the tolerance. The book is never split. Z_0 is spot times delta."""
     engine, system = engine_for(claim, asked), _system(claim, 1)
-    tol = tol or simulation.default_tolerance(engine, system)
+    tol = tol or simulation.default_tolerance(engine, system, run)
     long = simulation.solve_to_tolerance(engine, system, tol, run)
     assert long.simulated
     if claim.has_one_price:

@@ -64,7 +64,7 @@ def write_page(results: Results) -> None:
         other_engines={
             study.engine_name: stored_attributes(results, study).get("engine_description", "")
             for study in config.studies
-            if not study.is_theta_scheme
+            if not study.is_theta_scheme and study.engine != "simulation"  # which has its own text
         },
         slack=SLACK,
         code_hash=made_with["code_hash"],

@@ -65,6 +65,7 @@ SECONDS = {
     "function on a path": 3e-8,
     "entry of a covariance": 2e-9,
     "fit of a stage": 3e-3,
+    "payoff in the layout of a stage": 5e-4,
     "entry in the layout of a stage": 2e-4,
     # One trial in the search for a static hedge
     "trial of a hedge": 2e-3,
@@ -279,6 +280,9 @@ class SimulationSize(NamedTuple):
     """A solve along random paths. Each thread has a `batch` of them, and may keep some numbers."""
 
     path_steps: int
+    paths: int  # for all purposes
+    payoffs: int  # on all dates
+    distinct_payoffs: int
     fits: int
     stages: int
     entries: int  # axes and path variables
@@ -293,7 +297,8 @@ class SimulationSize(NamedTuple):
         operations = {
             "step of a path": self.path_steps,
             "entry of a path's point": self.path_steps * self.entries,
-            "function on a path": self.path_steps * self.functions,
+            "function on a path": self.path_steps * self.functions + self.paths * self.payoffs,
+            "payoff in the layout of a stage": self.stages * self.distinct_payoffs,
             "entry of a covariance": self.path_steps * self.noises**2 * (1 + self.matrices) / 2,
             "fit of a stage": self.fits,
             "entry in the layout of a stage": self.stages * self.entries,

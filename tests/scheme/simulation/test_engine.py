@@ -91,6 +91,13 @@ def test_a_rare_event_that_no_path_met_is_a_warning():
         assert solved(CUBIC.replace(terminal="x1 > 20")).y0 == 0
 
 
+def test_unstable_steps_miss_the_default_tolerance():
+    """A fast rotation keeps Σx² at T, and each of Euler's steps adds to it."""
+    turning = CUBIC.replace(drift=["30 * x2", "-30 * x1", 0, 0], terminal="sum(x^2)")
+    with pytest.raises(ToleranceError):
+        gbsde.solve(turning, engine=TINY, max_seconds=0.1)
+
+
 def test_a_blow_up_is_an_error():
     with pytest.raises(ConvergenceError, match="blows up"):
         solved(CUBIC.replace(terminal="1", f="5 * y^2"), steps=32)

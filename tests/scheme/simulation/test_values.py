@@ -69,6 +69,24 @@ def test_every_term_of_the_equation(name):
     assert found.y0 == pytest.approx(problem.exact_y0, abs=found.error_estimate)
 
 
+@pytest.mark.parametrize(
+    ("terms", "true"),
+    [
+        ({"T": 10, "drift": "-7 * x", "terminal": "x^2"}, 1 / 14),
+        ({"a": "-100 * x", "terminal": "x^2"}, 1 / 200),
+        (
+            {"x0": 0.04, "drift": "0.08 - 2 * x", "diffusion": "0.2 * sqrt(x)", "terminal": "x"},
+            0.04,
+        ),
+        ({"T": 5, "x0": 1, "diffusion": "0.6 * x", "terminal": "log(x)"}, -0.225),
+    ],
+    ids=["fast reversion", "the same by a", "a square root", "a price"],
+)
+def test_steps_stay_stable_and_within_the_domain(terms, true):
+    found = solved(gbsde.Problem(**{"T": 1, "variance": (0.25, 1), **terms}), steps=128)
+    assert found.y0 == pytest.approx(true, rel=0.05)
+
+
 def test_example_3_in_five_dimensions():
     problem = example3(5)
     found = solved(problem)

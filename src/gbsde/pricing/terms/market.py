@@ -12,7 +12,6 @@ from gbsde.model.uncertainty import read_correlations
 from gbsde.pricing.terms.rates import read_rate
 from gbsde.pricing.terms.times import Calendar
 
-MAX_CORRELATION = 0.99
 _UNUSUAL_YIELD = 0.2  # few assets yield more, and many pay such an amount in cash
 
 
@@ -20,12 +19,7 @@ def read_correlation(value: Any, assets: int, scope: Scope) -> np.ndarray:
     """One matrix, or the two at the ends of a band."""
     if value is not None and assets == 1:
         raise InputError("needs two assets or more; remove it, or give a list of spots")
-    matrices = read_correlations(value, assets, scope, "assets")
-    if assets == 2 and np.abs(matrices[:, 0, 1]).max() > MAX_CORRELATION:
-        raise InputError(
-            f"must lie within ±{MAX_CORRELATION}: no grid can follow a correlation of ±1"
-        )
-    return matrices
+    return read_correlations(value, assets, scope, "assets")
 
 
 def refuse_percentage(value: Any, remedy: str) -> None:

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from enum import IntEnum
+from threading import Lock
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -57,7 +58,7 @@ class Workers:
 
     def __init__(self, run: Run, total: int) -> None:
         self._run, self._total, self.done = run, total, 0
-        self._threads = run.threads_for_parallel_work
+        self._threads, self._lock = run.threads_for_parallel_work, Lock()
 
     def map(self, function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
         """In order. Only as many results wait as there are threads."""
@@ -74,12 +75,11 @@ class Workers:
             while waiting:
                 yield waiting.popleft().result()
 
-    def counted(self, results: Iterable[R], parts: Iterable[Batch], steps: int) -> Iterator[R]:
-        """The next result for each of those batches, whose paths take so many steps."""
-        for part, result in zip(parts, results, strict=False):
-            self.done += part.size * steps
+    def count(self, paths: int) -> None:
+        """So many paths have taken a step, in any of the threads."""
+        with self._lock:
+            self.done += paths
             self._tell(min(self.done, self._total - 1))
-            yield result
 
     def finish(self) -> None:
         self._tell(self._total)

@@ -13,13 +13,15 @@ tangent at the fitted Y and Z, which is exact if it is affine and is Newton's me
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
 from scipy.special import exprel
 
+from gbsde.errors import InputError
 from gbsde.model.coefficient import Coefficient, Points
 from gbsde.model.problem import Problem
 from gbsde.model.system import PriceGenerator
@@ -27,6 +29,8 @@ from gbsde.model.terms import Term
 from gbsde.model.uncertainty import Factored, Uncertainty
 
 _TANGENT_STEP = 1e-6  # of the size of y or z. A driver's tangent then has about six digits.
+_OVERSHOOT = ", and a simulated step can go a little further: guard it, as in sqrt(max(x, 0))"
+_TRIED_TIMES = np.linspace(0.05, 0.95, 10)  # as shares of T
 _TRIED_POINTS, _BENT = 256, 1e-9  # a callable driver is nonlinear if it bends by that share at one
 
 
@@ -77,6 +81,7 @@ class Dynamics(ABC):
     ones: np.ndarray = np.empty((0, 3), dtype=np.int64)
     terms: int = 0
     drivers: Sequence[Coefficient] = ()
+    has_exact_steps: bool = True
     is_affine: bool = True  # in Y and Z, so that the mean under a policy is a bound
     is_separable: bool = True  # each axis moves by itself, and there is no driver
     first_guess: float = 0.0  # of Y
@@ -153,7 +158,14 @@ def _parts(terms: Sequence[Term]) -> list[_Part]:
 
 
 class ProblemDynamics(Dynamics):
-    """Euler's steps, with the coefficients at the middle of the step in time."""
+    """Euler's steps, with the coefficients at the middle of the step in time, and two repairs.
+
+    Where an axis reverts at the rate λ < 0, its step is that of an Ornstein-Uhlenbeck process, and
+    so is stable at any length. Milstein's term ½ σ σ' (ΔB² - Q Δt) keeps a price or a variance
+    positive. Both take the slope of each coefficient along its own axis alone.
+    """
+
+    has_exact_steps = False
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self.uncertainty = problem, problem.uncertainty
@@ -210,6 +222,8 @@ class ProblemDynamics(Dynamics):
             *(tangent.value for tangent in g),
         ]
 
+        decay = dt * np.minimum(self._reversion(t, point), 0)
+
         def advance(draw: Draw) -> Move:
             of_h, of_b, of_g = np.split(draw.shares, [len(h), len(h) + len(b)])
             drift = _vector(problem.forward.drift, n, t, point)
@@ -223,9 +237,15 @@ class ProblemDynamics(Dynamics):
                 rate = rate + share * tangent.slope_in_y
                 source = source + share * tangent.intercept
                 drift_of_noise += share * tangent.slope_in_z
-            noise = self._times_noise(sigma, draw.increment + dt * drift_of_noise)
+            drift += self._times_noise(sigma, drift_of_noise)
+            noise = self._times_noise(sigma, draw.increment)
+            milstein = self._milstein(t, point, draw.increment**2 - dt * draw.variances)
+            move = dt * drift + noise + milstein
+            if decay.any():
+                damping = exprel(2 * decay)  # of the variance
+                move = exprel(decay) * dt * drift + np.sqrt(damping) * noise + damping * milstein
             return Move(
-                x=np.array(point[:n]) + dt * drift + noise,
+                x=np.array(point[:n]) + move,
                 gains=z * draw.increment,
                 growth=np.exp(rate * dt),
                 income=source * dt * exprel(rate * dt),
@@ -235,8 +255,34 @@ class ProblemDynamics(Dynamics):
         return Local(self.covariances(t, point), sigma, values, advance)
 
     def shifted(self, t: float, point: Points, increment: np.ndarray) -> np.ndarray:
-        x = np.array(point[: self._problem.dimension])
-        return x + self._times_noise(self._diffusion(t, point), increment)
+        x, sigma = np.array(point[: self._problem.dimension]), self._diffusion(t, point)
+        return x + self._times_noise(sigma, increment) + self._milstein(t, point, increment**2)
+
+    def _reversion(self, t: float, point: Points) -> np.ndarray:
+        """The slope of each axis's drift along that axis. If X is B, then `a` is a drift too."""
+        problem = self._problem
+        terms = [*problem.forward.drift, *(problem.a if problem.forward.diffusion is None else ())]
+        terms = [term for term in terms if term.coefficient.uses_state]
+        slopes = np.zeros((problem.dimension, len(point[0]) if terms else 1))
+        for function, mask in terms:
+            for axis in np.flatnonzero(mask).tolist():
+                slopes[axis] += _slope(partial(function.unchecked, t), point, axis)
+        return slopes
+
+    def _milstein(self, t: float, point: Points, squares: np.ndarray) -> Any:
+        """½ σ σ' times `squares`, as ¼ (σ²)', which has no pole where σ is a square root."""
+        if not any(function.uses_state for function, _ in self._entries_by_function):
+            return 0.0
+
+        def square(function: Coefficient, at: Points) -> Any:
+            return function.unchecked(t, at) ** 2
+
+        total = np.zeros((self._problem.dimension, len(point[0])))
+        functions = (f for f, count in self._entries_by_function for _ in range(count))
+        for (axis, noise), function in zip(self.entries.tolist(), functions, strict=True):
+            if function.uses_state:
+                total[axis] += _slope(partial(square, function), point, axis) / 4 * squares[noise]
+        return total
 
     def forecast(self, start: float, end: float, point: Points) -> np.ndarray | None:
         """By the drift's secants across the points, so it is exact for one that is linear."""
@@ -257,7 +303,11 @@ class ProblemDynamics(Dynamics):
         """The `entries` of σ on each path."""
         values, first = np.ones((len(self.entries), len(point[0]))), 0
         for function, count in self._entries_by_function:
-            values[first : first + count] = function(t, point)
+            try:
+                values[first : first + count] = function(t, point)
+            except InputError as error:
+                error.message += _OVERSHOOT
+                raise
             first += count
         return values
 
@@ -284,6 +334,17 @@ class ProblemDynamics(Dynamics):
         return z
 
 
+def _slope(function: Callable[[Points], Any], point: Points, axis: int) -> np.ndarray:
+    """The gentler of those to the two sides, so that a jump adds nothing; or 0 if there is none."""
+    here, step = function(point), _TANGENT_STEP * (np.abs(point[axis]).mean() or 1.0)
+    left, right = (
+        (function([*point[:axis], point[axis] + h, *point[axis + 1 :]]) - here) / h
+        for h in (-step, step)
+    )
+    gentler = np.where(np.isnan(left) | (np.abs(right) < np.abs(left)), right, left)
+    return np.nan_to_num(gentler, posinf=0, neginf=0)
+
+
 def _vector(terms: Sequence[Term], length: int, t: float, point: Points) -> np.ndarray:
     values = np.zeros((length, len(point[0])))
     for function, mask in terms:
@@ -296,9 +357,9 @@ def is_linear_in_z(problem: Problem) -> bool:
     """Of a callable that shows only in its values: halfway between two z it must be halfway."""
     random = np.random.default_rng(0)
     x = np.array(problem.x0)[:, None] + random.standard_normal((problem.dimension, _TRIED_POINTS))
-    t, y, point = problem.T / 2, random.standard_normal(_TRIED_POINTS), problem.at_start(list(x))
+    y, point = random.standard_normal(_TRIED_POINTS), problem.at_start(list(x))
     first, second = random.standard_normal((2, problem.noise_dimension, _TRIED_POINTS))
-    for driver in problem.drivers:
+    for driver, t in product(problem.drivers, problem.T * _TRIED_TIMES):
         if driver.is_affine_in_z:
             continue
         if driver.is_formula:

@@ -81,7 +81,7 @@ class Simulation(Engine):
         return simulate(equation, self._effort(steps), self.seed, run)
 
     def default_tolerance(self, problem: Problem) -> float:
-        return self.tolerance_for(of_problem(problem))
+        return self.tolerance_for(of_problem(problem), Run())
 
     def solve_to_tolerance(self, problem: Problem, tol: float, run: Run) -> Solution:
         return self.refine(of_problem(problem), tol, run)
@@ -92,9 +92,9 @@ class Simulation(Engine):
         return cost_of(equation, self._effort(steps or default_steps(equation)))
 
     @np.errstate(all="ignore")
-    def tolerance_for(self, equation: Equation) -> float:
+    def tolerance_for(self, equation: Equation, run: Run) -> float:
         self.cost_of(equation)  # which refuses before the pilot paths are walked
-        return max(_TOLERANCE_SHARE * size_of_payments(equation), _LEAST_TOLERANCE)
+        return max(_TOLERANCE_SHARE * size_of_payments(equation, run), _LEAST_TOLERANCE)
 
     def refine(self, equation: Equation, tol: float, run: Run) -> Solution:
         """The first solve is always made, since no smaller one would be of use."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import product
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -68,8 +68,7 @@ class Evaluator:
 
         parts = batches(paths, self.seed, purpose)
         found = self.workers.map(of_batch, product(uses, parts))
-        counted = (self.workers.counted(found, parts, len(use.times) - 1) for use in uses)
-        return [reduce(Mean.joined, of_use) for of_use in counted]
+        return [reduce(Mean.joined, islice(found, len(parts))) for _ in uses]
 
     def slope(self, use: Use, bump: float, paths: int) -> Slope:
         """By central differences in all axes at once, each moved up or down at random.
@@ -97,10 +96,8 @@ class Evaluator:
             v = np.vstack([signs, (up - down) / 2])
             return np.einsum("ip,jp->ij", v, v)
 
-        parts, steps = batches(paths, self.seed, Purpose.SLOPE, most=BATCH // 2), len(use.times) - 1
-        total = reduce(
-            np.add, self.workers.counted(self.workers.map(sums, parts), parts, 2 * steps)
-        )
+        parts = batches(paths, self.seed, Purpose.SLOPE, most=BATCH // 2)
+        total = reduce(np.add, self.workers.map(sums, parts))
         inverse, moments = np.linalg.inv(total[:-1, :-1]), total[-1, :-1]
         rises = np.einsum("ij,j->i", inverse, moments)
         variance = max(total[-1, -1] - np.sum(rises * moments), 0) / (paths - len(lengths))

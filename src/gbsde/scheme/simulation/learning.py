@@ -38,8 +38,7 @@ def learn(
             for regression in regressions:
                 regression.forget()
         parts = batches(effort.learning_paths, seed, Purpose.LEARNING, number, most=most)
-        walked = workers.map(partial(_samples, walker, policy), parts)
-        for samples in workers.counted(walked, parts, len(walker.times.learning) - 1):
+        for samples in workers.map(partial(_samples, walker, policy), parts):
             list(workers.map(_add, zip(regressions, samples, strict=True)))
         policy = Policy([*workers.map(Regression.solve, regressions)])
         yield policy

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
-from gbsde.scheme.simulation.batches import Purpose, seed_of
+from gbsde.scheme.engine import Run
+from gbsde.scheme.simulation.batches import Purpose, Workers, seed_of
 from gbsde.scheme.simulation.covariance import Scenario
 from gbsde.scheme.simulation.equation import Equation
 from gbsde.scheme.simulation.features import choose
@@ -65,9 +66,12 @@ def _walk(walker: Walker, seed: int, is_scattered: bool) -> tuple[Paths, Iterato
     return paths, paths.walk(policy, times, noise)
 
 
-def size_of_payments(equation: Equation) -> float:
+def size_of_payments(equation: Equation, run: Run) -> float:
     """The root mean square of all that is paid after t = 0, in the units of Y_0."""
-    walker = Walker(equation, make_times(equation, default_steps(equation)))
+    times = make_times(equation, default_steps(equation))
+    if not equation.dynamics.has_exact_steps:  # long ones may be unstable, and inflate it
+        times = times._replace(learning=times.fine)
+    walker = Walker(equation, times, Workers(run, PATHS * len(times.learning)).count)
     total = total_earned(_walk(walker, seed=0, is_scattered=False)[1])
     return float(np.sqrt(np.mean(np.square(total))))
 

@@ -57,7 +57,8 @@ class _Measured(NamedTuple):
 @np.errstate(all="ignore")
 def simulate(equation: Equation, effort: Effort, seed: int, run: Run) -> Solution:
     times = make_times(equation, effort.steps)
-    walker, workers = Walker(equation, times), Workers(run, path_steps(times, effort))
+    workers = Workers(run, path_steps(times, effort))
+    walker = Walker(equation, times, workers.count)
     evaluator, plan = Evaluator(walker, workers, seed), make_plan(walker, seed)
 
     policies = learn(replace(walker, groups=plan.groups), plan, effort, seed, workers)

@@ -51,7 +51,8 @@ def make_times(equation: Equation, steps: int) -> Times:
     powers, lengths = _powers(equation), np.diff(equation.dates)
     weights = np.sqrt(lengths) * np.where(powers > _SMOOTH, _WEIGHT_OF_KINK, 1)
     counts = np.maximum(np.round(steps * weights / weights.sum()), _LEAST_STEPS).astype(int)
-    stride = max(counts.sum() / (_STAGES_TO_A_KINK * _effort(equation)), 1)
+    refinement = max(steps / default_steps(equation), 1)  # of which the stages get the root
+    stride = max(counts.sum() / (_STAGES_TO_A_KINK * _effort(equation) * sqrt(refinement)), 1)
     times = Times([], [], [], [], [])
     for (start, end), count, power in zip(pairwise(equation.dates), counts, powers, strict=True):
         fine, coarse = (_graded(start, end, n, power) for n in (count, count / 2))

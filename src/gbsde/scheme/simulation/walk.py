@@ -72,6 +72,7 @@ class Walker:
 
     equation: Equation
     times: Times
+    count: Callable[[int], None] = lambda paths: None  # told of each step
     groups: Sequence[Sequence[int]] = ()
 
     @cached_property
@@ -122,6 +123,7 @@ class Paths:
     def walk(self, policy: Policy, times: Sequence[float], noise: Noise) -> Iterator[Step]:
         for start, end in pairwise(times):
             yield self._step(policy, start, end, noise)
+            self._walker.count(self._count)
 
     def _step(self, policy: Policy, start: float, end: float, noise: Noise) -> Step:
         walker, dynamics, path = self._walker, self._equation.dynamics, self._equation.path

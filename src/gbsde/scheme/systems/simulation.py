@@ -31,8 +31,8 @@ def cost(engine: Engine, system: System) -> Cost:
     return read_engine(engine).cost_of(of_prices(system))
 
 
-def default_tolerance(engine: Engine, system: System) -> float:
-    return read_engine(engine).tolerance_for(of_prices(system))
+def default_tolerance(engine: Engine, system: System, run: Run) -> float:
+    return read_engine(engine).tolerance_for(of_prices(system), run)
 
 
 def solve_to_tolerance(engine: Engine, system: System, tol: float, run: Run) -> Solution:
