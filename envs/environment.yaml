@@ -14,6 +14,7 @@ dependencies:
   - numpy==2.4.6
   - pandas==3.0.6
   - pydantic==2.14.1
+  - python-calamine==0.6.1
   - python-dateutil==2.9.0.post0
   - pyyaml==6.0.3
   - scipy==1.17.1

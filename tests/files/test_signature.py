@@ -64,7 +64,7 @@ def test_a_signature_alone_declares_the_keys(tmp_path):
         ({"tolls": {"a": ["1"]}}, ("tolls", "a"), "expected one number"),
         ({"stops": [{"from": "1"}]}, ("stops", 0, "at"), "is missing"),
         ({"stops": [None]}, ("stops", 0), "with keys among at, from"),
-        ({"roads": ["a.csv"]}, ("roads",), "expected a valid string"),
+        ({"roads": ["a.csv"]}, ("roads",), "expected the path of a file"),
     ],
 )
 def test_a_value_of_the_wrong_shape_is_refused_by_its_key(data, key, message):

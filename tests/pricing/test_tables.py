@@ -98,7 +98,6 @@ def test_a_book_as_people_save_it_reads_like_the_clean_one(book, form):
     [
         (dated("01/09/2027", "03/12/2027"), "row 2, column expiry: .*could swap.*2027-09-17"),
         (dated("17/09/2027", "12/17/2027"), r"17/09/2027 \(row 2\) has the day first"),
-        (dated("2027-09-17", "2026-12-03"), "row 3, column expiry: 2026-12-03 is before"),
         (dated("2027-02-30", "1y"), "row 2, column expiry: there is no date"),
         (dated("Sep 2027", "1y"), "lacks its day"),
         (dated("", "1y"), "row 2, column expiry: an option needs an expiry"),
@@ -112,7 +111,6 @@ def test_a_book_as_people_save_it_reads_like_the_clean_one(book, form):
         (BOOK.replace("put", "stock"), "row 3, column type: stock has no strike"),
         (BOOK + "call;100;1y;5\n", "row 5, column type"),
         (BOOK + ",,,7\n", "row 5, column type"),
-        (BOOK + "type,quantity,expiry,strike\ncall,1,1y,100\n", "row 5: starts a second table"),
         (BOOK.replace("-5", ""), "row 3, column quantity: is empty"),
         (BOOK.replace("97.5", "-97.5"), "row 3, column strike: must be positive"),
         (BOOK.replace("quantity", "quantty"), "no column quantity .is it 'quantty'"),
@@ -169,8 +167,8 @@ def test_a_dataframe_reads_like_its_file():
     for table in (frame, frame.set_index("type"), frame.convert_dtypes()):
         claim = gbsde.Claim(positions=table, **MARKET)
         assert held(claim) == HELD and claim.files == ()
-    with pytest.raises(gbsde.InputError, match="positions, row 0, column expiry: 2027-09-17 is"):
-        gbsde.Claim(positions=frame, **MARKET | {"valuation_date": datetime.date(2027, 10, 1)})
+    later = gbsde.Claim(positions=frame, **MARKET | {"valuation_date": datetime.date(2027, 10, 1)})
+    assert len(later.legs) == 2 and "positions, row 0: skipped as expired." in later.notes
 
 
 def test_quotes_keep_their_rows_and_their_missing_sides(chain):
@@ -188,7 +186,7 @@ def test_quotes_keep_their_rows_and_their_missing_sides(chain):
     [
         ("4.1", "4.4", "row 2: the bid, 4.4, is above the ask, 4.3"),
         ("0.05", "-1", "row 3, column ask: must not be negative"),
-        ("2027-12", "2026-12", "row 3, column expiry: .* before the valuation date"),
+        ("2027-", "2026-", "has no call, put or stock that is not past on 2027-01-04"),
     ],
 )
 def test_a_bad_quote_is_refused_with_its_row(chain, old, new, message):

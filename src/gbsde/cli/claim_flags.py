@@ -2,7 +2,8 @@
 
 import argparse
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -84,8 +85,8 @@ TERMS = (
     Flag(
         "exercise",
         "STYLE",
-        "of each leg: european, american, or times such as 3m,6m; also of positions that "
-        "state none",
+        "of each leg: european, american, or times such as 3m,6m; also of positions and "
+        "quotes that state none",
         parse=_style_or_times,
     ),
     Flag("exercise_from", "T", "when American exercise starts (today)"),
@@ -125,20 +126,22 @@ SHAPES = {
     ),
 }
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _CLAIM_SUFFIXES = (".yaml", ".yml", ".json")
 
 
-def _flag(name: str) -> str:
+def spelled(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-SIGNED = [_flag(flag.name) for flag in (*MARKET, *FOR_TABLES, PAYOFF, *TERMS) if flag.is_signed]
+SIGNED = [spelled(flag.name) for flag in (*MARKET, *FOR_TABLES, PAYOFF, *TERMS) if flag.is_signed]
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", nargs="?", type=Path, help="a claim in YAML, or positions in CSV")
-    parser.add_argument("--quotes", metavar="FILE", help="listed options to hedge with, in CSV")
+    parser.add_argument(
+        "file", nargs="?", type=Path, help="a claim in YAML, or a table of positions"
+    )
+    parser.add_argument("--quotes", metavar="FILE", help="listed options to hedge with, as a table")
     market = parser.add_argument_group(
         "the market of one asset, in place of a claim file",
         "A time T is in years, a tenor (30d, 2w, 3m, 1y) or a date (2027-09-17).",
@@ -162,7 +165,7 @@ def _add(group: argparse._ArgumentGroup, flags: Iterable[Flag]) -> None:
             options["nargs"] = len(flag.metavar)
         if flag.is_repeatable:
             options["action"] = "append"
-        group.add_argument(_flag(flag.name), **options)
+        group.add_argument(spelled(flag.name), **options)
 
 
 def given(arguments: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -175,23 +178,30 @@ def read(arguments: argparse.Namespace) -> "Claim":
     terms = given(arguments, *(flag.name for flag in TERMS))
     shape = given(arguments, PAYOFF.name, *SHAPES)
     file = arguments.file
-    if file and _is_claim_file(file, has_market=bool(market)):
+    if file and is_claim_file(file, has_market=bool(market)):
         from gbsde.pricing.claim_file import read_claim
 
         if others := market | terms | shape:
-            raise InputError("cannot be combined with a file; edit it", _flag(min(others)))
+            raise InputError("cannot be combined with a file; edit it", spelled(min(others)))
         claim, _ = read_claim(file, arguments.quotes)
         return claim
     _check_complete(file, market | terms, shape)
-    try:
+    with naming_flags():
         return _claim(file, arguments.quotes, market, terms, shape)
+
+
+@contextmanager
+def naming_flags() -> Iterator[None]:
+    """An error about a key of Claim or Leg is about its flag."""
+    try:
+        yield
     except InputError as error:
         if error.key and not error.source:
             error.key = (_flag_at_fault(error.key),)
         raise
 
 
-def _is_claim_file(file: Path, has_market: bool) -> bool:
+def is_claim_file(file: Path, has_market: bool) -> bool:
     """Where the suffix does not tell, a file is a table if the flags give it a market."""
     suffix = file.suffix.lower()
     if suffix in _TABLE_SUFFIXES:
@@ -202,16 +212,16 @@ def _is_claim_file(file: Path, has_market: bool) -> bool:
 def _flag_at_fault(key: Key) -> str:
     match key:
         case ("legs", _, term, *_):
-            return _flag(str(term))
+            return spelled(str(term))
         case _:
-            return _flag(str(key[0]).removeprefix("default_"))
+            return spelled(str(key[0]).removeprefix("default_"))
 
 
 def _check_complete(file: Path | None, flags: dict[str, Any], shape: dict[str, Any]) -> None:
     needed = ["spot", "volatility"]
     if shape or not file:
         needed.append("maturity")
-    missing = [_flag(name) for name in needed if name not in flags]
+    missing = [spelled(name) for name in needed if name not in flags]
     if not shape and not file:
         missing.append("a payoff such as --call 100")
     if missing:
@@ -222,7 +232,7 @@ def _check_complete(file: Path | None, flags: dict[str, Any], shape: dict[str, A
     for term in TERMS:
         if term.name in flags and term.name != "exercise":
             message = "goes with a payoff such as --call 100, not with a table"
-            raise InputError(message, _flag(term.name))
+            raise InputError(message, spelled(term.name))
 
 
 def _claim(
@@ -238,6 +248,8 @@ def _claim(
     of_legs = _keywords(TERMS, terms)
     if file:
         of_claim |= {"positions": file, "default_exercise": terms.get("exercise")}
+    elif quotes and str(terms.get("exercise")).lower() == "american":
+        of_claim["default_exercise"] = "american"
     legs = [Leg(payoff, quantity=quantity, **of_legs) for payoff, quantity in _payoffs(shape)]
     return Claim(legs=legs or None, quotes=quotes, **of_claim)
 

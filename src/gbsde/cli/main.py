@@ -9,11 +9,18 @@ import warnings
 from collections.abc import Sequence
 
 from gbsde import __version__
-from gbsde.cli import claim_flags, compare, init, price, run, solve
+from gbsde.cli import book, claim_flags, compare, init, price, run, solve
 from gbsde.errors import AccuracyWarning, GbsdeError, InputError
 from gbsde.pipeline.streams import ignore_closed_pipes
 
-COMMANDS = {"solve": solve, "price": price, "run": run, "init": init, "compare": compare}
+COMMANDS = {
+    "solve": solve,
+    "price": price,
+    "book": book,
+    "run": run,
+    "init": init,
+    "compare": compare,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -70,6 +70,11 @@ class Numbers:
         self._own = {name: _marks(row[name] for row in table.rows) for name in columns}
 
     def read(self, row: Row, column: str) -> float:
+        """Times the column's scale, and rounded so that 95000 times 0.001 is 95."""
+        number, factor = self._as_written(row, column), self._table.source.scale.get(column)
+        return number if factor is None else float(f"{number * factor:.14g}")
+
+    def _as_written(self, row: Row, column: str) -> float:
         text = row[column]
         found = readings(text)
         with self._table.at(row, column):
@@ -106,7 +111,9 @@ class Numbers:
 
 
 def date_order(table: Table, dates: Iterable[tuple[Row, str]], column: str) -> Order | None:
-    """Whether day or month comes first in a column, if any row settles it."""
+    """Whether day or month comes first in a column, if its user says so or any row settles it."""
+    if table.source.date_order:
+        return table.source.date_order
     first: dict[Order, str] = {}
     for row, text in dates:
         if order := order_of(text):

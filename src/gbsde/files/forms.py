@@ -13,9 +13,9 @@ class Form(Enum):
     ARRAY = auto()  # a number or a formula, or lists of them to any depth
     BY_TIME = auto()  # a number or a formula, or a mapping from times to those
     BANDS = auto()  # an array, or a mapping from times to arrays
-    PATH = auto()  # of another file, from the folder of this one
+    TABLE = auto()  # the path of a file from the folder of this one; or a mapping with it as `file`
 
 
 Array = Annotated[Any, Form.ARRAY]  # from Python, also tuples and NumPy's arrays
 Bands = Annotated[Any, Form.BANDS]
-TableSource = Annotated[Any, Form.PATH]  # from Python, also a DataFrame
+TableSource = Annotated[Any, Form.TABLE]  # from Python, also a DataFrame

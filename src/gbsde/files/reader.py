@@ -51,6 +51,12 @@ def _bands(value: Any) -> Any:
     return _schedule(value, _nested, "put brackets around each band, as in [20%, 30%]")
 
 
+def _table(value: Any) -> Any:
+    if value is not None and not isinstance(value, str | Mapping):
+        raise InputError("expected the path of a file, or a mapping with one under 'file'")
+    return value
+
+
 def read_whole(value: Any) -> int:
     number = Scope().number(value)
     if number < 1 or number % 1:
@@ -81,6 +87,7 @@ Schedule = Annotated[
 Bands = Annotated[
     Any, PlainValidator(_bands), WithJsonSchema({"type": ["number", "string", "array", "object"]})
 ]
+TableFile = Annotated[Any, PlainValidator(_table), WithJsonSchema({"type": ["string", "object"]})]
 Real = Annotated[float, BeforeValidator(lambda v: Scope().number(v)), WithJsonSchema(_SCALAR)]
 Positive = Annotated[float, BeforeValidator(read_positive), WithJsonSchema(_SCALAR)]
 Whole = Annotated[int, BeforeValidator(read_whole)]

@@ -36,13 +36,13 @@ from pydantic import Field, create_model
 
 from gbsde.files.document import Document
 from gbsde.files.forms import Form
-from gbsde.files.reader import Bands, Expression, Expressions, Model, Schedule, validate
+from gbsde.files.reader import Bands, Expression, Expressions, Model, Schedule, TableFile, validate
 
 _FILE_TYPES = {
     Form.ARRAY: Expressions,
     Form.BY_TIME: Schedule,
     Form.BANDS: Bands,
-    Form.PATH: str | None,
+    Form.TABLE: TableFile,
 }
 _SECTION = re.compile(r"^(?:Keyword )?Args:\n((?: .*\n?)+)", re.MULTILINE)
 _ENTRY = re.compile(r"^ {4}(\w+(?:, \w+)*): (.*(?:\n {5}.*)*)", re.MULTILINE)
@@ -53,12 +53,18 @@ def read_arguments(cls: type, document: Document) -> dict[str, Any]:
     return validate(file_model(cls), document).model_dump(exclude_defaults=True)
 
 
-def resolved_paths(cls: type, arguments: Mapping[str, Any], folder: Path) -> dict[str, Path]:
-    """Those of the arguments that name a file, as paths that start at `folder`."""
+def resolved_paths(cls: type, arguments: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Those of the arguments that name a file, with paths that start at `folder`."""
+
+    def resolved(table: Any) -> Any:
+        if isinstance(table, Mapping):
+            return {k: resolved(v) if k.strip().lower() == "file" else v for k, v in table.items()}
+        return table and folder / expanduser(str(table))  # noqa: PTH111 (Path's fails on ~$a.csv)
+
     return {
-        key.name: folder / expanduser(arguments[key.name])  # noqa: PTH111 (Path's fails on ~$a.csv)
+        key.name: resolved(arguments[key.name])
         for key in _keys(cls)
-        if key.name in arguments and _form(key.annotation) is Form.PATH
+        if key.name in arguments and _form(key.annotation) is Form.TABLE
     }
 
 

@@ -15,7 +15,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods, and .xls
+WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods, and .xls
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950"]
 # "surrogateescape" keeps each byte that is not UTF-8 as one of these code points.
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
@@ -31,18 +31,23 @@ _PLAIN_SPACES = str.maketrans(
 
 def read_text(path: Path, limit: int = MAX_BYTES) -> str:
     """A text file of up to `limit` bytes, with plain line ends and spaces."""
+    raw = read_bytes(path, limit)
+    if raw.startswith(WORKBOOKS):
+        raise InputError("is a workbook or an archive; save the sheet as CSV", source=str(path))
+    text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
+    return text.translate(_PLAIN_SPACES)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
             raw = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", source=str(path)) from None
-    if raw.startswith(_WORKBOOKS):
-        raise InputError("is a workbook or an archive; save the sheet as CSV", source=str(path))
     if len(raw) > limit:
         size = f"{limit // _MIB} MiB" if limit >= _MIB else f"{limit // _KIB} KiB"
         raise InputError(f"is larger than the limit of {size}", source=str(path))
-    text = _decode(raw).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
-    return text.translate(_PLAIN_SPACES)
+    return raw
 
 
 def _decode(raw: bytes) -> str:

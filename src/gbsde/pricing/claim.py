@@ -41,15 +41,16 @@ class Claim:
             also takes bands by time, such as {"3m": [0.2, 0.3], "1y": [0.18, 0.28]}: each holds up
             to its time, and the last one beyond it.
         legs: the payoffs: Legs, or mappings with the same keys.
-        positions: beside or in place of legs, a CSV file or a DataFrame with the columns type
-            (call, put, stock), strike, expiry and quantity, and maybe exercise, multiplier and
-            underlying. A symbol column of OCC symbols may stand for type, strike and expiry. In a
-            claim file, a path starts at that file's folder.
-        quotes: listed European options to hedge with: a table like `positions`, with bid and ask
+        positions: beside or in place of legs, a CSV file, a workbook or a DataFrame with the
+            columns type (call, put, stock), strike, expiry and quantity, and maybe exercise,
+            multiplier and underlying. Symbols or descriptions may stand for the first three. In a
+            claim file, a path starts at that file's folder. For any other table give {"file": …}
+            with any of "sheet", "date_order", and by column "columns", "values" and "scale".
+        quotes: listed options to hedge with: a table like `positions`, with bid and ask
             for quantity.
         underlying: whose rows to take, if a table has several underlyings.
-        default_exercise: european (the default) or american, for options among the positions that
-            state neither.
+        default_exercise: european (the default) or american, for options among the positions and
+            the quotes that state neither.
         default_multiplier: units per option, for positions that state none. The default is 1.
         valuation_date: today's date, needed once any date appears.
         rate: the continuously compounded interest rate, or zero rates by time, such as
@@ -128,8 +129,8 @@ class Claim:
         held = _read_legs(legs, positions is not None, self.spot.tolist(), calendar)
         defaults = {"default_exercise": default_exercise, "default_multiplier": default_multiplier}
         tables = read_tables(positions, quotes, underlying, defaults, calendar)
-        self.quotes, self.files = tables.quotes, tables.files
-        held += tables.legs
+        self.positions, self.quotes, self.files = tables
+        held += [position.leg for position in tables.positions]
         if not held:
             calendar.notes.append("The positions net to nothing, so both prices are 0.")
             held = [CheckedLeg(CASH, 0.0, 0.0)]

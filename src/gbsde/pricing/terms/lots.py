@@ -18,6 +18,7 @@ class Holding(NamedTuple):
     row: Row
     american: bool
     amount: float  # in units of the asset, and negative if short
+    multiplier: float
 
 
 def split_lots(table: Table, holdings: list[Holding]) -> tuple[list[Holding], list[Holding]]:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 from gbsde.errors import InputError, under
 from gbsde.files.cells import is_blank, readings
@@ -14,7 +14,7 @@ from gbsde.pricing.terms.legs import CheckedLeg
 from gbsde.pricing.terms.lots import Holding, split_lots
 from gbsde.pricing.terms.other_columns import ignored_cells
 from gbsde.pricing.terms.sides import Sides, check_headings
-from gbsde.pricing.terms.symbols import word
+from gbsde.pricing.terms.symbols import read_symbol, word
 from gbsde.pricing.terms.times import Calendar
 from gbsde.pricing.terms.underlyings import adjusted_error
 
@@ -42,13 +42,33 @@ _NOT_HELD = re.compile(r"closed(?: ?lot)?|cancell?ed|rejected|expired|exercised|
 Held = dict[Contract, list[Holding]]
 
 
+class Position(NamedTuple):
+    """All rows of one contract, netted. `amount` is in units of the asset."""
+
+    contract: Contract
+    is_american: bool
+    amount: float
+    multiplier: float
+
+    @property
+    def leg(self) -> CheckedLeg:
+        kind, strike, maturity, _ = self.contract
+        payoff = payoff_of(kind, strike)
+        exercise_from = 0.0 if self.is_american else None
+        return CheckedLeg(payoff, maturity, self.amount, exercise_from=exercise_from)
+
+
+def payoff_of(kind: str, strike: float) -> Coefficient:
+    return Coefficient(_PAYOFFS[kind].format(strike), ("positions",), "S", 1, Scope())
+
+
 def read_positions(
     source: Any, underlying: Any, calendar: Calendar, default_exercise: Any, default_multiplier: Any
-) -> tuple[list[CheckedLeg], Contracts]:
-    """One leg for each contract. The defaults are for options that state none."""
+) -> tuple[list[Position], Contracts]:
+    """One for each contract. The defaults are for options that state none."""
     exercise, multiplier = default_exercise, default_multiplier
     with under("default_exercise"):
-        usual_style = _style("european" if exercise is None else str(exercise))
+        usual_style = read_style("european" if exercise is None else str(exercise))
     with under("default_multiplier"):
         usual_size = _positive(calendar.scope.number(1 if multiplier is None else multiplier))
     book = Contracts(source, "positions", _COLUMNS, ["quantity"], underlying, calendar)
@@ -64,8 +84,9 @@ def read_positions(
         if is_option:
             options.append(row)
             with book.table.at(row, "exercise"):
-                style = usual_style if is_blank(row["exercise"]) else _style(row["exercise"])
-            size = usual_size
+                style = usual_style if is_blank(row["exercise"]) else read_style(row["exercise"])
+            symbol = read_symbol(row["symbol"])
+            size = (symbol and symbol.multiplier) or usual_size
         if not is_blank(row["multiplier"]):
             with book.table.at(row, "multiplier"):
                 size = _positive(book.numbers.read(row, "multiplier"))
@@ -73,19 +94,26 @@ def read_positions(
             _check_option(book.table, row, style, size)
         american = style == "American" and contract.maturity > 0
         amount = _quantity(book, sides, row) * size
-        held[contract].append(Holding(row, american, amount))
+        held[contract].append(Holding(row, american, amount, size))
     if all(holding.amount >= 0 for holdings in held.values() for holding in holdings):
         check_headings(book.table)
     for column, given, assumed in (
         ("exercise", exercise, "with no exercise given, options are taken to be European"),
         ("multiplier", multiplier, "with no multiplier given, an option is on 1 unit, not on 100"),
     ):
-        blank = [row for row in options if is_blank(row[column])]
+        blank = [row for row in options if not _states(row, column)]
         if blank and given is None:
             book.note(assumed, blank if len(blank) < len(options) else None)
-    legs = _legs(_without_lots(held, book), book)
+    positions = _netted(_without_lots(held, book), book)
     book.note_ignored_columns(read=sides.columns)
-    return legs, book
+    return positions, book
+
+
+def _states(row: Row, column: str) -> bool:
+    symbol = read_symbol(row["symbol"])
+    return not is_blank(row[column]) or bool(
+        column == "multiplier" and symbol and symbol.multiplier
+    )
 
 
 def _without_lots(held: Held, book: Contracts) -> Held:
@@ -97,10 +125,16 @@ def _without_lots(held: Held, book: Contracts) -> Held:
     return counted
 
 
-def _legs(held: Held, book: Contracts) -> list[CheckedLeg]:
+def _netted(held: Held, book: Contracts) -> list[Position]:
     net: dict[tuple[Contract, bool], float] = defaultdict(float)
     for contract, holdings in held.items():
         for holding in holdings:
+            if holding.row.layout != holdings[0].row.layout:
+                raise InputError(
+                    f"has the contract of row {holdings[0].row.number} again, in a section with "
+                    "other columns; keep the section that lists what is held",
+                    source=book.table.locate(holding.row),
+                )
             net[contract, holding.american] += holding.amount
     net = {key: amount for key, amount in net.items() if abs(amount) > _ROUNDING}
     if len(net) > MAX_POSITIONS:
@@ -108,13 +142,7 @@ def _legs(held: Held, book: Contracts) -> list[CheckedLeg]:
         raise InputError(message, source=book.table.name)
     if len(net) < (rows := sum(map(len, held.values()))):
         book.note(f"its {rows:,} rows net to {len(net):,} position(s)")
-    return [_leg(contract, american, amount) for (contract, american), amount in net.items()]
-
-
-def _leg(contract: Contract, american: bool, amount: float) -> CheckedLeg:
-    formula = _PAYOFFS[contract.kind].format(contract.strike)
-    payoff = Coefficient(formula, ("positions",), "S", 1, Scope())
-    return CheckedLeg(payoff, contract.maturity, amount, exercise_from=0.0 if american else None)
+    return [Position(*key, amount, held[key[0]][0].multiplier) for key, amount in net.items()]
 
 
 def _quantity(book: Contracts, sides: Sides, row: Row) -> float:
@@ -150,7 +178,7 @@ def _check_option(table: Table, row: Row, style: str, size: float) -> None:
         )
 
 
-def _style(text: str) -> str:
+def read_style(text: str) -> str:
     if word(text) not in _STYLES:
         raise InputError(f"expected european or american, not {text!r:.60}")
     return _STYLES[word(text)]

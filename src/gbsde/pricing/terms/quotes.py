@@ -2,11 +2,12 @@
 
 from typing import Any, NamedTuple
 
-from gbsde.errors import InputError
+from gbsde.errors import InputError, under
 from gbsde.files.cells import is_blank
 from gbsde.files.table import Row
 from gbsde.pricing.terms.contracts import Contracts
-from gbsde.pricing.terms.symbols import word
+from gbsde.pricing.terms.legs import CheckedLeg
+from gbsde.pricing.terms.positions import payoff_of, read_style
 from gbsde.pricing.terms.times import Calendar
 
 MAX_QUOTES = 10_000
@@ -15,7 +16,7 @@ _COLUMNS = {"bid": ("bid price",), "ask": ("ask price", "offer")}
 
 
 class Quote(NamedTuple):
-    """A European call or put, with prices per unit of the asset.
+    """A call or put, with prices per unit of the asset.
 
     `bid` is None if it cannot be sold, and `ask` if it cannot be bought.
     """
@@ -27,8 +28,30 @@ class Quote(NamedTuple):
     ask: float | None
     label: str
 
+    @property
+    def is_american(self) -> bool:
+        return False
 
-def read_quotes(source: Any, underlying: Any, calendar: Calendar) -> tuple[list[Quote], Contracts]:
+    @property
+    def leg(self) -> CheckedLeg:
+        """One unit of it."""
+        payoff, exercise_from = payoff_of(self.kind, self.strike), 0.0 if self.is_american else None
+        return CheckedLeg(payoff, self.maturity, 1.0, exercise_from=exercise_from)
+
+
+class AmericanQuote(Quote):
+    """A class and not a field, so that every quote unpacks alike."""
+
+    @property
+    def is_american(self) -> bool:
+        return True
+
+
+def read_quotes(
+    source: Any, underlying: Any, calendar: Calendar, default_exercise: Any
+) -> tuple[list[Quote], Contracts]:
+    with under("default_exercise"):
+        usual_style = read_style(str(default_exercise or "european"))
     chain = Contracts(source, "quotes", _COLUMNS, ["bid", "ask"], underlying, calendar)
     if len(chain.rows) > MAX_QUOTES:
         message = f"has {len(chain.rows):,} quotes; the limit is {MAX_QUOTES:,}"
@@ -46,15 +69,19 @@ def read_quotes(source: Any, underlying: Any, calendar: Calendar) -> tuple[list[
             unpriced.append(row)
         else:
             label = f"{kind} {strike:.10g} {expiry} (row {row.number})"
-            quotes.append(Quote(kind, strike, maturity, bid, ask, label))
+            with chain.table.at(row, "exercise"):
+                style = usual_style if is_blank(row["exercise"]) else read_style(row["exercise"])
+            of_style = AmericanQuote if style == "American" else Quote
+            quotes.append(of_style(kind, strike, maturity, bid, ask, label))
     if not quotes:
         message = "has no option with a bid or an ask that expires after today"
         raise InputError(message, source=chain.table.name)
     chain.note("skipped, as stock or an option that expires today adds nothing to a hedge", idle)
     chain.note("skipped, with no bid and no ask", unpriced)
     chain.note("skipped, as an adjusted contract has another deliverable", chain.adjusted)
-    american = [row for row in chain.rows if word(row["exercise"]).startswith("a")]
-    chain.note("marked American, but a hedge treats every quote as European", american)
+    if blank := [row for row in chain.rows if is_blank(row["exercise"])]:
+        assumed = f"with no exercise given, quotes are taken to be {usual_style}"
+        chain.note(assumed, blank if len(blank) < len(chain.rows) else None)
     chain.note_ignored_columns()
     return quotes, chain
 

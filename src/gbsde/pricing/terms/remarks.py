@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 
 from gbsde.files.cells import Numbers, readings
-from gbsde.files.table import SEPARATORS, Row, Table
+from gbsde.files.records import SEPARATORS
+from gbsde.files.table import Row, Table
 from gbsde.pricing.terms.symbols import is_bare_ticker, read_kind, read_symbol
 
 LISTED_LABELS = ("CASH", "SUM")  # these label a balance or a total, but are listed tickers too
@@ -48,7 +49,7 @@ def _is_total_of_ticker(ticker: str, first_cell: str) -> bool:
 def _is_sum(row: Row, table: Table, column: str, numbers: Numbers) -> bool:
     """A last row with no label, whose number is the sum of those above it."""
     *above, last = table.rows
-    if row is not last or row["type"] or row["symbol"] or row["underlying"]:
+    if row.number != last.number or row["type"] or row["symbol"] or row["underlying"]:
         return False
     total = sum(numbers.read(other, column) for other in above if readings(other[column]))
     return abs(total - numbers.read(row, column)) < _ROUNDING

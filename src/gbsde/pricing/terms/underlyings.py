@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from gbsde.errors import InputError
 from gbsde.files.cells import is_blank, readings
-from gbsde.files.table import Row, Table, clean, listed
+from gbsde.files.records import clean
+from gbsde.files.table import Row, Table, listed
 from gbsde.formulas.formula import is_list
 from gbsde.pricing.terms.remarks import LISTED_LABELS
 from gbsde.pricing.terms.symbols import TICKER, is_bare_ticker, read_kind, read_symbol
@@ -35,12 +36,13 @@ def choose(table: Table, rows: list[Row], wanted: Any) -> Choice:
     rows = [row for row, skip in zip(rows, is_adjusted, strict=True) if not skip]
     if not rows:
         raise adjusted_error(table, adjusted[0])
-    names = [_underlying(row) for row in rows]
+    names = [_underlying(row) or _other_asset(row, assets, wanted) for row in rows]
     found = set(names) - {""}
     shown = listed(sorted(found), NAMES_SHOWN)
     if wanted is None and len(found) > 1:
         raise InputError(
-            f"has several underlyings: {shown}; pick one with 'underlying' (--underlying)",
+            f"has several underlyings: {shown}; pick one with 'underlying' (--underlying). If "
+            "several names are one asset, as SPX and SPXW are, list them all, or repeat the flag",
             source=table.name,
         )
     if found and not assets & found:
@@ -70,6 +72,14 @@ def _underlying(row: Row) -> str:
     if read_symbol(row["symbol"]) or TICKER.fullmatch(row["symbol"].upper()):
         return _root(row["symbol"])
     return ""
+
+
+def _other_asset(row: Row, assets: set[str], wanted: Any) -> str:
+    """A symbol that cannot be read, and in a row that nowhere has the name of a wanted asset."""
+    text = " ".join(row.cells).upper()
+    is_mentioned = any(re.search(rf"(?<![A-Z]){re.escape(name)}", text) for name in assets)
+    is_option = read_symbol(row["symbol"]) or read_kind(row["type"]) in ("call", "put")
+    return "" if wanted is None or is_mentioned or is_option else row["symbol"].upper()[:30]
 
 
 def _root(text: str) -> str:
