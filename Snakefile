@@ -29,4 +29,5 @@ rule all:
         rules.page.output,
         rules.page.input,
         rules.aggregate.input,
+        rules.complete.output if CONFIG.portfolios else [],
     localrule: True

@@ -3,12 +3,14 @@
 import json
 from decimal import Decimal
 
+import pandas as pd
 import pytest
 
 from benchmarks.pulses import black_scholes
 from gbsde.cli import terminal
 from gbsde.cli.main import main
 from gbsde.pricing.equation import split
+from gbsde.study import store
 
 CALL = "price --call 100 --maturity 1 --spot 100 --volatility 0.1 0.2"
 
@@ -60,3 +62,17 @@ def test_no_greek_shows_a_digit_that_is_wrong(capsys):
     for label, truth in (truths | {"vega, high end": 0.4 * 7 / 365 * 100**2 * gamma}).items():
         last_digit = 10.0 ** Decimal(upper[label]).as_tuple().exponent
         assert abs(float(upper[label]) - truth) <= last_digit < abs(truth) / 50
+
+
+def test_the_results_are_stored(capsys, tmp_path):
+    words = [*CALL.split(), "--json", "-o"]
+    for name in ("found.csv", "found.nc"):
+        assert main([*words, str(tmp_path / name)]) == 0
+        printed = json.loads(capsys.readouterr().out)
+    row = pd.read_csv(tmp_path / "found.csv").iloc[0]
+    variables, attributes = store.read(tmp_path / "found.nc")
+    assert row.upper == pytest.approx(printed["upper"]) and attributes["upper"] == printed["upper"]
+    assert (
+        row.vega_upper_2 == pytest.approx(printed["vega_upper"][1]) and "upper_price" in variables
+    )
+    assert main([*words, str(tmp_path / "found.txt")]) == 2

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gbsde.report.digits import UNKNOWN, sure
+from gbsde.report.digits import UNKNOWN, money, money_column, sure, with_separators
 
 
 @pytest.mark.parametrize(
@@ -33,3 +33,15 @@ def test_the_unit_of_the_last_digit_covers_the_error(value, error):
         unit = 10.0 ** Decimal(text).as_tuple().exponent
         assert unit >= error * (1 - 1e-12)
         assert abs(float(text) - value) <= unit * 0.500001
+
+
+def test_money_has_separators_and_a_column_has_equally_many_decimals():
+    assert money(-1093903.12) == "-1,093,903" and money(2.5e9) == "2,500,000,000"
+    assert money(2.5) == "2.5" and money(0) == "0"
+    assert money_column([58777.891, -12.5, float("nan")]) == ["58,777.8910", "-12.5000", ""]
+    assert [*map(with_separators, ["2.117e+06", "-1854", "0.5", "?"])] == [
+        "2,117,000",
+        "-1,854",
+        "0.5",
+        "?",
+    ]

@@ -7,6 +7,7 @@ rule aggregate:
         fields=stored_files("fields"),
         references=stored_files("references"),
         prices=stored_files("prices"),
+        portfolios=stored_files("portfolios"),
     output:
         manifest=RESULTS / "receipts/aggregate.json",
         csv=report(
@@ -26,10 +27,12 @@ rule aggregate:
         python=python,
         config=config_json,
         expected=expected_json,
+        portfolios=portfolios_json,
         fingerprint=lambda wildcards: FINGERPRINTS.aggregate,
     shell:
         "{params.python} -m gbsde.pipeline aggregate {output:q} --config {params.config:q}"
-        " --expect {params.expected:q} --fingerprint {params.fingerprint} --log {log:q}"
+        " --expect {params.expected:q} --portfolios {params.portfolios:q}"
+        " --fingerprint {params.fingerprint} --log {log:q}"
 
 
 rule compare:

@@ -118,7 +118,7 @@ def grid_file(wildcards):
 
 
 def stored_files(folder):
-    """The config's fields, references or prices."""
+    """The config's fields, references, prices or portfolios."""
     return lambda _: in_results(name for name in FINGERPRINTS.stored if name.startswith(folder))
 
 
@@ -221,6 +221,19 @@ def reference_fingerprint(wildcards):
 def price_options(wildcards, input):
     entry = CLAIMS[wildcards.claim]
     return options(entry.claim, tol=entry.tol, hedge=entry.hedge, engine=entry.engine)
+
+
+def underlying_path(wildcards):
+    return f"portfolios/{wildcards.portfolio}/{wildcards.underlying}.nc"
+
+
+def underlying_options(wildcards, input):
+    entry, terms = INPUTS.underlyings[underlying_path(wildcards)]
+    return shlex.join([terms, *flags(tol=entry.tol)])
+
+
+def portfolios_json(wildcards, input):
+    return INPUTS.contents
 
 
 # Resources. Memory and run time grow with each attempt.

@@ -88,3 +88,26 @@ rule page:
     shell:
         "{params.python} -m gbsde.pipeline page {output:q} --config {params.config:q}"
         " --fingerprint {params.fingerprint} --log {log:q}"
+
+
+rule complete:
+    """Fail if an underlying could not be priced, now that the report of the others is written."""
+    input:
+        rules.page.output,
+    output:
+        manifest=RESULTS / "receipts/complete.json",
+    log:
+        RESULTS / "logs/complete.log",
+    localrule: True
+    conda:
+        CONDA
+    resources:
+        mem_mb=mem_mb,
+        runtime=runtime,
+    params:
+        python=python,
+        config=config_json,
+        fingerprint=lambda wildcards: FINGERPRINTS.report(),
+    shell:
+        "{params.python} -m gbsde.pipeline complete {output:q} --config {params.config:q}"
+        " --fingerprint {params.fingerprint} --log {log:q}"

@@ -165,3 +165,26 @@ rule price:
     shell:
         "{params.python} -m gbsde.pipeline price {input.claim:q} {params.options} -o {output:q}"
         " --threads {threads} --fingerprint {params.fingerprint} --log {log:q}"
+
+
+rule price_underlying:
+    """Price one underlying of a portfolio. It is handed its own positions, and reads no table."""
+    output:
+        RESULTS / "portfolios/{portfolio}/{underlying}.nc",
+    log:
+        RESULTS / "logs/portfolios/{portfolio}/{underlying}.log",
+    wildcard_constraints:
+        portfolio=one_of(entry.name for entry in CONFIG.portfolios),
+        underlying=r"\w+",
+    conda:
+        CONDA
+    resources:
+        mem_mb=mem_mb,
+        runtime=runtime,
+    params:
+        python=python,
+        options=underlying_options,
+        fingerprint=lambda wildcards: FINGERPRINTS.underlying(underlying_path(wildcards)),
+    shell:
+        "{params.python} -m gbsde.pipeline underlying {params.options} -o {output:q}"
+        " --fingerprint {params.fingerprint} --log {log:q}"

@@ -25,11 +25,12 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gbsde.cli import claim_flags, price_text, terminal
+from gbsde.cli import claim_flags, price_output, price_text, terminal
 from gbsde.errors import InputError, ToleranceError
 
 if TYPE_CHECKING:
     from gbsde.pricing.claim import Claim
+    from gbsde.pricing.prices import Price
     from gbsde.scheme.engine import Engine
 
 
@@ -39,6 +40,7 @@ def declare(parser: argparse.ArgumentParser) -> None:
     add("--tol", metavar="EPS", help="the error allowed in each price (default: by its size)")
     add("--engine", help="simulation, for inner bounds from random paths even if a mesh can serve")
     add("--plot", type=Path, metavar="FILE", help="draw the prices, as .png, .pdf or .svg")
+    add("-o", "--output", type=Path, metavar="FILE", help="store the results, as .csv or .nc")
     add("--hedge", action="store_true", help="also simulate the hedge of the upper price")
     add(
         "--paths",
@@ -63,14 +65,23 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("goes with --hedge", f"--{min(of_hedge)}")
     if arguments.plot:
         options["window"] = _window(arguments.plot, claim)
-    show = terminal.print_json if arguments.json else price_text.show
+    if arguments.output:
+        price_output.check(arguments.output, claim)
+        options |= price_output.options(arguments.output, claim)
+    show = terminal.print_json if arguments.json else price_text.Printer()
+
+    def show_early(plain: "Price") -> None:
+        with terminal.above_progress():
+            show(plain.summary())
+
+    options["unhedged"] = None if arguments.json else show_early
     try:
         with terminal.progress() as progress:
             found = price(claim, progress=progress, **options)
     except ToleranceError as error:
         show(error.best.summary() | {"converged": False})
         raise
-    summary = found.summary() | {"converged": True}
+    summary, trial = found.summary() | {"converged": True}, None
     try:
         if arguments.hedge:
             from gbsde.pricing.hedging import hedge
@@ -81,6 +92,8 @@ def run(arguments: argparse.Namespace) -> int:
             summary["hedge"] = trial.summary()
     finally:  # the prices stand, whatever becomes of the hedge
         show(summary)
+    if arguments.output:
+        price_output.write(arguments.output, found, trial)
     if arguments.plot:
         from gbsde.report.plot import plot
 

@@ -1,5 +1,6 @@
 """What `gbsde price` prints for a reader, from the summary that it gives a program."""
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +13,26 @@ Summary = Mapping[str, Any]
 _BOUNDS = ("lower", "upper")
 
 
-def show(summary: Summary) -> None:
+class Printer:
+    """Prints what a summary adds to the one before it, so that prices appear as they are known."""
+
+    def __init__(self) -> None:
+        self._shown: Summary | None = None
+
+    def __call__(self, summary: Summary) -> None:
+        if self._shown is None:
+            _unhedged(summary)
+        elif notes := [note for note in summary["notes"] if note not in self._shown["notes"]]:
+            print("", *(f"note: {note}" for note in notes), sep="\n")
+        if "hedged_error" in summary:
+            _static_hedges(summary)
+        if "hedge" in summary:
+            _hedge(summary["hedge"])
+        self._shown = summary
+        sys.stdout.flush()
+
+
+def _unhedged(summary: Summary) -> None:
     for note in summary["notes"]:
         print(f"note: {note}")
     if summary["notes"]:
@@ -24,10 +44,6 @@ def show(summary: Summary) -> None:
             f"{summary['inner_lower']:.6g},\nand the upper between {summary['inner_upper']:.6g} "
             f"and {summary['upper']:.6g}."
         )
-    if "hedged_error" in summary:
-        _static_hedges(summary)
-    if "hedge" in summary:
-        _hedge(summary["hedge"])
 
 
 def _row(summary: Summary, label: str, prefix: str, form: str) -> list[str]:
@@ -112,6 +128,8 @@ def _static_hedges(summary: Summary) -> None:
     if not trades:
         print("No trade in them narrows either bound.")
     print(f"\nerror estimate of each hedged price: {summary['hedged_error']:.1e}")
+    if "implied_low" in summary:
+        print("implied volatilities: {implied_low:.1%} to {implied_high:.1%}".format(**summary))
 
 
 def _hedge(results: list[Summary]) -> None:

@@ -6,7 +6,7 @@ import math
 import sys
 import textwrap
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from gbsde.report.digits import sure
@@ -36,6 +36,13 @@ def progress() -> Iterator[Callable[[int, int], None] | None]:
             bar.update(done - bar.n)
 
         yield advance
+
+
+def above_progress() -> AbstractContextManager[object]:
+    """For printing while a bar may be showing."""
+    from tqdm import tqdm
+
+    return tqdm.external_write_mode()
 
 
 def print_json(values: Mapping[str, Any]) -> None:

@@ -126,7 +126,9 @@ def side_by_side(section: Section, above: Sequence[Record], columns: Columns) ->
     def rearranged(row: Record, side: str, half: dict[str, int]) -> Record:
         cells = row.cells + [""] * (len(header) - len(row.cells))
         own = (cells[half[key]] if key in half else "" for key in first)
-        return Record(row.number, [*(cells[i] for i in shared), *own, side])
+        text = "".join(cells)
+        is_item = re.search(r"\d", text) and not re.match(r"(?i)(?:sub)?total", text)
+        return Record(row.number, [*(cells[i] for i in shared), *own, side if is_item else ""])
 
     new = [*(names[i] for i in (*shared, *first.values())), columns.side_column]
     rows = [
@@ -134,6 +136,7 @@ def side_by_side(section: Section, above: Sequence[Record], columns: Columns) ->
         for row in section.rows
         for side, half in zip(sides, halves, strict=True)
     ]
+    rows = [row for row in rows if any(row.cells)]
     return replace(section, header=Record(section.header.number, new), rows=rows)
 
 

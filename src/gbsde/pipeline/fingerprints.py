@@ -53,10 +53,16 @@ class Fingerprints:
         settings = [entry.tol, entry.hedge, entry.engine]
         return self._fingerprint("pricing", settings, claim=claim, data=data)
 
+    def underlying(self, path: str) -> str:
+        """By what it holds, and not by the files, which also hold the others."""
+        entry, terms = self._inputs.underlyings[path]
+        return self._fingerprint("pricing", [entry.tol], positions=digest([terms]))
+
     @cached_property
     def stored(self) -> dict[str, str]:
         """Of the fields, finer solves and priced claims of the config, by their paths."""
         found = {cases.price_path(entry): self.price(entry) for entry in self._config.claims}
+        found |= {path: self.underlying(path) for path in self._inputs.underlyings}
         for study in self._config.studies:
             found |= {cases.field_path(study, c): self.study(study) for c in cases.cases(study)}
             for variant in self._inputs.references(study):
@@ -73,7 +79,7 @@ class Fingerprints:
 
     @cached_property
     def aggregate(self) -> str:
-        return self._of_summary("analysis", self.expected.values())
+        return self._of_summary("analysis", [*self.expected.values(), self._inputs.contents])
 
     @cached_property
     def compare(self) -> str:

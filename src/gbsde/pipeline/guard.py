@@ -23,6 +23,7 @@ _CHANGES = {
     "engine": "the engine's file, or a module that it imports",
     "style": "the style",
     "claim": "the claim file",
+    "positions": "its positions or its market",
     "data": "a CSV file that it reads",
     "inputs": "the results that it reads",
     "settings": "the config",
@@ -49,6 +50,8 @@ class FolderGuard:
             return f"Missing or damaged output: {error.source}"
         if found == job.fingerprint:
             return None
+        if not found and job.output.parent.parent.name == "portfolios":
+            return "It failed in the last run"
         old, new = parts(found), parts(job.fingerprint)
         if old.keys() != new.keys():
             return f"Output that this workflow did not make: {job.output}"

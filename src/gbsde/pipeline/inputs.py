@@ -1,5 +1,7 @@
 """The problems and claims that a config names, each read once, and the cost of each case."""
 
+import json
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,12 +18,13 @@ from gbsde.scheme.engines import as_engine, check_able, choose
 from gbsde.scheme.mesh_engine import arrays_of
 from gbsde.study import cases
 from gbsde.study.cases import Case
-from gbsde.study.config import ClaimEntry, Config, Study
-from gbsde.study.fingerprints import named_files
+from gbsde.study.config import ClaimEntry, Config, PortfolioEntry, Study
+from gbsde.study.fingerprints import canonical, named_files
 from gbsde.study.problems import Variant, describe, load_variant, running_own_code
 
 if TYPE_CHECKING:
     from gbsde.pricing.claim import Claim
+    from gbsde.pricing.portfolio import Portfolio
 
 MAX_CONFIG = 100_000  # characters of JSON; Linux allows one argument of a command 128 KiB
 _FURTHER_SOLVES = 4  # of the longest that a tolerance allows: two for each price
@@ -36,6 +39,7 @@ class Inputs:
         self._engines: dict[str, Engine] = {}
         self._python_files: dict[str, list[str]] = {}
         self._claims: dict[str, Claim] = {}
+        self._portfolios: dict[str, Portfolio] = {}
         self._grids: dict[str, Arrays] = {}
         self._resources: dict[tuple[str, Case], Resources] = {}
         self._price_resources: dict[str, Resources] = {}
@@ -59,6 +63,9 @@ class Inputs:
             self.claim(entry)
             with under("claims", index):
                 self.price_resources(entry)
+        for index, portfolio in enumerate(self.config.portfolios):
+            with under("portfolios", index):
+                self.portfolio(portfolio)
         _check_module_names(self._sources)
         if self.config.style:
             from gbsde.report.style_files import read_styles  # needs matplotlib
@@ -85,6 +92,7 @@ class Inputs:
         found: list[str | Path] = [path for s in self._sources for path in named_files(s)]
         for entry in self.config.claims:
             found += [entry.claim, *self.claim(entry).files]
+        found += [path for entry in self.config.portfolios for path in self.portfolio(entry).files]
         return [*found, *self.config.comparison_files, *self.config.style_files]
 
     def python_files(self, source: str) -> list[str]:
@@ -128,6 +136,32 @@ class Inputs:
         if entry.claim not in self._claims:
             self._claims[entry.claim] = load_claim(entry.claim)
         return self._claims[entry.claim]
+
+    def portfolio(self, entry: PortfolioEntry) -> "Portfolio":
+        from gbsde.pricing.portfolio import read_portfolio
+
+        if entry.name not in self._portfolios:
+            found = read_portfolio(entry.positions, entry.markets, entry.shared, entry.leave_out)
+            for name, terms in found.claims.items():
+                if len(canonical(terms)) > MAX_CONFIG:
+                    raise InputError(f"has too many positions on {name}; price it as a claim")
+            self._portfolios[entry.name] = found
+        return self._portfolios[entry.name]
+
+    @cached_property
+    def underlyings(self) -> dict[str, tuple[PortfolioEntry, str]]:
+        """By the path of its prices, each underlying's portfolio, and its claim as JSON."""
+        return {
+            cases.underlying_path(entry.name, name): (entry, canonical(terms))
+            for entry in self.config.portfolios
+            for name, terms in self.portfolio(entry).claims.items()
+        }
+
+    @cached_property
+    def contents(self) -> str:
+        """JSON: the underlyings and the notes of each portfolio."""
+        found = {entry.name: self.portfolio(entry) for entry in self.config.portfolios}
+        return json.dumps({name: [list(own.claims), own.notes] for name, own in found.items()})
 
     def price_resources(self, entry: ClaimEntry) -> Resources:
         """Those of a simulation are modelled, and it refuses here what it cannot price."""

@@ -16,7 +16,11 @@ from gbsde.study.config import Config, is_style_name
 from gbsde.study.fingerprints import PACKAGE
 
 DEFAULT_CONFIG = Path("config/config.yaml")
-_PATH_KEYS = {"studies": ("problem", "published", "independent"), "claims": ("claim",)}
+_PATH_KEYS = {
+    "studies": ("problem", "published", "independent"),
+    "claims": ("claim",),
+    "portfolios": ("positions", "markets"),
+}
 
 
 def workflow_root() -> Path:
@@ -70,11 +74,19 @@ def _find_files(config: dict[str, Any], beside: Path) -> None:
                         file, name = read_reference(entry[key])
                         entry[key] = f"{_find(file, beside)}:{name}"
                     elif key in keys:
-                        entry[key] = _find(entry[key], beside)
+                        entry[key] = _found(entry[key], beside)
     for index, style in enumerate(config.get("style", ())):
         if not is_style_name(style):
             with under("style"):
                 config["style"][index] = _find(style, beside)
+
+
+def _found(named: Any, beside: Path) -> Any:
+    """A file, or a table that has one under `file`."""
+    if isinstance(named, Mapping):
+        table = _folded(named)
+        return table | {"file": _find(str(table["file"]), beside)} if "file" in table else table
+    return _find(str(named), beside)
 
 
 def check_for_snakemake(path: Path) -> None:

@@ -23,6 +23,7 @@ from gbsde.study.fingerprints import OWN_ENGINE, installed_version
 
 # The default engine has the rule `solve`, whose wildcards hold θ and M.
 SOLVE_RULES = {kind: f"solve_{kind}" for kind in (*ENGINES, OWN_ENGINE) if kind != DEFAULT_ENGINE}
+_LISTS = {"studies", "claims", "portfolios"}
 _CACHEABLE = ("grid", "solve", *SOLVE_RULES.values(), "reference", "price")  # those with one output
 
 
@@ -54,7 +55,7 @@ def set_up(workflow: Any, given: Mapping[str, Any]) -> Setup:
     files, overrides = _sources(hook, given)
     config, document = read_config(files, overrides)
     keys = {str(key).lower() for key in overrides}
-    relisted = bool(keys & {"studies", "claims"})
+    relisted = bool(keys & _LISTS)
     if hook.is_module and relisted:
         owner = Owner(shortest(hook.snakefile), module=True)
     else:
@@ -95,7 +96,7 @@ def _refuse_unsupported(hook: Hook) -> None:
 def _sources(hook: Hook, given: Mapping[str, Any]) -> tuple[list[Path], Mapping[str, Any]]:
     """The config's files, and the keys that override them."""
     if hook.is_module:
-        listed = {str(key).lower() for key in given} & {"studies", "claims"}
+        listed = {str(key).lower() for key in given} & _LISTS
         return [] if listed else [default_config()], given
     overrides = dict(hook.overrides)
     for key, _, text in (entry.partition("=") for entry in hook.overrides_as_typed):

@@ -6,6 +6,7 @@ Where no mesh can hold the claim, `simulated` finds the two solutions on random 
 """
 
 import pickle
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from math import inf
 from os import PathLike
@@ -17,6 +18,7 @@ from gbsde.errors import InputError, ToleranceError
 from gbsde.model.problem import Problem
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.equation import legs, split
+from gbsde.pricing.equation.book import Legs
 from gbsde.pricing.solving import SIGNS, Part, solve_books
 from gbsde.pricing.tolerance import default_tol
 from gbsde.scheme.arguments import read_positive
@@ -67,13 +69,14 @@ class Bounds:
     kind: str | None = None
     claim: Claim = field(default=None, repr=False)  # type: ignore[assignment]
     window: float | None = field(default=None, repr=False)
+    groups: Sequence[Legs] = field(default=(), repr=False)  # the legs of each of the parts
 
     def __getstate__(self) -> dict[str, Any]:
         """A lambda cannot be pickled. The prices of a claim with one can, less claim and parts."""
         try:
             pickle.dumps(vars(self).get("claim"))
         except (pickle.PicklingError, AttributeError, TypeError):
-            return {k: v for k, v in vars(self).items() if k not in ("claim", "parts")}
+            return {k: v for k, v in vars(self).items() if k not in ("claim", "parts", "groups")}
         return vars(self)
 
     def summary(self) -> dict[str, Any]:
@@ -125,7 +128,8 @@ def bounds(
 
 def best_bounds(claim: Claim, tol: float, run: Run, window: float | None = None) -> Bounds:
     """As `bounds` on a mesh, whether or not they reach the tolerance."""
-    parts = _solve_groups(claim, tol, run, window)
+    groups = split.groups_of(claim)
+    parts = _solve_groups(claim, groups, tol, run, window)
     notes = [*claim.notes, *legs.notes(claim)]
     is_split = len(parts) > 1 and not claim.has_one_price
     if is_split:
@@ -166,6 +170,7 @@ def best_bounds(claim: Claim, tol: float, run: Run, window: float | None = None)
         notes=tuple(notes),
         claim=claim,
         window=window,
+        groups=groups,
     )
 
 
@@ -181,13 +186,15 @@ def as_claim(claim: Claim | str | PathLike[str]) -> Claim:
     return load_claim(claim)
 
 
-def _solve_groups(claim: Claim, tol: float, run: Run, window: float | None) -> list[Part]:
-    """Half of the tolerance is shared out evenly among the groups, and half by their sizes."""
-    groups = split.groups_of(claim)
+def _solve_groups(
+    claim: Claim, groups: Sequence[Legs], tol: float, run: Run, window: float | None
+) -> list[Part]:
+    """Half of the tolerance is shared out by the groups' sizes, and half by their sets of legs."""
     if len(groups) == 1:
         return solve_books(claim, groups, [1], tol, run, window)
     sizes = np.array([default_tol(claim, group) for group in groups])
-    shares = (sizes / sizes.sum() + 1 / len(groups)) / 2
+    sets = np.array([2 ** sum(leg.has_early_exercise for leg in group) for group in groups])
+    shares = (sizes / sizes.sum() + sets / sets.sum()) / 2
     parts: list[Part] = []
 
     def count_groups(*_: int) -> None:

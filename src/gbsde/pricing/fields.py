@@ -1,7 +1,10 @@
 """A priced claim over spot and time, as named variables. They are stored, and drawn."""
 
+import json
+from collections.abc import Mapping
 from contextlib import suppress
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +24,7 @@ from gbsde.scheme.solution import Solution, Variable, described
 WINDOW = {1: 3.0, 2: 1.5}  # by assets: the standard deviations that make a good picture
 
 _BOUNDS = {"lower": -1, "upper": 1}  # each is its sign times the upper price of that multiple
+_AS_JSON = ("notes", "positions_lower", "positions_upper", "hedge")
 _TIMES, _SPOTS = 128, 321  # of a map
 _LONG, _SHORT = 1, 2
 _EXERCISE = "1 where a long leg is best exercised, 2 where a short leg is, 3 for both, else 0"
@@ -47,6 +51,17 @@ def variables(result: Bounds) -> dict[str, Variable]:
         )
     found = _two_assets(result) if claim.assets == 2 else _one_asset(result, result.window)
     return found | {"spot": described(("asset",), claim.spot, "today's spot")}
+
+
+def as_attributes(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """For a NetCDF file."""
+
+    def attribute(name: str, value: Any) -> Any:
+        if name in _AS_JSON:
+            return json.dumps(value)
+        return value if isinstance(value, str) else np.ravel(value).astype(float)
+
+    return {name: attribute(name, value) for name, value in summary.items()}
 
 
 def _prices(

@@ -1,5 +1,6 @@
 """A claim's bounds, with all that a reader wants beside them."""
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -34,6 +35,7 @@ class Price(Bounds):
             and `inner_lower`, and the true upper price between `inner_upper` and `upper`.
         hedged_lower, hedged_upper: with quotes, the two prices once listed options are traded too.
             They include the premium of those trades, and `hedged_error` is their error estimate.
+        implied_low, implied_high: the range of the quotes' implied volatilities.
         positions_lower, positions_upper: the trades that attain each, to be made by the book's
             buyer for the lower price and by its seller for the upper. Positive means buy.
     """
@@ -54,6 +56,8 @@ class Price(Bounds):
     hedged_lower: float | None = None
     hedged_upper: float | None = None
     hedged_error: float | None = None
+    implied_low: float | None = None
+    implied_high: float | None = None
     positions_lower: "tuple[Position, ...]" = field(default=(), repr=False)
     positions_upper: "tuple[Position, ...]" = field(default=(), repr=False)
 
@@ -74,6 +78,7 @@ def price(
     threads: int | None = None,
     progress: Progress | None = None,
     engine: Engine | str | None = None,
+    unhedged: Callable[[Price], None] | None = None,
 ) -> Price:
     """Price a claim under uncertain volatility.
 
@@ -86,6 +91,7 @@ def price(
         max_seconds, threads, progress: as in `gbsde.solve`.
         engine: "simulation", or `Simulation(...)` with its settings, for inner bounds from random
             paths. By default those serve only for three assets or more, or a path on two.
+        unhedged: with quotes, it is called with the prices before the search for a hedge begins.
 
     Raises:
         InputError: for bad input, and for quotes that admit an arbitrage within the band.
@@ -120,13 +126,19 @@ def price(
         inner_lower=inner[0],
         inner_upper=inner[1],
     )
-    return _with_static_hedges(claim, result, run) if claim.quotes else result
+    if not claim.quotes:
+        return result
+    if unhedged:
+        unhedged(result)
+    return _with_static_hedges(claim, result, run)
 
 
 def _with_static_hedges(claim: Claim, plain: Price, run: Run) -> Price:
     from gbsde.pricing.static_hedge.hedges import static_hedges  # SciPy is slow to import
+    from gbsde.pricing.static_hedge.implied import implied_range
 
-    short, long, notes = static_hedges(claim, plain, run)
+    implied = implied_range(claim, run)
+    short, long, notes = static_hedges(claim, plain, implied, run)
     error = max(short.error_estimate, long.error_estimate)
     lower = min(0.0 - short.capital, long.capital)  # within their errors the two can cross
     result = replace(
@@ -134,6 +146,8 @@ def _with_static_hedges(claim: Claim, plain: Price, run: Run) -> Price:
         hedged_lower=lower,
         hedged_upper=long.capital,
         hedged_error=error,
+        implied_low=implied[0] if implied else None,
+        implied_high=implied[1] if implied else None,
         positions_lower=short.positions,
         positions_upper=long.positions,
         notes=(*plain.notes, *notes),

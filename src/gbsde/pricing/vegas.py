@@ -11,18 +11,20 @@ import numpy as np
 from gbsde.pricing.bounds import Bounds
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.equation.book import make_book, to_system
-from gbsde.pricing.equation.split import groups_of
 from gbsde.pricing.solving import SIGNS
 from gbsde.scheme.engine import Run
 from gbsde.scheme.systems.sensitivities import Move, Sensitivities, sensitivities
+
+_COARSER_IF_SPLIT = 4  # those of an outer bound are not worth as much time as the bound
 
 
 def vegas(claim: Claim, found: Bounds, run: Run) -> Sensitivities:
     """As (price, asset, end), with the lower ones first."""
     values, errors = np.zeros((2, len(SIGNS), 2 * claim.assets))
-    for legs, part in zip(groups_of(claim), found.parts, strict=True):
+    for legs, part in zip(found.groups, found.parts, strict=True):
         system = to_system(part.market, [(make_book(legs), SIGNS)])
         steps = max(solution.steps for solution in part.solutions)
+        steps //= _COARSER_IF_SPLIT if found.is_split else 1
         own = sensitivities(system, partial(_moves, claim, system.T), found.tol, steps, run)
         values += np.array(SIGNS)[:, None] * own.values
         errors += own.errors

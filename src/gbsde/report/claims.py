@@ -47,7 +47,8 @@ def draw_prices(data: Data, has_path: bool = False) -> Figure:
     if "S" not in data:
         return _draw_two_assets(data)
     figure, (left, *maps) = panels(3 if "gamma_upper" in data else 1, 3.0)
-    _band(left, data, data["S"], slice(None))
+    near = _near_spot(data)
+    _band(left, data, data["S"][near], near)
     left.set(title="prices today", xlabel="spot S")
     if not maps:
         return figure
@@ -72,6 +73,16 @@ def draw_prices(data: Data, has_path: bool = False) -> Figure:
         title_fontsize="small",
     )
     return figure
+
+
+def _near_spot(data: Data) -> slice:
+    """The inner half of the spots in their logarithm, and on to any barrier among them."""
+    S = data["S"]
+    if "spot" not in data:
+        return slice(None)
+    ends = [*np.sqrt(data["spot"][0] * S[[0, -1]]), *data.get("barrier_level", ())]
+    first, last = np.searchsorted(S, [min(ends), max(ends)]).tolist()
+    return slice(max(first - 1, 0), last + 1)
 
 
 def _map(axes: Axes, data: Data, bound: str, is_certain: bool) -> None:

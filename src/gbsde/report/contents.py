@@ -117,6 +117,7 @@ def _figures(config: Config) -> Iterator[Figure]:
 
 def tables(config: Config) -> dict[str, Listed]:
     of_claims = {"prices": config.claims, "hedges": any(claim.hedge for claim in config.claims)}
+    of_claims["portfolios"] = config.portfolios
     named = [(kind, Listed(kind, None)) for kind, is_there in of_claims.items() if is_there]
     taken = {study.name.lower() for study in config.studies}
     for study in config.studies:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from gbsde.report.comparison import agreement, comparisons, distance
+from gbsde.report.digits import money
 from gbsde.report.labels import (
     VARIANT,
     counted,
@@ -203,17 +204,19 @@ def _of_claim(results: Results, claim: ClaimEntry) -> list[Finding]:
         sentences.append("It expires today, so there is nothing to hedge.")
     if pd.notna(row.inner_lower):
         sentences.append(
-            f"Unsplit, the lower price would be at most {row.inner_lower:.6g}, and the upper at "
-            f"least {row.inner_upper:.6g}."
+            f"Unsplit, the lower price would be at most {money(row.inner_lower)}, and the upper at "
+            f"least {money(row.inner_upper)}."
         )
     return [Finding(True, " ".join(filter(None, sentences))), *filter(None, findings)]
 
 
 def price_range(results: Results, claim: ClaimEntry) -> str:
     row = results.rows("prices", claim=claim.name).iloc[0]
-    text = f"from {row.lower:.7g} to {row.upper:.7g}, each ± {row.error_estimate:.1e}"
+    text = f"from {money(row.lower)} to {money(row.upper)}, each ± {row.error_estimate:.1e}"
     if pd.notna(row.hedged_error):
-        text += f", and with listed options from {row.hedged_lower:.7g} to {row.hedged_upper:.7g}"
+        text += (
+            f", and with listed options from {money(row.hedged_lower)} to {money(row.hedged_upper)}"
+        )
         text += f", each ± {row.hedged_error:.1e}"
     return text
 

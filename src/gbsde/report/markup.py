@@ -142,7 +142,7 @@ def _tabular(subtables: Sequence[Subtable], stubs: int) -> str:
 
 def _latex_cell(text: str) -> str:
     if "\n" not in text:
-        is_negative = re.fullmatch(r"-\d[\d.]*", text)
-        return f"${text}$" if is_negative else latex_text(text)
+        is_negative = re.fullmatch(r"-\d[\d.,]*", text)
+        return f"${text.replace(',', '{,}')}$" if is_negative else latex_text(text)
     lines = r" \\ {}".join(map(_latex_cell, text.split("\n")))
     return rf"\begin{{tabular}}[t]{{@{{}}r@{{}}}}{lines}\end{{tabular}}"

@@ -34,6 +34,9 @@ def numbers_tex(results: Results) -> str:
     for claim in results.config.claims:
         row = results.rows("prices", claim=claim.name).iloc[0]
         numbers |= _known(claim.name, row, _PRICE_FORMS | {"error_estimate": ".1e"})
+    for portfolio in results.config.portfolios:
+        row = results.rows("totals", portfolio=portfolio.name).iloc[0]
+        numbers |= _known(f"{portfolio.name}/total", row, dict.fromkeys(("lower", "upper"), ".7g"))
     lines = [rf"\gbsdedefine{{{key}}}{{{text}}}%" for key, text in numbers.items()]
     return "\n".join([_OPENING, *lines, ""])
 

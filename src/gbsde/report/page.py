@@ -11,9 +11,11 @@ import jinja2
 
 from gbsde.report import contents, findings, tables
 from gbsde.report.comparison import comparisons
+from gbsde.report.digits import money
 from gbsde.report.labels import counted, span
 from gbsde.report.mathematics import mathml
 from gbsde.report.mathematics.statement import reflects
+from gbsde.report.portfolios import portfolio_table
 from gbsde.report.price_tables import claim_tables
 from gbsde.report.statements import (
     caption_of,
@@ -53,6 +55,7 @@ def write_page(results: Results) -> None:
         "typeset": mathml.typeset,
         "display": mathml.display,
         "counted": counted,
+        "money": money,
     }
     made_with = software("report")
     html = environment.get_template("page.html").render(
@@ -61,6 +64,7 @@ def write_page(results: Results) -> None:
         studies=[_study(results, study) for study in config.studies],
         claims=[_claim(results, claim) for claim in config.claims],
         claim_tables=claim_tables(results).values(),
+        portfolios=portfolio_table(results) if config.portfolios else None,
         other_engines={
             study.engine_name: stored_attributes(results, study).get("engine_description", "")
             for study in config.studies

@@ -2,12 +2,14 @@
 
 import pandas as pd
 
-from gbsde.report.digits import UNKNOWN, sure
+from gbsde.report.digits import UNKNOWN, money_column, sure, with_separators
 from gbsde.report.findings import simulated
-from gbsde.report.labels import cell, heading
+from gbsde.report.labels import MISSING, cell, heading
 from gbsde.report.latex import joined
 from gbsde.report.markup import Subtable, Table
 from gbsde.study.results import Results
+
+MONEY = "money"  # in place of a format
 
 
 def claim_tables(results: Results) -> dict[str, Table]:
@@ -21,30 +23,45 @@ def claim_tables(results: Results) -> dict[str, Table]:
     return tables
 
 
+def of_columns(
+    title: str, stub: str, names: list[str], rows: pd.DataFrame, columns: dict[str, tuple[str, str]]
+) -> Subtable:
+    """Each column is a name and a format. One that would be empty is dropped."""
+
+    def texts(name: str, form: str) -> list[str]:
+        if form == MONEY:
+            return [text or MISSING for text in money_column(rows[name].tolist())]
+        return [cell(value, form) for value in rows[name]]
+
+    shown = {
+        k: texts(name, form) for k, (name, form) in columns.items() if rows[name].notna().any()
+    }
+    return Subtable(title, [stub, *shown], list(zip(names, *shown.values(), strict=True)))
+
+
 def _prices(prices: pd.DataFrame, positions: pd.DataFrame, headings: dict[str, str]) -> Table:
     prices = prices.assign(saving_error=prices.comparison_error + prices.error_estimate)
 
     def subtable(title: str, columns: dict[str, tuple[str, str]], needs: str = "lower") -> Subtable:
-        """Each column is a name and a format."""
-        rows = [
-            [headings[row["claim"]], *(cell(row[name], form) for name, form in columns.values())]
-            for row in prices.dropna(subset=needs).to_dict("records")
-        ]
-        return Subtable(title, ["claim", *columns], rows)
+        rows = prices.dropna(subset=needs)
+        return of_columns(title, "claim", [headings[name] for name in rows.claim], rows, columns)
 
     def sure_subtable(title: str, columns: dict[str, tuple[str, str]]) -> Subtable:
         """Each column is a name and the name of its error estimate."""
         rows = [
-            [headings[row["claim"]], *(sure(row[name], row[e]) for name, e in columns.values())]
+            [
+                headings[row["claim"]],
+                *(with_separators(sure(row[name], row[e])) for name, e in columns.values()),
+            ]
             for row in prices.dropna(subset="gamma_upper").to_dict("records")
         ]
         return Subtable(title, ["claim", *columns], rows)
 
     bounds = {
-        "lower": ("lower", ".7g"),
-        "known lower": ("known_lower", ".10g"),
-        "upper": ("upper", ".7g"),
-        "known upper": ("known_upper", ".10g"),
+        "lower": ("lower", MONEY),
+        "known lower": ("known_lower", ",.10g"),
+        "upper": ("upper", MONEY),
+        "known upper": ("known_upper", ",.10g"),
         "error estimate": ("error_estimate", ".1e"),
     }
     scale = {
@@ -65,10 +82,10 @@ def _prices(prices: pd.DataFrame, positions: pd.DataFrame, headings: dict[str, s
         for bound in ("lower", "upper")
     }
     inner = {
-        "lower, at least": ("lower", ".6g"),
-        "lower, at most": ("inner_lower", ".6g"),
-        "upper, at least": ("inner_upper", ".6g"),
-        "upper, at most": ("upper", ".6g"),
+        "lower, at least": ("lower", MONEY),
+        "lower, at most": ("inner_lower", MONEY),
+        "upper, at least": ("inner_upper", MONEY),
+        "upper, at most": ("upper", MONEY),
     }
     hedged = {
         title: (name.replace(stem, f"hedged_{stem}"), form)
@@ -136,7 +153,7 @@ def _trades(positions: pd.DataFrame, claim: str) -> Subtable:
     rows: dict[str, list[str]] = {}
     for trade in positions.sort_values(["maturity", "strike"]).itertuples():
         row = rows.setdefault(trade.label, [trade.label, "0", "0"])
-        row[1 if trade.bound == "lower" else 2] = f"{trade.quantity:+.12g}"
+        row[1 if trade.bound == "lower" else 2] = f"{trade.quantity:+,.12g}"
     header = ["listed option", "for the lower price", "for the upper price"]
     return Subtable(joined(["Positions: ", claim]), header, list(rows.values()))
 

@@ -23,6 +23,7 @@ from gbsde.report.labels import (
 from gbsde.report.latex import joined, symbols
 from gbsde.report.markup import Subtable, Table, bare_tabular, latex, markdown, markdown_text
 from gbsde.report.norm_tables import measures_all_times, norm_table, rate_text, space_table
+from gbsde.report.portfolios import portfolio_table
 from gbsde.report.price_tables import claim_tables
 from gbsde.report.verdict import verdict
 from gbsde.study import published
@@ -59,6 +60,8 @@ def write_tables(results: Results) -> None:
 
 def make_table(results: Results, listed: contents.Listed) -> Table:
     if listed.study is None:
+        if listed.kind == "portfolios":
+            return portfolio_table(results)
         return claim_tables(results)[listed.kind]
     makers = {
         "errors": error_table,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from gbsde.report import findings
+from gbsde.report import findings, portfolios
 from gbsde.report.comparison import Comparison, agreement, comparisons, distance
 from gbsde.report.findings import LISTED, Finding
 from gbsde.report.labels import counted, listed, share, span
@@ -26,6 +26,7 @@ def verdict(results: Results) -> list[Finding]:
             sentences.append(Finding(False, f"There are warnings from {counted(warned, 'solve')}."))
     if results.config.claims:
         sentences += _prices(results)
+    sentences += [portfolios.total(results, entry) for entry in results.config.portfolios]
     return [*sentences, *_inner_bounds(results)]
 
 

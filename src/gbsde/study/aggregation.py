@@ -1,6 +1,7 @@
 """Make the CSV files of a results folder from its fields and priced claims."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from gbsde.scheme.simulated import NUMBERS
-from gbsde.study import published, store
+from gbsde.study import published, store, totals
 from gbsde.study.cases import price_path
 from gbsde.study.config import ClaimEntry, Config
 from gbsde.study.csv_files import read_csv, write_csv
 from gbsde.study.errors import Check, measure
 from gbsde.study.rates import fit_rates, fit_space_rates, series_keys
+from gbsde.study.totals import Contents
 
 PRICE_COLUMNS = [
     *("lower", "upper", "error_estimate", "delta_lower", "delta_upper", "gamma_lower"),
@@ -45,6 +47,12 @@ def aggregate(folder: Path, config: Config, check: Check = lambda *_: None) -> N
         trades = [row for claim, attributes in stored for row in _positions(claim, attributes)]
         _write(folder, "positions", [pd.DataFrame(trades, columns=_POSITION_COLUMNS)])
     _write(folder, "hedges", [_hedge_rows(c, a["hedge"]) for c, a in stored if c.hedge])
+
+
+def add_up(folder: Path, portfolios: Mapping[str, Contents]) -> None:
+    parts = [(totals.underlyings(folder, name, own), own) for name, own in portfolios.items()]
+    _write(folder, "underlyings", [rows for rows, _ in parts])
+    _write(folder, "totals", [totals.total(*pair) for pair in parts])
 
 
 def compare(folder: Path, config: Config) -> None:

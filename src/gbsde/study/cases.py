@@ -134,6 +134,12 @@ def reference_path(study: Study, variant: Variant) -> str:
     return f"references/{study.name}{_values_text('.', variant)}.nc"
 
 
+def underlying_path(portfolio: str, underlying: str) -> str:
+    """Any character but a letter or a digit is spelled by its code, so BRK.B is BRK_2e_B."""
+    name = re.sub("[^A-Z0-9]", lambda match: f"_{ord(match[0]):x}_", underlying)
+    return f"portfolios/{portfolio}/{name}.nc"
+
+
 def price_path(claim: ClaimEntry) -> str:
     return f"prices/{claim.name}.nc"
 
@@ -166,6 +172,7 @@ def aggregate_names(config: Config) -> list[str]:
     names = ["errors", "rates", "timings"] * bool(config.studies)
     names += ["space_rates"] * any(study.sweeps_dx for study in config.studies)
     names += ["prices", "positions"] * bool(config.claims)
+    names += ["totals", "underlyings"] * bool(config.portfolios)
     return names + ["hedges"] * any(claim.hedge for claim in config.claims)
 
 

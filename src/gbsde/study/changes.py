@@ -32,6 +32,7 @@ _SHEETS = {
     "errors": _Sheet([*SERIES, "N"], ["y0", "error", "max_error"], _NORMS),
     "rates": _Sheet(SERIES, ["rate"], ("z_rate",)),
     "prices": _Sheet(["claim"], PRICE_COLUMNS, _GREEKS),
+    "underlyings": _Sheet(["portfolio", "underlying"], list(_BOUNDS)),
     "hedges": _Sheet(["claim", "volatility", "rebalances"], ["mean", "rms", "shortfall"]),
 }
 _HEDGED = ("hedged_lower", "hedged_upper")  # compared in any file that has them

@@ -1,4 +1,4 @@
-"""The config: a named list of studies and of claims."""
+"""The config: a named list of studies, claims and portfolios."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -13,10 +13,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, mod
 from gbsde.errors import InputError, under
 from gbsde.files.python import is_reference, read_reference
 from gbsde.files.reader import (
+    Expression,
     Expressions,
     Model,
     Positive,
     Real,
+    Schedule,
+    TableFile,
     Whole,
     as_list,
     read_positive,
@@ -363,6 +366,47 @@ class ClaimEntry(Model):
         return self.title or self.name
 
 
+class PortfolioEntry(Model):
+    """Positions on several underlyings. Each is priced by itself, and the prices are added up."""
+
+    name: Name
+    """Names the portfolio's files."""
+    positions: TableFile
+    """The table of positions, as in a claim."""
+    markets: TableFile
+    """A table with underlying, spot, volatility_low and volatility_high, and maybe dividend."""
+    title: Text = ""
+    """Free text for tables and the report."""
+    tol: Positive | None = None
+    """The absolute tolerance on each price of each underlying."""
+    leave_out: Few[Text] = []
+    """Underlyings whose rows are not to be priced."""
+    valuation_date: Expression = None
+    """As in a claim."""
+    rate: Schedule = None
+    """As in a claim."""
+    borrow_rate: Schedule = None
+    """As in a claim."""
+    dividend: Expression = None
+    """As in a claim, where the markets have none."""
+    cash_dividends: Schedule = None
+    """As in a claim."""
+    default_exercise: Expression = None
+    """As in a claim."""
+    default_multiplier: Expression = None
+    """As in a claim."""
+
+    @property
+    def heading(self) -> str:
+        return self.title or self.name
+
+    @property
+    def shared(self) -> dict[str, Any]:
+        """The arguments of Claim that all underlyings have."""
+        own = {"name", "positions", "markets", "title", "tol", "leave_out"}
+        return self.model_dump(mode="json", exclude=own, exclude_none=True)
+
+
 class Config(Model):
     """What the workflow builds under results/<name>/."""
 
@@ -378,13 +422,16 @@ class Config(Model):
     """Convergence studies."""
     claims: list[ClaimEntry] = Field(default_factory=list)
     """Claims to price."""
+    portfolios: list[PortfolioEntry] = Field(default_factory=list)
+    """Portfolios to price."""
 
     @model_validator(mode="after")
     def _check_whole(self) -> "Config":
-        if not self.studies and not self.claims:
-            raise InputError("there is nothing to do: list 'studies' or 'claims'")
+        if not self.studies and not self.claims and not self.portfolios:
+            raise InputError("there is nothing to do: list 'studies', 'claims' or 'portfolios'")
         _check_names("studies", (study.name for study in self.studies))
         _check_names("claims", (claim.name for claim in self.claims))
+        _check_names("portfolios", (portfolio.name for portfolio in self.portfolios))
         for index, study in enumerate(self.studies):
             with under("studies", index, "versus"):
                 _check_versus(study, [s.name for s in self.studies if s is not study])

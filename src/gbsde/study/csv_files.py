@@ -16,7 +16,7 @@ from gbsde.study.files import write_text
 _TEXT = (
     *("study", "problem", "claim", "note", "warnings", "against", "verdict", "volatility"),
     *("engine", "beyond_paper", "exact_fault", "notes", "bound", "type", "label", "M_formula"),
-    "kind",
+    *("kind", "portfolio", "underlying", "failure", "missing"),
 )
 _COUNTS = ("M", "N", "work", "rebalances")
 _RISKY = r"[=+\-@\t\r']"  # a spreadsheet takes such text for a formula, unless ' stands before it

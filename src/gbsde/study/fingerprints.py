@@ -42,9 +42,14 @@ _SUMMARY = ("study/", "pipeline/manifests.py", *_jobs("summaries"))
 CODE = {
     "solver": ("scheme/",),  # of `gbsde solve`
     OWN_ENGINE: ("scheme/", *_jobs("problems", "grid", "solve")),  # which may call any of ours
-    "pricing": ("scheme/", "files/", "pricing/", *_jobs("price", "price_fields")),
+    "pricing": ("scheme/", "files/", "pricing/", *_jobs("price", "price_fields", "underlying")),
     "analysis": (*_SUMMARY, *_jobs("aggregate", "compare")),
-    "report": (*_SUMMARY, "report/", "scheme/derived/", *_jobs("tables", "figure", "page")),
+    "report": (
+        *_SUMMARY,
+        "report/",
+        "scheme/derived/",
+        *_jobs("tables", "figure", "page", "complete"),
+    ),
 }
 _NUMERICAL = ("python", "numpy", "scipy", "numba", "llvmlite", "netCDF4")
 _MORE_LIBRARIES = {

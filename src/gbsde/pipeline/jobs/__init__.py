@@ -7,7 +7,10 @@ from pathlib import Path
 from gbsde.errors import GbsdeError
 from gbsde.study.fingerprints import digest, parts, software
 
-JOBS = ("grid", "solve", "reference", "price", "aggregate", "compare", "tables", "figure", "page")
+JOBS = (
+    *("grid", "solve", "reference", "price", "underlying"),
+    *("aggregate", "compare", "tables", "figure", "page", "complete"),
+)
 FAILED, USAGE = ": FAILED: ", "\nseconds: "  # the marks within a log
 
 

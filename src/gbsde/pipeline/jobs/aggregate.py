@@ -10,8 +10,9 @@ from gbsde.errors import GbsdeError
 from gbsde.pipeline.jobs.summaries import declare_summary, summarizing
 from gbsde.pipeline.stored import recorded_fingerprint
 from gbsde.study import store
-from gbsde.study.aggregation import aggregate
+from gbsde.study.aggregation import add_up, aggregate
 from gbsde.study.fingerprints import digest
+from gbsde.study.totals import Contents
 
 
 def declare(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +23,9 @@ def declare(parser: argparse.ArgumentParser) -> None:
         default={},
         help="JSON: for each stored file, or folder of fields, the hash of its fingerprint",
     )
+    parser.add_argument(
+        "--portfolios", type=json.loads, default={}, help="JSON: the underlyings and notes of each"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -31,6 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
             if name.endswith(".nc"):
                 check(results.folder / name, store.read_attributes(results.folder / name))
         aggregate(results.folder, results.config, check)
+        add_up(results.folder, {k: Contents(*v) for k, v in arguments.portfolios.items()})
 
 
 def _refuse_stale(
@@ -39,5 +44,6 @@ def _refuse_stale(
     """Snakemake may have been told to skip a solve, or a file replaced since it looked."""
     name = path.relative_to(folder)
     wanted = expected.get(str(name), expected.get(str(name.parent)))
-    if wanted and digest([recorded_fingerprint(attributes, path)]) != wanted:
+    found = attributes.get("failed_at") or recorded_fingerprint(attributes, path)
+    if wanted and digest([found]) != wanted:
         raise GbsdeError(f"{path} is damaged or out of date; run the workflow again")

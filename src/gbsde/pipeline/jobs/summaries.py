@@ -15,7 +15,7 @@ from gbsde.study.results import Results
 def declare_summary(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("output", type=Path, help="the manifest to write, under results/NAME/receipts/")
-    add("files", type=Path, nargs="+", help="the other outputs, which it will list")
+    add("files", type=Path, nargs="*", help="the other outputs, which it will list")
     add("--config", type=json.loads, required=True, help="the config, as JSON")
 
 

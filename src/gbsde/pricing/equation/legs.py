@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from gbsde.formulas.structure import plain_kinks
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.terms.legs import CASH, Barrier, CheckedLeg
+
+_SHAPES = {(0, 0, 0, 0.5, 1): "call", (1, 0.5, 0, 0, 0): "put"}
 
 
 def reduced(claim: Claim, legs: Sequence[CheckedLeg]) -> list[CheckedLeg]:
@@ -48,24 +51,42 @@ def _parts(claim: Claim, leg: CheckedLeg) -> Iterator[CheckedLeg]:
         yield leg
 
 
-def _never_exercised(claim: Claim, leg: CheckedLeg) -> bool:
-    """A call, if waiting earns interest and forgoes no dividend; a put, if it is the other way."""
+def twin(leg: CheckedLeg) -> CheckedLeg:
+    """The same leg without its early exercise."""
+    return leg._replace(exercise_from=None, exercise_dates=())
+
+
+def premium(leg: CheckedLeg) -> list[CheckedLeg]:
+    """What its early exercise adds: a book of the leg, less its twin."""
+    return [leg, twin(leg)._replace(quantity=-leg.quantity)]
+
+
+class Vanilla(NamedTuple):
+    """A payoff that is so many `units` of a call or a put."""
+
+    kind: str
+    strike: float
+    units: float
+
+
+def vanilla(leg: CheckedLeg) -> Vanilla | None:
     formula = leg.payoff.formula
     kinks = plain_kinks(formula) if formula and leg.payoff.is_piecewise_linear else None
-    if (
-        not kinks
-        or len(kinks) > 1
-        or kinks[0] <= 0
-        or leg.knock_out
-        or leg.path
-        or claim.borrow_curve
-    ):
-        return False
+    if not kinks or len(kinks) > 1 or kinks[0] <= 0 or leg.knock_out or leg.knock_in or leg.path:
+        return None
     # The payoff at these multiples of the strike, over its greatest, tells a call from a put.
     values = leg.payoff.unchecked(0.0, [kinks[0] * np.array([0, 0.5, 1, 1.5, 2])])
-    shape = (values / (abs(values).max() or inf)).round(12).tolist()
+    greatest = float(abs(values).max())
+    kind = _SHAPES.get(tuple((values / (greatest or inf)).round(12).tolist()))
+    return Vanilla(kind, kinks[0], greatest / kinks[0]) if kind else None
+
+
+def _never_exercised(claim: Claim, leg: CheckedLeg) -> bool:
+    """A call, if waiting earns interest and forgoes no dividend; a put, if it is the other way."""
+    if claim.borrow_curve or not (option := vanilla(leg)):
+        return False
     rates, dividend = claim.curve.forwards, claim.dividend[0]
-    if shape == [0, 0, 0, 0.5, 1]:
+    if option.kind == "call":
         paying = dividend > 0 or any(t <= leg.maturity for t in claim.cash_dividends)
         return min(rates) >= 0 and not paying
-    return shape == [1, 0.5, 0, 0, 0] and max(rates) <= 0 <= dividend
+    return max(rates) <= 0 <= dividend

@@ -12,25 +12,29 @@ from gbsde.formulas.structure import plain_kinks
 from gbsde.model.system import System
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.equation.book import Legs, make_book, to_system
-from gbsde.pricing.equation.legs import reduced
+from gbsde.pricing.equation.legs import premium, reduced, twin
 from gbsde.pricing.equation.market import Market
 from gbsde.pricing.equation.path import by_path
 from gbsde.pricing.terms.legs import CheckedLeg
+from gbsde.scheme.systems.api import solve_on_fixed_mesh
 
 MAX_EXERCISABLE = 8  # legs with early exercise that are priced together
 _BUDGET = 768  # sets in all groups together, unless each has but one such leg
+_ROOM_FOR_TWINS = 2  # so many fewer stay beside all twins, whose strikes need a far finer mesh
+_PREMIUMS_TOGETHER = 3  # neighbours, which offset each other
+_ROUGH_STEPS = 12  # enough to rank the premiums, and to tell the better of two splits
 # By the number of continuous path variables: the most sets of live legs, times the combinations of
 # all counts, with which a tolerance is still within reach.
 _LINES_OF_SETS = {0: 256, 1: 16, 2: 2}
 
 
 def groups_of(claim: Claim) -> list[list[CheckedLeg]]:
-    """Its reduced legs. Neighbours in maturity and strike offset most, so they stay together."""
+    """Books of reduced legs that add up to the claim."""
     legs = reduced(claim, claim.legs)
     if not any(leg.path for leg in legs):
-        return _without_paths(legs)
+        return _without_paths(claim, legs)
     groups, others = _with_paths(claim, legs)
-    return groups + (_without_paths(others) if others else [])
+    return groups + (_without_paths(claim, others) if others else [])
 
 
 def _with_paths(
@@ -105,12 +109,46 @@ def european_system(claim: Claim, legs: Legs) -> System:
     return to_system(market, [(make_book(european), [1])])
 
 
-def _without_paths(legs: list[CheckedLeg]) -> list[list[CheckedLeg]]:
+def _without_paths(claim: Claim, legs: list[CheckedLeg]) -> list[list[CheckedLeg]]:
+    """Twins keep the offsets of long against short legs. Where none offset, they only add risk."""
     count = sum(leg.has_early_exercise for leg in legs)
     if count <= MAX_EXERCISABLE:
         return _within_limit(legs)
     sizes = range(1, MAX_EXERCISABLE + 1)
     size = max((n for n in sizes if ceil(count / n) * 2**n <= _BUDGET), default=2)
+    neighbours = _neighbours(legs, size)
+    if claim.assets > 1 or claim.has_one_price:
+        return neighbours
+    splits = neighbours, _with_twins(claim, legs)
+    return min(splits, key=lambda groups: sum(_rough_range(claim, group) for group in groups))
+
+
+def _with_twins(claim: Claim, legs: list[CheckedLeg]) -> list[list[CheckedLeg]]:
+    """A leg with early exercise is its European twin plus a premium. The first group has the legs
+    whose premiums are least sure, and the twins of all others. Those premiums are priced apart.
+    """
+    early = [k for k, leg in enumerate(legs) if leg.has_early_exercise]
+    early.sort(key=lambda k: _rough_range(claim, premium(legs[k])), reverse=True)
+    apart = sorted(
+        early[max(MAX_EXERCISABLE - _ROOM_FOR_TWINS, 0) :], key=lambda k: _place(legs[k])
+    )
+    whole = [twin(leg) if k in apart else leg for k, leg in enumerate(legs)]
+    starts = range(0, len(apart), _PREMIUMS_TOGETHER)
+    runs = (apart[start : start + _PREMIUMS_TOGETHER] for start in starts)
+    premiums = ([leg for k in run for leg in premium(legs[k])] for run in runs)
+    return [part for group in (whole, *premiums) for part in _within_limit(group)]
+
+
+def _rough_range(claim: Claim, legs: Legs) -> float:
+    """Their upper price less their lower one."""
+    market = Market(claim, legs, max(leg.maturity for leg in legs) or 1.0)
+    system = to_system(market, [(make_book(legs), [-1, 1])])
+    return sum(solution.y0 for solution in solve_on_fixed_mesh(system, _ROUGH_STEPS))
+
+
+def _neighbours(legs: list[CheckedLeg], size: int) -> list[list[CheckedLeg]]:
+    """In maturity and strike, which offset most. Each group has so many with early exercise."""
+    count = sum(leg.has_early_exercise for leg in legs)
     groups: list[list[CheckedLeg]] = [[] for _ in range(ceil(count / size))]
     seen = 0
     for leg in sorted(legs, key=_place):

@@ -1,11 +1,9 @@
-"""Refuse quotes that contradict the band, since a hedge with them has no least cost."""
+"""Find quotes that contradict the band, since a hedge with them has no least cost."""
 
 from collections.abc import Sequence
-from typing import NoReturn
 
 import numpy as np
 
-from gbsde.errors import InputError
 from gbsde.pricing.claim import Claim
 from gbsde.pricing.static_hedge.capital import HedgedBook, Prices
 from gbsde.pricing.static_hedge.search import minimise
@@ -16,10 +14,9 @@ _NOTICED = 1e-6  # of the spot: a smaller gain for each option traded passes as 
 _NAMED = 12
 
 
-def check(
-    claim: Claim, quotes: Sequence[Quote], edges: np.ndarray, seconds: float, run: Run
-) -> None:
-    """An arbitrage is a holding of quotes whose lower price is above its premium.
+def find(claim: Claim, quotes: Sequence[Quote], edges: np.ndarray, seconds: float, run: Run) -> str:
+    """An arbitrage, in words, if there is one: a holding of quotes whose lower price is above its
+    premium.
 
     The mesh only suggests one. A refined solve must confirm it, beyond its error estimate.
     """
@@ -45,13 +42,13 @@ def check(
                 f"{quote.label}: its {side}, {price:g}, is {beyond} it is worth, {worth:.6g}"
             )
     if alone:
-        _refuse(alone)
+        return _described(alone)
 
     # A limit on the sum of |positions| favours an arbitrage of few options.
     prices = book.prices_on_mesh(edges)
     found = minimise(book, prices, 1, 1, noticed, seconds, run.progress)
     if found.capital >= -noticed:
-        return
+        return ""
     positions = found.positions
     held = np.argsort(np.abs(positions))[-np.count_nonzero(positions) :]
     for j in held[:-1]:  # from the smallest, drop each without which half of the gain remains
@@ -60,7 +57,7 @@ def check(
             positions = fewer
     if gain := confirmed(positions):
         size = np.abs(positions).max()
-        _refuse(
+        return _described(
             [
                 f"{'buy' if amount > 0 else 'sell'} {abs(amount) / size:.4g} of {quote.label}"
                 for quote, amount in zip(quotes, positions, strict=True)
@@ -68,14 +65,11 @@ def check(
             ],
             f"With a delta hedge these trades are sure to gain {gain / size:.3g}. ",
         )
+    return ""
 
 
-def _refuse(lines: list[str], outcome: str = "") -> NoReturn:
+def _described(lines: list[str], outcome: str = "") -> str:
     if len(lines) > _NAMED:
         lines = [*lines[:_NAMED], f"and {len(lines) - _NAMED} more"]
     listed = "".join(f"\n  {line}" for line in lines)
-    raise InputError(
-        f"they admit an arbitrage within the band:{listed}\n{outcome}Check the spot, the rate and "
-        "the dividends; then widen the band, or remove those quotes.",
-        "quotes",
-    )
+    return f"they admit an arbitrage within the band:{listed}\n{outcome}"

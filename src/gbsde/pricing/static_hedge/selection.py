@@ -16,13 +16,13 @@ _CROWDING, _LEAST_GAP, _LEAST_DISTANCE = 1.5, 1e-9, 1e-3
 _SEARCHED = np.geomspace(0.05, 20, 41)  # multiples of the spot, for kinks
 
 
-def select(claim: Claim) -> list[Quote]:
+def select(claim: Claim, most: int = MAX_QUOTES) -> list[Quote]:
     """All if they are few. Otherwise dense near the legs' strikes and barriers, and sparse afar.
 
     Each next one has the widest gap to those already chosen, for its distance from the legs.
     """
     quotes = claim.quotes
-    if len(quotes) <= MAX_QUOTES:
+    if len(quotes) <= most:
         return list(quotes)
     # A call and a put of one strike hedge alike, so the one with the narrower spread comes first.
     order = np.argsort([(q.ask or inf) - (q.bid or -inf) for q in quotes], kind="stable")
@@ -31,7 +31,7 @@ def select(claim: Claim) -> list[Quote]:
     for place in _places(claim, _landmarks(claim)):
         distance = np.minimum(distance, np.abs(places - place))
     gap, is_chosen = np.ones(len(quotes)), np.zeros(len(quotes), dtype=bool)
-    for _ in range(MAX_QUOTES):
+    for _ in range(most):
         merit = (gap + _LEAST_GAP) / (distance + _LEAST_DISTANCE) ** _CROWDING
         best = np.argmax(np.where(is_chosen, -inf, merit))
         gap = np.minimum(gap, np.abs(places - places[best]))

@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from typing import Any, NamedTuple
 
 from gbsde.errors import InputError
@@ -18,7 +19,7 @@ from gbsde.pricing.terms.other_columns import check_kind
 from gbsde.pricing.terms.remarks import is_remark
 from gbsde.pricing.terms.symbols import Symbol, is_bare_ticker, read_kind, read_symbol, word
 from gbsde.pricing.terms.times import Calendar
-from gbsde.pricing.terms.underlyings import NAMES_SHOWN, choose
+from gbsde.pricing.terms.underlyings import NAMES_SHOWN, choose, is_unknown_asset, underlying_of
 
 _NAMES = {
     "type": ("option type", "put call", "call put", "right", "c p", "p c", "kind", "contract type"),
@@ -47,7 +48,7 @@ class Contract(NamedTuple):
 
 
 class Contracts:
-    """The rows of a table that are about the claim's underlying.
+    """The rows of a table that name a contract. `of` keeps those of one underlying.
 
     `more` are the table's own numeric columns with their other names, and it must have `needed`.
     Adjusted contracts are kept apart from `rows`, in `adjusted`.
@@ -59,7 +60,6 @@ class Contracts:
         name: str,
         more: Mapping[str, Sequence[str]],
         needed: Sequence[str],
-        underlying: Any,
         calendar: Calendar,
     ) -> None:
         headers = [("type", "strike", "expiry", *needed), ("symbol", *needed)]
@@ -88,14 +88,40 @@ class Contracts:
         )
         if not rows:
             raise InputError("has no row with a call, a put or stock", source=table.name)
+        self.rows = rows
+        self.underlyings: set[str] = set()
+        self.adjusted: list[Row] = []
+        self.currencies: dict[str, str] = {}
+
+    def of(self, underlying: Any, among: list[Row] | None = None) -> "Contracts":
+        """`underlying` is as in `choose`."""
+        chosen = copy(self)
+        chosen._keep(underlying, among or self.rows)
+        return chosen
+
+    def by_underlying(self) -> dict[str, list[Row]]:
+        """Without those of other kinds, and those that have expired."""
+        rows = self._without(self.rows, is_unknown_asset, "left out, as its symbol is not known")
+        found: dict[str, list[Row]] = {}
+        for row in self._current(rows):
+            found.setdefault(underlying_of(row), []).append(row)
+        if "" in found:
+            raise InputError("names no underlying", source=self.table.locate(found[""][0]))
+        return found
+
+    def _current(self, rows: list[Row]) -> list[Row]:
+        rows = self._without(rows, is_other_kind, "left out, as neither stock nor an option")
+        if not (current := self._without(rows, self._has_expired, "skipped as expired")):
+            today = f" that is not past on {self._calendar.today}" if rows else ""
+            raise InputError(f"has no call, put or stock{today}", source=self.table.name)
+        return current
+
+    def _keep(self, underlying: Any, rows: list[Row]) -> None:
+        table = self.table
         rows, self.underlyings, other_assets, self.adjusted = choose(table, rows, underlying)
         if other_assets:
             self.note(f"the rows of {listed(sorted(other_assets), NAMES_SHOWN)} are left out")
-        rows = self._without(rows, is_other_kind, "left out, as neither stock nor an option")
-        self.rows = self._without(rows, self._has_expired, "skipped as expired")
-        if not self.rows:
-            today = f" that is not past on {calendar.today}" if rows else ""
-            raise InputError(f"has no call, put or stock{today}", source=table.name)
+        self.rows = self._current(rows)
         cfds = [row for row in self.rows if is_cfd(row)]
         self.note("a contract for difference counts as the stock itself, without its debt", cfds)
         self.currencies = find_currencies(table, self.rows)

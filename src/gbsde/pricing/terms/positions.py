@@ -51,6 +51,16 @@ class Position(NamedTuple):
     multiplier: float
 
     @property
+    def stated(self) -> dict[str, Any]:
+        """As a leg of a claim file."""
+        kind, strike, maturity, _ = self.contract
+        leg = {"payoff": _PAYOFFS[kind].format(strike), "maturity": maturity}
+        return leg | {
+            "quantity": self.amount,
+            **({"exercise": "american"} if self.is_american else {}),
+        }
+
+    @property
     def leg(self) -> CheckedLeg:
         kind, strike, maturity, _ = self.contract
         payoff = payoff_of(kind, strike)
@@ -62,16 +72,19 @@ def payoff_of(kind: str, strike: float) -> Coefficient:
     return Coefficient(_PAYOFFS[kind].format(strike), ("positions",), "S", 1, Scope())
 
 
-def read_positions(
-    source: Any, underlying: Any, calendar: Calendar, default_exercise: Any, default_multiplier: Any
-) -> tuple[list[Position], Contracts]:
+def read_book(source: Any, calendar: Calendar) -> Contracts:
+    return Contracts(source, "positions", _COLUMNS, ["quantity"], calendar)
+
+
+def positions_in(
+    book: Contracts, calendar: Calendar, default_exercise: Any, default_multiplier: Any
+) -> list[Position]:
     """One for each contract. The defaults are for options that state none."""
     exercise, multiplier = default_exercise, default_multiplier
     with under("default_exercise"):
         usual_style = read_style("european" if exercise is None else str(exercise))
     with under("default_multiplier"):
         usual_size = _positive(calendar.scope.number(1 if multiplier is None else multiplier))
-    book = Contracts(source, "positions", _COLUMNS, ["quantity"], underlying, calendar)
     if book.adjusted:
         raise adjusted_error(book.table, book.adjusted[0])
     sides = Sides(book.table, book.rows)
@@ -106,7 +119,7 @@ def read_positions(
             book.note(assumed, blank if len(blank) < len(options) else None)
     positions = _netted(_without_lots(held, book), book)
     book.note_ignored_columns(read=sides.columns)
-    return positions, book
+    return positions
 
 
 def _states(row: Row, column: str) -> bool:

@@ -52,7 +52,7 @@ def read_quotes(
 ) -> tuple[list[Quote], Contracts]:
     with under("default_exercise"):
         usual_style = read_style(str(default_exercise or "european"))
-    chain = Contracts(source, "quotes", _COLUMNS, ["bid", "ask"], underlying, calendar)
+    chain = Contracts(source, "quotes", _COLUMNS, ["bid", "ask"], calendar).of(underlying)
     if len(chain.rows) > MAX_QUOTES:
         message = f"has {len(chain.rows):,} quotes; the limit is {MAX_QUOTES:,}"
         raise InputError(message, source=chain.table.name)

@@ -25,9 +25,10 @@ def read_tables(
     options: list[Quote] = []
     read = []
     if positions is not None:
-        from gbsde.pricing.terms.positions import read_positions
+        from gbsde.pricing.terms.positions import positions_in, read_book
 
-        held, book = read_positions(positions, underlying, calendar, **defaults)
+        book = read_book(positions, calendar).of(underlying)
+        held = positions_in(book, calendar, **defaults)
         read.append(book)
     elif defaults["default_multiplier"] is not None:
         raise InputError("goes with a table of positions", "default_multiplier")

@@ -28,7 +28,7 @@ class Choice(NamedTuple):
 def choose(table: Table, rows: list[Row], wanted: Any) -> Choice:
     """`wanted` is a name, a list of names, or None for the only asset in the table."""
     if wanted is None:
-        assets = {_underlying(row) for row in rows}
+        assets = {underlying_of(row) for row in rows}
     else:
         assets = {clean(str(name)).upper() for name in (wanted if is_list(wanted) else [wanted])}
     is_adjusted = [_is_adjusted(row, assets) for row in rows]
@@ -36,7 +36,7 @@ def choose(table: Table, rows: list[Row], wanted: Any) -> Choice:
     rows = [row for row, skip in zip(rows, is_adjusted, strict=True) if not skip]
     if not rows:
         raise adjusted_error(table, adjusted[0])
-    names = [_underlying(row) or _other_asset(row, assets, wanted) for row in rows]
+    names = [underlying_of(row) or _other_asset(row, assets, wanted) for row in rows]
     found = set(names) - {""}
     shown = listed(sorted(found), NAMES_SHOWN)
     if wanted is None and len(found) > 1:
@@ -65,13 +65,19 @@ def adjusted_error(table: Table, row: Row) -> InputError:
     )
 
 
-def _underlying(row: Row) -> str:
+def underlying_of(row: Row) -> str:
     is_price = "." in row["underlying"] and readings(row["underlying"])  # as some chains have it
     if not is_blank(row["underlying"]) and not is_price:
         return _root(row["underlying"])
     if read_symbol(row["symbol"]) or TICKER.fullmatch(row["symbol"].upper()):
         return _root(row["symbol"])
     return ""
+
+
+def is_unknown_asset(row: Row) -> bool:
+    """Such as a bond's number, or a coin. Words with a digit may be a misspelled option."""
+    may_be_option = read_kind(row["type"]) or re.search(r"\d{6}[CP]| .*\d", row["symbol"].upper())
+    return bool(row["symbol"]) and not underlying_of(row) and not may_be_option
 
 
 def _other_asset(row: Row, assets: set[str], wanted: Any) -> str:
@@ -96,7 +102,7 @@ def _is_adjusted(row: Row, assets: set[str]) -> bool:
 
 def _check_listed_labels(table: Table, rows: list[Row]) -> None:
     """CASH is stock only in a book on CASH."""
-    names = {_underlying(row) for row in rows}
+    names = {underlying_of(row) for row in rows}
     for row in rows:
         if row["symbol"] in LISTED_LABELS and is_bare_ticker(row) and names != {row["symbol"]}:
             raise InputError(
