@@ -47,8 +47,12 @@ studies:
     figures: [by-theta, worst-case]
 claims:
   - {name: fly, claim: "claim <old>.yaml", known_upper: 4.9, hedge: true}
+portfolios:
+  - {name: desk, title: "<i>50% & $5</i>", positions: held.csv, markets: markets.csv}
 """
 AWKWARD_FILES = {
+    "config/held.csv": "underlying,type,strike,expiry,quantity\n=A&B {x},call,100,1y,-2",
+    "config/markets.csv": "underlying,spot,volatility_low,volatility_high\n=A&B {x},99,0.1,0.2",
     "config/=odd {name}'s $(file).yaml": "T: 1\nvariance: 1\nterminal: 0\nexact: 0",
     "config/claim <old>.yaml": (ROOT / "config/claims/butterfly.yaml").read_text("utf-8"),
 }

@@ -50,6 +50,7 @@ FORMS = [
     "XYZ {d:%b%d}'{d:%y} {k} {call}",
     "XYZ {d:%m/%d/%Y} {k:.2f} {c}",
     "{call} XYZ INC ${k} EXP {d:%m/%d/%y}",
+    "{call} (XYZ) EXAMPLE INC {d:%b %d %y} ${k}",
     "XYZ {d:%b %d %Y} ${k} {call}",
     "XYZ {d:%b %d} '{d:%y} ${k:,} {call}",
     "XYZ ${k} {call} {d:%m/%d/%Y}",
@@ -88,6 +89,10 @@ def test_a_description_is_read_rightly(form, date, strike, kind):
         "hedges XYZ 17SEP27 110 C",
         "XYZ 25 SEP 27 2030 PUT",
         "XYZ270917C110000",
+        "XYZ 09/17/2027 110 C (short)",
+        "XYZ 09/17/2027 110 C written",
+        "SHORT XYZ 09/17/2027 110 C",
+        "XYZ 17.09.2027 18.000 Call",
         "A BANK CD 4.0% 03/01/2028",
     ],
 )
@@ -127,11 +132,17 @@ STATEMENTS = {
     + WORDS.replace("-3", "-1")
     + "\nTwo\nHolding,Qty\nXYZ 17SEP27 110 C,-2",
     "sections": SECTIONS,
+    "closed and totals": WORDS + "\nClosed positions\nSymbol,Qty,Gain\nXYZ 17SEP27 120 C,3,5\n"
+    "\nAll accounts total\n" + WORDS,
+    "a commission": SECTIONS.replace("Exp,Symbol", "Exp,Symbol,Commission"),
+    "a subheading": "Symbol,Qty,Source\nXYZ 17SEP27 110 C,-3,\nXYZ 18JUN27 90 P,2,\n"
+    "\nStocks, funds, and more\nXYZ,100,Deposit\n",
     "marked sections": "Trades,Header,Symbol,Quantity\nTrades,Data,XYZ,40\n"
     + "".join(f"Open,{'Data' if k else 'Header'},{r}\n" for k, r in enumerate(WORDS.splitlines()))
     + "Yield,Header,Symbol,Rate\nYield,Data,XYZ,2\n",
     "headings": "Item,Qty\nABC,\n100 17 SEP 27 5 CALL,9\nXYZ,\nEXAMPLE INC COM,100\n"
-    "100 17 SEP 27 110 CALL,-3\n100 18 JUN 27 90 PUT,2\n",
+    "100 17 SEP 27 110 CALL,-3\n100 18 JUN 27 90 PUT,2\n"
+    "INSURED BANK ACCOUNT,5000\n/ES,\n100 17 SEP 27 6000 CALL,1\n",
 }
 
 
@@ -141,7 +152,7 @@ def test_a_statement_holds_what_the_clean_book_does(book, form):
 
 
 def test_what_is_left_out_gets_a_note(book):
-    assert "rows 4–7, 17–18: skipped as trades" in " ".join(book(SECTIONS).notes)
+    assert "(Trade History), 17–18 (Profit and loss): skipped" in " ".join(book(SECTIONS).notes)
     classes = "Symbol,Qty,Class\nXYZ,100,STK\nXYZ,2,FUT\nXYZ 18DEC26 90 P,5,OPT\n"
     claim = book(classes)
     assert held(claim) == {("stock", 0, 0, 100)}
@@ -154,8 +165,9 @@ def test_what_is_left_out_gets_a_note(book):
     [
         (WORDS + "XYZ 17SEP27 110,1\n", "row 5, column symbol: expected an OCC symbol"),
         ("Symbol,Qty\nXYZ 03/12/2027 90 P,1\n", "could swap.* date_order"),
-        ("Symbol,A,B,Qty\nXYZ,XYZ 17SEP27 1 C,XYZ 17SEP27 2 C,1\n", "names different options"),
+        ("Symbol,Name,Code,Qty\nXYZ,XYZ 17SEP27 1 C,XYZ 17SEP27 2 C,1\n", "names different options"),
         ("Trades\nSymbol,Qty\nXYZ,1\nOrders\nQty,Symbol\n1,XYZ\n", "second list of trades"),
+        ("Symbol,Qty,Covered by\nXYZ,100,XYZ270917C00110000\n", "make this row stock"),
         ("<html><table></table></html>", "is XML or a web page"),
     ],
 )
@@ -183,6 +195,17 @@ def test_two_names_may_be_one_asset(book):
 )
 def test_calls_beside_puts(chain, text):
     assert chain(text) == CHAIN
+
+
+def test_the_sides_hold_for_later_expiries(chain):
+    block = "Bid,Ask,Strike,Expiry,Bid,Ask\n8.5,8.6,95,2027-06-18,3.5,3.6\n"
+    assert len(chain(f"Calls,,,,Puts\n{block}\n{block.replace('06-18', '09-17')}")) == 4
+
+
+def test_a_quote_is_american_if_any_column_says_so(write):
+    text = "type,strike,expiry,bid,ask,style\nput,120,1y,20.3,20.5,American\n"
+    claim = gbsde.Claim(quotes=write(text, "chain.csv"), legs=[("S", 1)], **MARKET)
+    assert claim.quotes[0].is_american
 
 
 def test_sides_that_nothing_names_are_not_guessed(chain):

@@ -90,3 +90,8 @@ def test_an_underlying_may_be_left_out(write):
     tables = write(POSITIONS + "USD,5000\n", "held.csv"), write(MARKETS, "markets.csv")
     found = read_portfolio(*tables, SHARED, leave_out=["usd"])
     assert list(found.claims) == ["AAA", "BRK.B"] and "USD are left out" in " ".join(found.notes)
+
+
+def test_any_name_with_a_market_is_stock(write):
+    tables = write(POSITIONS + "VOW3,50\n", "held.csv"), write(MARKETS + "VOW3,9,0.2,0.3", "m.csv")
+    assert read_portfolio(*tables, SHARED).claims["VOW3"]["legs"][0]["quantity"] == 50

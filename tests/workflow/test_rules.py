@@ -40,9 +40,9 @@ def test_an_impossible_field_gets_one_message(built):
 
 
 def test_each_fingerprint_covers_all_the_code_that_its_job_imports(awkward):
-    stages = {"references": "refined lattice", "prices": "pricing"}
+    stages = {"references": "refined lattice", "prices": "pricing", "portfolios": "pricing"}
     stages |= {"aggregate": "analysis", "compare": "analysis"}
-    stages |= dict.fromkeys(("tables", "figures", "page"), "report")
+    stages |= dict.fromkeys(("tables", "figures", "page", "complete"), "report")
     seen = set()
     for log, modules in awkward.modules().items():
         kind = re.match(r"\w+", log)[0]
@@ -103,7 +103,7 @@ def test_the_manuals_rule_of_ones_own(project):
 
 
 def test_the_manuals_rule_graph_is_the_workflows(awkward, tmp_path):
-    """To draw it again: `snakemake page --rulegraph | dot -Tsvg`, on a config with every rule,
+    """To draw it again: `snakemake complete --rulegraph | dot -Tsvg`, on a config with every rule,
     after putting each rule's name in the place of its number.
     """
 
@@ -114,6 +114,7 @@ def test_the_manuals_rule_graph_is_the_workflows(awkward, tmp_path):
     drawn = (ROOT / "docs/figures/rules.svg").read_text("utf-8")
     project = awkward.copy(tmp_path / "every rule")
     own = "{name: own, problem: problems/cubic.yaml, engine: schemes/two_step.py:two_step, N: 2}"
-    project.edit("config/config.yaml", "claims:", f"  - {own}\nclaims:")
+    simulated = "{name: simulated, problem: problems/cubic.yaml, engine: simulation, N: 2}"
+    project.edit("config/config.yaml", "claims:", f"  - {own}\n  - {simulated}\nclaims:")
     found = {edge for edge in edges(project.run("--rulegraph")) if edge[1] != "all"}
     assert found == set(re.findall(r"<title>(\w+)&#45;&gt;(\w+)</title>", drawn)) != set()

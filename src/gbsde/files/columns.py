@@ -54,8 +54,10 @@ class Columns(NamedTuple):
         words = [key_of(cell) for cell in header]
         found = {}
         for name, spellings in self.names.items():
-            if spelling := next((key for key in map(key_of, spellings) if key in words), None):
-                found[name] = [i for i, word in enumerate(words) if word == spelling]
+            if spelling := next((text for text in spellings if key_of(text) in words), None):
+                places = [i for i, word in enumerate(words) if word == key_of(spelling)]
+                exact = [i for i in places if header[i] == spelling]  # brackets may tell two apart
+                found[name] = exact if exact and _BRACKETS.search(spelling) else places
         return found
 
     def missing(self, found: Mapping[str, object]) -> list[str]:

@@ -10,7 +10,11 @@ from gbsde.files.records import Record
 
 _NO_WORD = re.compile(r"[\W\d]*\d\W*")  # a number or a date, which no header has
 _FEWEST_NAMES = 3  # in the header of a table that is none of ours
-_HISTORY_TITLE = re.compile(r"\b(?:trades|orders|transactions|executions|history)\b", re.IGNORECASE)
+_HISTORY_TITLE = re.compile(
+    r"(?i)\b(?:trades|orders|transactions|executions|history|activity|reali[sz]ed|closed|exercises"
+    r"|assignments|expirations|dividends?|accruals|transfers|actions|watch ?list)\b|\btotals?$"
+)
+_HOLDINGS_TITLE = re.compile(r"(?i)\b(?:positions|holdings|stocks|equities|shares|options)\b")
 _HISTORY_COLUMN = re.compile(
     r"datetime|exectime|timeplaced|order(?:id|no|number)?|commissions?|commfee|poseffect"
 )
@@ -30,9 +34,16 @@ class Section:
 
     @property
     def is_history(self) -> bool:
-        """Whether it lists what happened, and not what is held."""
-        has_title = _HISTORY_TITLE.search(f"{self.title} {self.header.cells[0]}")
-        return bool(has_title) or any(map(_HISTORY_COLUMN.fullmatch, self.keys.values()))
+        """Whether it lists what happened, or a total, and not what is held."""
+        if _HISTORY_TITLE.search(self.name):
+            return True
+        has_column = any(map(_HISTORY_COLUMN.fullmatch, self.keys.values()))
+        return has_column and not _HOLDINGS_TITLE.search(self.name)
+
+    @property
+    def name(self) -> str:
+        """Some statements start each row with it, and mark the header."""
+        return self.header.cells[0] if "Header" in self.header.cells else self.title
 
     def places(self, columns: Columns) -> dict[str, list[int]]:
         """Where each column stands, by its name or else by its content."""
@@ -57,7 +68,7 @@ def cut(records: Sequence[Record], columns: Columns) -> list[Section]:
         if _has_only_words(record.cells) or not ours:
             below = records[index + 1].cells if index + 1 < len(records) else []
             if _is_our_header(record.cells, columns) or _is_other_header(
-                record.cells, is_set_apart, below, sections[-1] if ours else None, columns
+                record.cells, above, below, sections[-1] if ours else None, columns
             ):
                 sections.append(Section("".join(above) if is_set_apart else "", record))
                 continue
@@ -73,17 +84,19 @@ def _has_only_words(cells: Iterable[str]) -> bool:
 def _is_our_header(cells: Sequence[str], columns: Columns) -> bool:
     found = columns.find(cells)
     has_amounts = columns.always_needed and columns.always_needed <= found.keys()
-    return not columns.missing(found) or (bool(has_amounts) and _has_only_words(cells))
+    is_row_of_names = sum(map(bool, cells)) > 1 and _has_only_words(cells)
+    return not columns.missing(found) or (bool(has_amounts) and is_row_of_names)
 
 
 def _is_other_header(
     cells: Sequence[str],
-    is_set_apart: bool,
+    above: Sequence[str],
     below: Sequence[str],
     ours: Section | None,
     columns: Columns,
 ) -> bool:
     """Some statements mark it as one. Otherwise it must not pass for a row of `ours` above it."""
+    is_set_apart = len(above) <= 1
     if sum(bool(key_of(cell)) for cell in cells) < _FEWEST_NAMES or not _has_only_words(cells):
         return False
     if "Header" in cells or (is_set_apart and not ours):
@@ -99,18 +112,22 @@ def _is_other_header(
         at(cells, name) for name in columns.always_needed
     )
     is_continued = any(knows(at(below, name)) for name, knows in columns.by_content.items())
-    return not lacks_amount and not is_continued
+    fits_ours = len(below) == len(ours.header.cells) and all(
+        re.fullmatch(r"[-+]?[\d.,]+", at(below, name)) for name in columns.always_needed
+    )
+    is_subheading = fits_ours and (not above or _HOLDINGS_TITLE.fullmatch(above[0]))
+    return not (lacks_amount or is_continued or is_subheading)
 
 
 def side_by_side(section: Section, above: Sequence[Record], columns: Columns) -> Section:
-    """With a row for each side, if each of its rows has both. `above` are the rows before it.
+    """With a row for each side, if each of its rows has both. `above` may name the sides.
 
     Either the names of the columns say whose they are, as in "Call Bid", or each name comes twice.
     """
     header, sides = section.header.cells, columns.sides
     owners, names = _by_affix(header, sides)
     if not owners:
-        owners, names = _by_repetition(header, [*(r.cells for r in above[-2:]), header], sides)
+        owners, names = _by_repetition(header, [*(r.cells for r in above), header], sides)
     shared = [i for i in range(len(header)) if i not in owners]
     halves = [{key_of(names[i]): i for i in owners if owners[i] == side} for side in sides]
     if not halves or not all(

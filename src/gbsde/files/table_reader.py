@@ -1,6 +1,7 @@
 """From a source to a Table: find its sheet, its separator and its sections, and join those."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import islice, pairwise
@@ -64,9 +65,19 @@ def read_table(given: Any, columns: Columns, key: str) -> Table:
     titles = [Row(number, cells, {}) for number, cells in above]
     notes = []
     if others := [s for s in found if s.rows and not any(s is own for own in ours)]:
-        spans = listed([f"{s.header.number}–{s.rows[-1].number}" for s in others], _SECTIONS_SHOWN)
-        notes.append(f"{name}, rows {spans}: skipped as trades, or as a table of something else.")
+        notes.append(f"{name}, rows {_spans(others)}: skipped as trades, or as something else.")
+    if len(filled := [section for section in ours if section.rows]) > 1:
+        notes.append(f"{name}, rows {_spans(filled)}: these sections all count.")
     return Table(name, titles, header, rows, path, separator, source, notes)
+
+
+def _spans(sections: list[Section]) -> str:
+    spans = [
+        f"{section.header.number}–{section.rows[-1].number}"
+        + f" ({section.name:.40})" * bool(section.name)
+        for section in sections
+    ]
+    return listed(spans, _SECTIONS_SHOWN)
 
 
 def _limited(records: Iterable[Record], name: str) -> list[Record]:
@@ -119,7 +130,12 @@ def _sections(records: list[Record], columns: Columns, name: str, separator: str
         for section in sections:
             _check_rows(section, columns, name)
     index = {id(record): k for k, record in enumerate(records)}
-    return [side_by_side(s, records[: index[id(s.header)]], columns) for s in sections]
+    found, above = [], defaultdict[tuple[str, ...], list[Record]](list)
+    for section in sections:  # a header that is repeated keeps the sides that were named before
+        place, alike = index[id(section.header)], above[tuple(section.header.cells)]
+        alike += records[max(place - 2, 0) : place]
+        found.append(side_by_side(section, alike, columns))
+    return found
 
 
 def _is_ours(section: Section, columns: Columns) -> bool:

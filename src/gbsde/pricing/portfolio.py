@@ -46,7 +46,8 @@ def read_portfolio(
     calendar = Calendar(shared.get("valuation_date"), Scope())
     book, table = read_book(positions, calendar), read_table(markets, _MARKETS, "markets")
     calendar.notes += table.notes
-    rows, market_rows = book.by_underlying(), _by_underlying(table)
+    market_rows = _by_underlying(table)
+    rows = book.by_underlying(known=market_rows.keys() - {""})
     if unwanted := sorted(rows.keys() & {clean(name).upper() for name in leave_out}):
         book.note(f"the rows of {listed(unwanted, NAMES_SHOWN)} are left out")
     names = sorted(rows.keys() - unwanted)

@@ -2,9 +2,11 @@
 
 import datetime
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from gbsde.errors import InputError
@@ -99,9 +101,15 @@ class Contracts:
         chosen._keep(underlying, among or self.rows)
         return chosen
 
-    def by_underlying(self) -> dict[str, list[Row]]:
-        """Without those of other kinds, and those that have expired."""
-        rows = self._without(self.rows, is_unknown_asset, "left out, as its symbol is not known")
+    def by_underlying(self, known: Collection[str]) -> dict[str, list[Row]]:
+        """Without those of other kinds, and those that have expired. A `known` name is stock."""
+        rows = [
+            replace(row, given={**row.given, "underlying": row["symbol"], "type": "stock"})
+            if row["symbol"].upper() in known and not underlying_of(row) and not row["type"]
+            else row
+            for row in self.rows
+        ]
+        rows = self._without(rows, is_unknown_asset, "left out, as its symbol is not known")
         found: dict[str, list[Row]] = {}
         for row in self._current(rows):
             found.setdefault(underlying_of(row), []).append(row)
@@ -110,7 +118,9 @@ class Contracts:
         return found
 
     def _current(self, rows: list[Row]) -> list[Row]:
-        rows = self._without(rows, is_other_kind, "left out, as neither stock nor an option")
+        rows = self._without(
+            rows, partial(is_other_kind, self.table), "left out, as neither stock nor an option"
+        )
         if not (current := self._without(rows, self._has_expired, "skipped as expired")):
             today = f" that is not past on {self._calendar.today}" if rows else ""
             raise InputError(f"has no call, put or stock{today}", source=self.table.name)

@@ -7,7 +7,9 @@ from gbsde.files.cells import is_blank
 from gbsde.files.table import Row
 from gbsde.pricing.terms.contracts import Contracts
 from gbsde.pricing.terms.legs import CheckedLeg
+from gbsde.pricing.terms.other_columns import ignored_cells
 from gbsde.pricing.terms.positions import payoff_of, read_style
+from gbsde.pricing.terms.symbols import word
 from gbsde.pricing.terms.times import Calendar
 
 MAX_QUOTES = 10_000
@@ -70,7 +72,7 @@ def read_quotes(
         else:
             label = f"{kind} {strike:.10g} {expiry} (row {row.number})"
             with chain.table.at(row, "exercise"):
-                style = usual_style if is_blank(row["exercise"]) else read_style(row["exercise"])
+                style = read_style(_stated_style(chain, row) or usual_style)
             of_style = AmericanQuote if style == "American" else Quote
             quotes.append(of_style(kind, strike, maturity, bid, ask, label))
     if not quotes:
@@ -79,11 +81,19 @@ def read_quotes(
     chain.note("skipped, as stock or an option that expires today adds nothing to a hedge", idle)
     chain.note("skipped, with no bid and no ask", unpriced)
     chain.note("skipped, as an adjusted contract has another deliverable", chain.adjusted)
-    if blank := [row for row in chain.rows if is_blank(row["exercise"])]:
+    if blank := [row for row in chain.rows if not _stated_style(chain, row)]:
         assumed = f"with no exercise given, quotes are taken to be {usual_style}"
         chain.note(assumed, blank if len(blank) < len(chain.rows) else None)
     chain.note_ignored_columns()
     return quotes, chain
+
+
+def _stated_style(chain: Contracts, row: Row) -> str:
+    """In its own column, or else in any."""
+    if not is_blank(row["exercise"]):
+        return row["exercise"]
+    cells = (word(text) for _, text in ignored_cells(chain.table, row))
+    return next((text for text in cells if text in ("american", "european")), "")
 
 
 def _price(chain: Contracts, row: Row, column: str) -> float | None:

@@ -31,7 +31,9 @@ _SAYS_SHORT = re.compile(
     rf"(?:{_SHORT})(?: (?:call|put|stock|position|option|straddle|strangle)s?| \d+ .*)?"
     r"|you sold\b.*"
 )
-_SHORT_HEADING = re.compile(r"(?:short|written|sold)(?: (?:call|put|stock|position|option)s?)*:?")
+_SHORT_HEADING = re.compile(
+    r"(?:short|written|sold)(?: (?:call|put|stock|position|option)s?)*(?: \(.*\))?:?"
+)
 
 
 class Sides:

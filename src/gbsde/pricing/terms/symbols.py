@@ -38,8 +38,11 @@ _EXPIRY = re.compile(
 _TWO_READINGS = re.compile(rf"\d\d? {_MONTH} (?:2\d|3[01]) 20[2-6]\d\b")
 _NUMBER = re.compile(r"\$?(\d{1,3}(?:,\d{3})+(?:\.\d+)?|\d*\.?\d+)")
 _NOT_PLAIN = re.compile(
-    r"BARRIER|KNOCK|DIGITAL|BINARY|ASIAN|SPREAD|TURBO|WARRANT|FUT|BOUGHT|SOLD|BUY|SELL|SHORT|ADJ"
+    r"BARRIER|KNOCK.*|DIGITAL|BINARY|ASIAN|SPREAD|TURBO|WARRANT|FUT(?:URES?)?|ADJ(?:USTED)?|OPTION"
+    r"|BOUGHT|SOLD|BUY|SELL|SHORT|LONG|WRITTEN|AMERICAN|EUROPEAN|BERMUDAN"
 )
+_FILLER = re.compile(r"\((?:WEEKLY|MONTHLY|QUARTERLY)S?\)|(?<= )(?:EXP|EQUITY|INDEX)\b")
+_THOUSANDS = re.compile(r"\d[.,]\d{3}\b")  # or three decimals
 
 
 class Symbol(NamedTuple):
@@ -89,7 +92,10 @@ def _read_description(text: str) -> Symbol | None:
     upper = text.upper()
     if not (date := _EXPIRY.search(upper)) or _TWO_READINGS.search(upper):
         return None
-    rest = re.sub(r"\([A-Z]+\)", " ", f"{upper[: date.start()]} {upper[date.end() :]}")
+    rest = _FILLER.sub(" ", f"{upper[: date.start()]} {upper[date.end() :]}")
+    rest = re.sub(r"\(([A-Z.]+)\)", r"\1", rest)
+    if _THOUSANDS.search(rest) and ("." in date[0] or ".000" in rest):
+        return None
     rest = re.sub(r"\b([CP])(?=[\d$])|(?<=\d)([CP])\b", r" \1\2 ", rest)  # C110 and 110C
     words = re.split(r"[ _]+|(?<=\w)-(?=[ \d]|[CP]$)|(?<= )-(?=\w)", rest.strip())
     words = [word for word in words if word]
@@ -106,7 +112,10 @@ def _read_description(text: str) -> Symbol | None:
         return None
     root = names[0] if names else ""
     is_root = not root or (re.fullmatch(rf"[\^$]?{_ROOT}", root) and root in text)
-    if not is_root or any(_NOT_PLAIN.match(name) or not name[0].isalpha() for name in names[1:]):
+    if not is_root or not all(name[0].isalpha() for name in names[1:]):
+        return None
+    has_word_after_date = len(names) > 1 and names[-1] not in upper[: date.start()].split()
+    if has_word_after_date or any(map(_NOT_PLAIN.fullmatch, names)):
         return None
     expiry = f"20{date[0]}" if len(date[0]) == 6 and date[0].isdigit() else date[0]
     return Symbol(root, kind, numbers[-1], expiry, numbers[0] if has_multiplier else None)
