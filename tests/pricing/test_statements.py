@@ -165,7 +165,10 @@ def test_what_is_left_out_gets_a_note(book):
     [
         (WORDS + "XYZ 17SEP27 110,1\n", "row 5, column symbol: expected an OCC symbol"),
         ("Symbol,Qty\nXYZ 03/12/2027 90 P,1\n", "could swap.* date_order"),
-        ("Symbol,Name,Code,Qty\nXYZ,XYZ 17SEP27 1 C,XYZ 17SEP27 2 C,1\n", "names different options"),
+        (
+            "Symbol,Name,Code,Qty\nXYZ,XYZ 17SEP27 1 C,XYZ 17SEP27 2 C,1\n",
+            "names different options",
+        ),
         ("Trades\nSymbol,Qty\nXYZ,1\nOrders\nQty,Symbol\n1,XYZ\n", "second list of trades"),
         ("Symbol,Qty,Covered by\nXYZ,100,XYZ270917C00110000\n", "make this row stock"),
         ("<html><table></table></html>", "is XML or a web page"),

@@ -144,10 +144,8 @@ def _searched(left: Bounds, sign: int, closed: Sequence[Closing], chain: Chain, 
             tol = tol if left.is_split else left.tol
             book = HedgedBook(left.claim, group, sign, chain.twins)
             goal = float(np.clip(tol, _FINEST * width, _COARSEST * width))
-            prices, seconds = (
-                book.prices_on_mesh(chain.edges),
-                share * _SEARCH_SHARE * run.max_seconds,
-            )
+            prices = book.prices_on_mesh(chain.edges)
+            seconds = share * _SEARCH_SHARE * run.max_seconds
             found = _search(book, prices, chain.edges, width, goal, seconds, run.progress)
             if not found.is_settled:
                 notes.append(
