@@ -72,7 +72,7 @@ def test_generated_unit_tests_pass_so_no_job_reads_beyond_its_inputs(awkward, tm
         capture_output=True,
         text=True,
     )
-    assert " 10 passed" in done.stdout, done.stdout[-6000:]
+    assert " 12 passed" in done.stdout, done.stdout[-6000:]
 
 
 def test_unit_tests_are_refused_outside_a_checkout(tmp_path):

@@ -93,7 +93,8 @@ rule page:
 rule complete:
     """Fail if an underlying could not be priced, now that the report of the others is written."""
     input:
-        rules.page.output,
+        numbers=all_numbers(),
+        page=rules.page.output,
     output:
         manifest=RESULTS / "receipts/complete.json",
     log:
