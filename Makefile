@@ -17,7 +17,7 @@ all: $(READY)
 setup: $(READY)
 
 test: $(TOOLS)
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --dist worksteal
 
 test-cluster: $(TOOLS)
 	$(BIN)/python -m pytest -m cluster
