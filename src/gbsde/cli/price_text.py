@@ -4,8 +4,6 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from gbsde.cli import terminal
 
 Summary = Mapping[str, Any]
@@ -93,7 +91,8 @@ def _simulated_prices(summary: Summary) -> None:
         _row(summary, "best constant scenario", "best_constant_", ".6g"),
         _row(summary, "  sampling error", "best_constant_error_", ".1e"),
     ]
-    deltas = [np.atleast_1d(summary[f"delta_{bound}"]).tolist() for bound in _BOUNDS]
+    given = (summary[f"delta_{bound}"] for bound in _BOUNDS)
+    deltas = [delta if isinstance(delta, list) else [delta] for delta in given]
     for asset, pair in enumerate(zip(*deltas, strict=True), start=1):
         label = f"delta in S{asset}" if len(deltas[0]) > 1 else "delta"
         rows.append([label, *(terminal.numbers(delta, ".3g") for delta in pair)])

@@ -59,18 +59,19 @@ class Section:
 def cut(records: Sequence[Record], columns: Columns) -> list[Section]:
     """Rows above the first header are in none."""
     sections: list[Section] = []
+    ours: Section | None = None  # the last section, if its header names all that is needed
     for index, record in enumerate(records):
         if not any(record.cells):
             continue
         above = [cell for cell in records[index - 1].cells if cell] if index else []
         is_set_apart = len(above) <= 1
-        ours = sections and not columns.missing(columns.find(sections[-1].header.cells))
         if _has_only_words(record.cells) or not ours:
             below = records[index + 1].cells if index + 1 < len(records) else []
             if _is_our_header(record.cells, columns) or _is_other_header(
-                record.cells, above, below, sections[-1] if ours else None, columns
+                record.cells, above, below, ours, columns
             ):
                 sections.append(Section("".join(above) if is_set_apart else "", record))
+                ours = None if columns.missing(columns.find(record.cells)) else sections[-1]
                 continue
         if sections:
             sections[-1].rows.append(record)
@@ -136,7 +137,7 @@ def side_by_side(section: Section, above: Sequence[Record], columns: Columns) ->
         for half in halves
     ):
         return section
-    first: dict[str, int] = {}  # a column that both sides have only once, such as the strike
+    first: dict[str, int] = {}  # by key, where each column of either side first stands
     for half in halves:
         first = half | first
 

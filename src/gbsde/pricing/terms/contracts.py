@@ -35,6 +35,7 @@ _NAMES = {
 _SIDES = ("call", "put")
 _ROWS_SHOWN = 5
 _STRIKE_ROUNDING = 0.006  # a symbol has thousandths, which a column may round to cents
+_HALF_A_DAY = 0.5 / 365  # a scaled expiry within this is that of the symbol
 _MAX_PLAIN_YEARS = 100  # a larger plain number is a count of days, or part of a date such as 917
 _SERIAL_DATES = range(30_000, 110_000)  # 1982 to 2201, as spreadsheets count days
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
@@ -225,7 +226,7 @@ class Contracts:
         """Where day and month could swap, the symbol settles it."""
         with self.table.at(row, "expiry"):
             if "expiry" in self.table.source.scale:
-                return abs(self._expiry(row)[0] - maturity) < 0.5 / 365
+                return abs(self._expiry(row)[0] - maturity) < _HALF_A_DAY
             text = _unserial(row["expiry"])
             return any(self._calendar.time(text, order) == maturity for order in ("day", "month"))
 
